@@ -1,0 +1,56 @@
+import os
+import runpy
+import tempfile
+
+import numba
+import numpy as np
+import pytest
+
+from rhs_learn._kernels.compile import kernel
+
+SOURCE = """
+from rhs_learn._kernels.compile import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+"""
+
+
+def test_nan_and_infinity_keep_their_meaning():
+    @kernel(boundscheck=True)
+    def probe(x, y):
+        return x - x, x != x, 1.0 / y
+
+    difference, unequal, quotient = probe(np.nan, 0.0)
+    assert np.isnan(difference) and unequal and quotient == np.inf
+
+
+@pytest.fixture
+def locked_module(tmp_path, monkeypatch):
+    """A module with no usable cache folder beside it or at home: files stand there, which stops root too."""
+    if not hasattr(os, "getuid"):
+        pytest.skip("needs POSIX file ownership")
+    for name in "__pycache__", "home":
+        (tmp_path / name).touch()
+    for name in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "locked_kernel.py").write_text(SOURCE)
+    return lambda: runpy.run_module("locked_kernel")["double"]
+
+
+def test_read_only_folders_fall_back_to_a_private_cache(locked_module, tmp_path):
+    assert locked_module()(2.0) == 4.0
+    assert list(tmp_path.glob("rhs-learn-kernels-*/*/*.nbi"))
+    assert numba.config.CACHE_DIR == ""
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(locked_module, tmp_path):
+    shared = tmp_path / f"rhs-learn-kernels-{os.getuid()}"
+    shared.mkdir()
+    shared.chmod(0o777)
+    assert locked_module()(2.0) == 4.0
+    assert not list(shared.iterdir())

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rhs_learn._least_squares.triangular import merge, triangle
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (2, 5), (5, 5), (300, 1), (20_000, 40), (4, 0)])
+def test_triangle_is_square_and_keeps_inner_products(shape):
+    rows = np.random.default_rng(0).normal(size=shape)
+    original = rows.copy()
+    top = triangle(rows)
+    assert top.shape == (shape[1], shape[1])
+    assert_array_equal(top, np.triu(top))
+    assert_allclose(top.T @ top, rows.T @ rows, atol=1e-9)
+    assert_array_equal(rows, original)
+
+
+def test_merged_chunks_solve_a_problem_that_normal_equations_cannot():
+    design = np.vander(np.linspace(0, 1, 3000), 14)
+    truth = np.arange(14.0)
+    rows = np.column_stack([design, design @ truth])
+    top = merge(*(triangle(chunk) for chunk in np.split(rows, [3, 1000, 1700])))
+    assert_array_equal(top, np.triu(top))
+    assert_allclose(np.linalg.solve(top[:-1, :-1], top[:-1, -1]), truth, atol=1e-3)
