@@ -1,5 +1,42 @@
-"""Reference solvers. They share no code with the learner that they judge."""
+"""Reference solvers. They share no code with the learner that they judge.
 
+The PDE solvers use centred finite differences, and all take these arguments:
+
+initial : array_like, shape ([fields,] *space)
+    The state at ``times[0]``. Only an equation with several fields has the first axis.
+grid : Axis or sequence of Axis
+    One axis for each dimension of space, with its boundaries. Every field obeys the same boundaries.
+times : array_like, shape (n,)
+    The ascending times of the snapshots.
+order : {2, 4, 6, 8}
+    The order of accuracy in space, walls included.
+tolerance : float
+    The error allowed in a time step, relative to the size of the state.
+
+They return shape (n, [fields,] *space). Bad arguments raise ValueError, and a failed integration RuntimeError.
+"""
+
+from rhs_solvers._axis import Axis, Dirichlet, Neumann
+from rhs_solvers._equations import (
+    allen_cahn,
+    burgers,
+    diffusion_advection_reaction,
+    gray_scott,
+    kdv,
+    kuramoto_sivashinsky,
+)
 from rhs_solvers._forced import antiderivative, pendulum
 
-__all__ = ["antiderivative", "pendulum"]
+__all__ = [
+    "Axis",
+    "Dirichlet",
+    "Neumann",
+    "allen_cahn",
+    "antiderivative",
+    "burgers",
+    "diffusion_advection_reaction",
+    "gray_scott",
+    "kdv",
+    "kuramoto_sivashinsky",
+    "pendulum",
+]

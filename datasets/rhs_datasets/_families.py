@@ -1,0 +1,152 @@
+"""The trajectory sets: an equation each, with defaults that resolve it in space and time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import rhs_solvers
+from rhs_datasets._functions import Array
+
+BOUNDARIES = ("periodic", "dirichlet", "neumann")
+
+
+@dataclass(frozen=True)
+class Family:
+    """An equation, its default coefficients and sampling, and its initial states.
+
+    The domain is a cube. `shape` turns random states, shape (fields, *space), into the initial state.
+    """
+
+    equation: str
+    solver: Callable[..., Array]
+    coefficients: Mapping[str, float]
+    domain: tuple[float, float]
+    points: int
+    duration: float
+    snapshots: int
+    waves: int
+    dims: tuple[str, ...] = ("x",)
+    fields: tuple[str, ...] = ("u",)
+    boundaries: tuple[str, ...] = BOUNDARIES
+    shape: Callable[[Array], Array] = np.asarray
+
+
+def _advection_diffusion(
+    *problem: Any, nu: float, velocity_x: float, velocity_y: float, velocity_z: float, order: int
+) -> Array:
+    return rhs_solvers.diffusion_advection_reaction(
+        *problem, nu=nu, velocity=(velocity_x, velocity_y, velocity_z), decay=0, order=order
+    )
+
+
+def _seeded_patches(states: Array) -> Array:
+    """Patches of v in a bath of u. Two independent states keep u from being a function of v."""
+    patches, ripple = (1 + np.tanh(2 * states[0] - 1)) / 2, np.tanh(states[1])
+    return np.stack([0.9 - 0.5 * patches + 0.1 * ripple, 0.35 * patches])
+
+
+_BURGERS = Family(
+    "u_t = nu u_xx - u u_x",
+    rhs_solvers.burgers,
+    {"nu": 0.1},
+    domain=(-np.pi, np.pi),
+    points=128,
+    duration=2.0,
+    snapshots=101,
+    waves=2,
+)
+_ALLEN_CAHN = Family(
+    "u_t = nu u_xx + growth (u - u^3)",
+    rhs_solvers.allen_cahn,
+    {"nu": 0.01, "growth": 1.0},
+    domain=(-1.0, 1.0),
+    points=128,
+    duration=4.0,
+    snapshots=201,
+    waves=3,
+)
+
+FAMILIES = {
+    "diffusion-advection-reaction": Family(
+        "u_t = nu u_xx - velocity u_x - decay u",
+        rhs_solvers.diffusion_advection_reaction,
+        {"nu": 0.1, "velocity": -0.4, "decay": 1.0},
+        domain=(-1.0, 1.0),
+        points=100,
+        duration=1.0,
+        snapshots=101,
+        waves=3,
+    ),
+    "burgers": _BURGERS,
+    "allen-cahn": _ALLEN_CAHN,
+    "kdv": Family(
+        "u_t = -u u_x - dispersion u_xxx",
+        rhs_solvers.kdv,
+        {"dispersion": 1.0},
+        domain=(-20.0, 20.0),
+        points=192,
+        duration=20.0,
+        snapshots=201,
+        waves=2,
+        boundaries=("periodic",),
+    ),
+    "kuramoto-sivashinsky": Family(
+        "u_t = -u u_x - u_xx - nu u_xxxx",
+        rhs_solvers.kuramoto_sivashinsky,
+        {"nu": 1.0},
+        domain=(-16.0, 16.0),
+        points=128,
+        duration=50.0,
+        snapshots=251,
+        waves=4,
+        boundaries=("periodic",),
+    ),
+    "allen-cahn-2d": replace(
+        _ALLEN_CAHN,
+        equation="u_t = nu (u_xx + u_yy) + growth (u - u^3)",
+        dims=("x", "y"),
+        points=64,
+        snapshots=101,
+        waves=2,
+    ),
+    "burgers-2d": replace(
+        _BURGERS,
+        equation="u_t = nu (u_xx + u_yy) - u u_x - v u_y; v_t = nu (v_xx + v_yy) - u v_x - v v_y",
+        dims=("x", "y"),
+        fields=("u", "v"),
+        points=96,
+        duration=1.0,
+        snapshots=51,
+    ),
+    "gray-scott": Family(
+        "u_t = nu_u (u_xx + u_yy) - u v^2 + feed (1 - u); v_t = nu_v (v_xx + v_yy) + u v^2 - (feed + kill) v",
+        rhs_solvers.gray_scott,
+        {"nu_u": 0.2, "nu_v": 0.1, "feed": 0.04, "kill": 0.06},
+        domain=(0.0, 48.0),
+        points=64,
+        duration=200.0,
+        snapshots=201,
+        waves=2,
+        dims=("x", "y"),
+        fields=("u", "v"),
+        boundaries=("periodic", "neumann"),
+        shape=_seeded_patches,
+    ),
+    "advection-diffusion-3d": Family(
+        "u_t = nu (u_xx + u_yy + u_zz) - velocity_x u_x - velocity_y u_y - velocity_z u_z",
+        _advection_diffusion,
+        {"nu": 0.1, "velocity_x": 0.6, "velocity_y": -0.4, "velocity_z": 0.2},
+        domain=(-np.pi, np.pi),
+        points=32,
+        duration=2.0,
+        snapshots=41,
+        waves=2,
+        dims=("x", "y", "z"),
+    ),
+}
+
+TRAJECTORY_SETS = tuple(FAMILIES)
