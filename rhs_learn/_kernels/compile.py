@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
+"""The one way in which kernels are compiled: without the GIL, and cached on disk where possible."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 import numba
 
 # Fusing a multiply with an add is the only liberty taken, so NaN and infinity behave as in NumPy.
-_DEFAULTS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_DEFAULTS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

@@ -36,6 +36,8 @@ _COEFFICIENTS = (
     1.0,
 )
 
+_instruction: Any = intrinsic  # callers omit the first parameter, which type checkers cannot know
+
 
 def cosine_features(z: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """cos(a @ z + b), shape (m, n)."""
@@ -59,14 +61,14 @@ def cosine_gradients(z: np.ndarray, a: np.ndarray, b: np.ndarray, w: np.ndarray)
     return out.reshape(len(w), inputs, size)
 
 
-@intrinsic
+@_instruction
 def _fma(_: Any, x: Any, y: Any, z: Any) -> Any:
     """x * y + z with a single rounding, on which the range reduction depends."""
     signature = types.float64(types.float64, types.float64, types.float64)
     return signature, lambda context, builder, signature, values: builder.fma(*values)
 
 
-@intrinsic
+@_instruction
 def _negate_if_odd(_: Any, value: Any, rounded: Any) -> Any:
     """`value`, with its sign flipped by the last bit of `rounded`."""
 
@@ -136,6 +138,20 @@ def _feature(
         for p in range(size):
             x = slope * row[p] + out[p]
             out[p] = -math.sin(x) if shift else math.cos(x)
+
+
+@kernel
+def cosines_in_place(angles: np.ndarray) -> None:
+    """Replace each of `angles`, shape (n,), by its cosine. Other kernels can call this."""
+    beyond = 0
+    for p in range(len(angles)):
+        beyond += abs(angles[p]) > _LARGEST_ARGUMENT
+    if beyond:
+        for p in range(len(angles)):
+            angles[p] = math.cos(angles[p])
+    else:
+        for p in range(len(angles)):
+            angles[p] = _cosine(angles[p], 0.0)
 
 
 @kernel

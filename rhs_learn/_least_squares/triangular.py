@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-_PANEL = 32
 _BLOCK_VALUES = 2**18
 
 
@@ -26,7 +25,7 @@ def triangle(rows: np.ndarray) -> np.ndarray:
         block = rows[start : start + step]
         stack = np.empty((len(top) + len(block), width), order="F")
         stack[: len(top)], stack[len(top) :] = top, block
-        panel = min(_PANEL if width < 512 else 4 * _PANEL, *stack.shape)
+        panel = panel_width(min(stack.shape))
         top = np.triu(lapack.dgeqrt(panel, stack, overwrite_a=True)[0][:width])
     return np.vstack([top, np.zeros((width - len(top), width))]) if len(top) < width else top
 
@@ -36,5 +35,10 @@ def merge(*triangles: np.ndarray) -> np.ndarray:
     merged = np.array(triangles[0], dtype=float, order="F")
     width = len(merged)
     for other in triangles[1:] if width else ():
-        merged = lapack.dtpqrt(width, min(_PANEL, width), merged, other, overwrite_a=True)[0]
+        merged = lapack.dtpqrt(width, panel_width(width), merged, other, overwrite_a=True)[0]
     return merged
+
+
+def panel_width(columns: int) -> int:
+    """How many reflectors LAPACK should apply at once."""
+    return min(columns, 16 if columns < 256 else 32 if columns < 768 else 64)
