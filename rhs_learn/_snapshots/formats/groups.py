@@ -1,0 +1,75 @@
+"""Choosing the groups of a file that hold snapshots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._snapshots import names
+from rhs_learn._snapshots.options import Options, flag, listed
+
+
+@dataclass(frozen=True)
+class Group:
+    """The variables and attributes of one group."""
+
+    variables: dict[str, xr.Variable]
+    attrs: dict[str, Any]
+
+
+Tree = Mapping[str, Group]  # by absolute path; the root is "/"
+
+
+def choose_groups(
+    tree: Tree, label: str, options: Options, is_field: Callable[[str, xr.Variable, Group], bool]
+) -> dict[str, Group]:
+    """The groups with snapshots, by label, each with the coordinates and attributes that others hold for it.
+
+    Several groups with the same fields are runs, or parts of one. Groups with different fields need a choice.
+    """
+    contents = {
+        path: {name for name, variable in group.variables.items() if is_field(name, variable, group)}
+        for path, group in tree.items()
+    }
+    homes = [path for path in sorted(tree, key=names.natural_order) if contents[path]]
+    chosen = [path for path in homes if set(options.fields) <= contents[path]] or homes
+    if options.group is not None:
+        wanted = "/" + options.group.strip("/")
+        if wanted not in tree:
+            raise DataError(
+                f"{label}: there is no group {options.group!r}. Set {flag('group')} to one of {listed(tree)}."
+            )
+        below = [path for path in chosen if PurePosixPath(path).is_relative_to(wanted)]
+        chosen = below if below and wanted not in homes else [wanted]
+    elif not chosen or "/" in chosen:
+        chosen = ["/"]
+    if any(contents[path] != contents[chosen[0]] for path in chosen):
+        raise DataError(
+            f"{label}: the groups {listed(chosen)} hold different variables. Choose one with {flag('group')}."
+        )
+    helpers = [path for path in tree if not contents[path] and path not in chosen]
+    return {
+        label if len(chosen) == 1 else f"{label}:{path}": _completed(tree, path, helpers, set(homes))
+        for path in chosen
+    }
+
+
+def _completed(tree: Tree, path: str, helpers: list[str], homes: set[str]) -> Group:
+    """A group with what its ancestors hold, and groups such as 'grid' or 'parameters' beside or below it."""
+    lineage = [path, *map(str, PurePosixPath(path).parents)]
+    nearby = [
+        other for ancestor in lineage for other in helpers if (other.rpartition("/")[0] or "/") == ancestor
+    ]
+    variables: dict[str, xr.Variable] = {}
+    attrs: dict[str, Any] = {}
+    for other in dict.fromkeys([path, *nearby, *lineage]):
+        for name, variable in tree[other].variables.items():
+            if other == path or other not in homes or variable.ndim < 2:
+                variables.setdefault(name, variable)
+        attrs = tree[other].attrs | attrs
+    return Group(variables, attrs)

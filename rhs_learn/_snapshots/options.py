@@ -1,0 +1,119 @@
+"""The reader's options, checked once and brought to one form."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from rhs_learn._errors import DataError
+
+EVERY = "*"  # the key under which a single value for all axes, or for the only field, is kept
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user said about a source. `open_snapshots` documents each entry."""
+
+    fields: tuple[str, ...] = ()
+    time: str | None = None
+    dt: float | None = None
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    trim: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    rates: Mapping[str, str] = field(default_factory=dict)
+    forcing: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    run: tuple[str, ...] = ()
+    group: str | None = None
+    component: str | None = None
+    dims: tuple[str, ...] = ()
+
+
+def flag(name: str) -> str:
+    """Both spellings of an option, for a message."""
+    return f"{name}= (--{name})"
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Quoted names for a message, cut off after `limit`."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest if quoted else "none"
+
+
+def parse_options(**given: Any) -> Options:
+    """Check the options. Numbers may come as text, as they do from the command line."""
+    parsed: dict[str, Any] = {}
+    for name, value in given.items():
+        if name not in _PARSERS:
+            raise TypeError(f"unknown option {name!r}; the reader's options are {listed(_PARSERS)}")
+        if value is None:
+            continue
+        parser, expected = _PARSERS[name]
+        try:
+            parsed[name] = parser(value)
+        except (TypeError, ValueError, OverflowError):
+            raise DataError(f"{flag(name)} must be {expected}, not {value!r}.") from None
+    options = Options(**parsed)
+    named = [*options.fields, *options.rates.values(), *options.forcing, *options.parameters]
+    if twice := sorted({name for name in named if named.count(name) > 1}):
+        raise DataError(
+            f"{listed(twice)} is named more than once among fields, rates, forcing and parameters. "
+            "Give each variable one role."
+        )
+    return options
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise TypeError
+    return value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(_name, [value] if isinstance(value, str) else value)))
+
+
+def _name_or_axis(value: Any) -> str:
+    return str(value) if type(value) is int else _name(value)
+
+
+def _positive(value: Any) -> float:
+    number = float(value)
+    if isinstance(value, bool) or not 0 < number < math.inf:
+        raise ValueError
+    return number
+
+
+def _ends(value: Any) -> tuple[int, int]:
+    parts = re.split("[,:]", value) if isinstance(value, str) else value
+    counts = [float(part) for part in parts] if isinstance(parts, Iterable) else [float(parts)]
+    if len(counts) not in (1, 2) or any(count < 0 or count != int(count) for count in counts):
+        raise ValueError
+    return int(counts[0]), int(counts[-1])
+
+
+def _each(parser: Any) -> Any:
+    def parse(value: Any) -> dict[str, Any]:
+        entries = value if isinstance(value, Mapping) else {EVERY: value}
+        return {_name(key): parser(entry) for key, entry in entries.items()}
+
+    return parse
+
+
+_PARSERS = {
+    "fields": (_names, "a variable's name or a list of names"),
+    "time": (_name_or_axis, "the name of a variable or dimension, or the number of an array's axis"),
+    "dt": (_positive, "a positive number"),
+    "spacing": (_each(_positive), "a positive number, or one for each axis name"),
+    "trim": (_each(_ends), "a count of points or a pair of counts, or one for each axis name"),
+    "rates": (_each(_name), "a variable's name, or one for each field name"),
+    "forcing": (_names, "a variable's name or a list of names"),
+    "parameters": (_names, "a name or a list of names"),
+    "run": (_names, "a dimension's name or a list of names"),
+    "group": (_name, "the path of a group"),
+    "component": (_name, "a dimension's name"),
+    "dims": (_names, "a list of names, one for each axis of the arrays"),
+}

@@ -1,0 +1,57 @@
+"""A source as it is stored, and the limits on its declared size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from rhs_learn._errors import DataError
+
+MAX_POINTS = 2**24  # in one snapshot, and along any one dimension
+MAX_RUNS = 2**17
+SMALL_BYTES = 100 * 2**20  # sources up to this size in all are read at once
+
+
+@dataclass(frozen=True)
+class Raw:
+    """One file, group or Dataset, with named dimensions but not yet interpreted.
+
+    `notes` collects what was guessed along the way. `guards` counts, for each dimension, the points at
+    either end that the writing code declares to be outside the domain.
+    """
+
+    data: xr.Dataset
+    label: str
+    format: str
+    paths: tuple[Path, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    guards: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+
+    def error(self, message: str) -> DataError:
+        """An error that names this source."""
+        return DataError(f"{self.label}: {message}")
+
+
+def check_lengths(label: str, sizes: Mapping[Any, int]) -> None:
+    """Refuse dimensions whose coordinates alone would fill the memory."""
+    for name, size in sizes.items():
+        if size > MAX_POINTS:
+            raise DataError(
+                f"{label}: {name!r} declares a length of {size:,}, beyond the limit of {MAX_POINTS:,}. "
+                "If the file is not damaged, save a coarser or smaller part of it."
+            )
+
+
+def check_points(label: str, sizes: Mapping[Any, int]) -> None:
+    """Refuse a grid whose snapshots are too large to work with."""
+    if math.prod(sizes.values()) > MAX_POINTS:
+        shape = " × ".join(f"{size:,}" for size in sizes.values())
+        raise DataError(
+            f"{label}: one snapshot has {shape} points, beyond the limit of {MAX_POINTS:,}. "
+            "Cut the grid down with trim= (--trim), or select a coarser part with xarray's isel."
+        )

@@ -1,0 +1,78 @@
+"""Recovering an evenly spaced coordinate from values that were stored with few digits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+
+def is_uniform(values: np.ndarray) -> bool:
+    """Whether ascending values are evenly spaced to about the precision of float64."""
+    line = np.linspace(values[0], values[-1], values.size)
+    tolerance = 1e-11 * (values[-1] - values[0]) + 4 * np.spacing(np.abs(values).max())
+    return bool(np.abs(values - line).max() <= tolerance)
+
+
+def is_single_precision(values: np.ndarray) -> bool:
+    """Whether float64 values are all float32 numbers."""
+    with np.errstate(over="ignore"):
+        return bool((values.astype(np.float32) == values).all())
+
+
+def made_uniform(values: np.ndarray) -> np.ndarray:
+    """Evenly spaced values of which the ascending `values` are the rounded form, or else `values` itself."""
+    if values.size < 3 or is_uniform(values):
+        return values
+    index = np.arange(values.size)
+    step = (values[-1] - values[0]) / index[-1]
+    deviation = np.abs(values - values[0] - step * index).max()
+    if (values == np.round(values)).all() and np.abs(values).max() <= 2**24:
+        return values
+    if is_single_precision(values):
+        ulp = float(np.spacing(np.float32(np.abs(values).max())))
+        # A sum of float32 steps drifts further than one rounding, but each step is still right to an ulp.
+        if np.abs(np.diff(values) - step).max() <= min(3 * ulp, step / 4) and deviation <= step / 4:
+            return _simplest_line(values, np.spacing(np.abs(values).astype(np.float32)).astype(float), ulp)
+    quantum = _decimal_quantum(values)
+    if values.size > 4 and quantum is not None and deviation <= 1.01 * quantum.max() <= step / 8:
+        return _simplest_line(values, quantum, quantum.max())
+    return values
+
+
+def _decimal_quantum(values: np.ndarray) -> np.ndarray | None:
+    """The place of each value's last digit, if they were printed with fixed decimals or significant digits."""
+    largest = np.abs(values).max()
+    slack = np.abs(values) * (2e-7 if is_single_precision(values) else 1e-15)
+    magnitude = 10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-12 * largest)))
+    for digits in range(1, 13):
+        for scale in (np.full(values.size, magnitude.max()), magnitude):
+            quantum = scale * 10.0**-digits
+            fits = (np.abs(values - quantum * np.round(values / quantum)) <= slack).all()
+            if fits and (slack < quantum / 10).all() and quantum.min() < 1:
+                return quantum
+    return None
+
+
+def _simplest_line(values: np.ndarray, quantum: np.ndarray, largest: float) -> np.ndarray:
+    """The line through `values` with round numbers if one fits as well as rounding allows, else the best fit.
+
+    Round numbers make a float32 copy of a grid, or any part of it, come out as the float64 original.
+    """
+    index = np.arange(values.size)
+    weights = 1 / np.maximum(quantum, largest / 64)
+    step, start = np.polyfit(index, values - values[0], 1, w=weights)
+    fitted = values[0] + start + step * index
+    allowed = max(0.51 * largest, 1.5 * np.abs(fitted - values).max())
+    for digits in range(1, 5):
+        for unit in (1.0, math.pi):
+            for count in (1, values.size, values.size - 1):
+                simple = float(f"{step * count / unit:.{digits}g}") * unit / count
+                half_steps = np.round(2 * fitted[0] / simple) * simple / 2
+                for first in (half_steps, float(f"{fitted[0] / unit:.{digits}g}") * unit):
+                    if abs(first + simple * index[-1] - values[-1]) > allowed:
+                        continue
+                    line = first + simple * index
+                    if np.abs(line - values).max() <= allowed:
+                        return line
+    return fitted

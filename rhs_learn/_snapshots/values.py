@@ -1,0 +1,177 @@
+"""Checks of times and values: unwritten records, repeated times, masks and missing values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots.options import flag
+from rhs_learn._snapshots.run import Run, blocks, probe_rows
+
+MASKED = "masked_points"  # in a variable's encoding: how many of how many points are NaN at all times
+_SEARCH_VALUES = 2**28  # how far back the search for the last written record goes one record at a time
+
+
+def without_unwritten(run: Run) -> Run:
+    """The run without the records that a crash left empty, or that only pad it to the length of others."""
+    count = written = run.times.size
+    dated = np.flatnonzero(~np.isnan(run.times))
+    if dated.size:
+        written = int(dated[-1]) + 1
+    if written < count - 1 and not _is_empty(run, written + 1):
+        written = count
+    written = _last_written(run, written)
+    if not written:
+        raise run.error(
+            "every snapshot of a field is missing (NaN or fill values). Check that the run wrote its output, or leave the field out with "
+            + flag("fields")
+            + "."
+        )
+    if written < count:
+        run = run.select(slice(written))
+        if not (run.marked and run.gaps):
+            run = run.noting(
+                f"{run.label}: dropped the last {count - written} of {count} records, which are unwritten or all NaN."
+            )
+    if not run.gaps:
+        return run
+    absent = np.logical_and.reduce([_all_missing(variable) for variable in run.fields.values()])
+    if absent.any() and not run.marked:
+        run = run.noting("Snapshots that are all NaN are taken as absent from their run.")
+    return run.select(np.flatnonzero(~absent)) if absent.any() else run
+
+
+def _last_written(run: Run, count: int) -> int:
+    points = max(math.prod(axis.size for axis in run.axes.values()), 2**17)
+    for _ in range(max(4, _SEARCH_VALUES // points)):
+        if not count or not _is_empty(run, count - 1):
+            return count
+        count -= 1
+    low = 0
+    while low < count:
+        middle = (low + count) // 2
+        low, count = (low, middle) if _is_empty(run, middle) else (middle + 1, count)
+    return count
+
+
+def _is_empty(run: Run, row: int) -> bool:
+    snapshots = [variable[row].values for variable in run.fields.values()]
+    # HDF5 and preallocated arrays hold zeros, the time too, where nothing was written.
+    zeroed = row > 0 and run.times[row] == 0 and run.times[row - 1] >= 0 and not any(map(np.any, snapshots))
+    return zeroed or any(np.isnan(snapshot).all() for snapshot in snapshots)
+
+
+def _all_missing(variable: xr.Variable) -> np.ndarray:
+    """Which snapshots are all NaN. One point of each rules most out without reading them."""
+    if lazy.in_memory(variable):
+        return np.isnan(variable.values).reshape(variable.shape[0], -1).all(1)
+    point = np.unravel_index(np.isnan(variable[-1].values).argmin(), variable.shape[1:])
+    missing = np.isnan(variable[(slice(None), *map(int, point))].values)
+    for row in np.flatnonzero(missing):
+        missing[row] = np.isnan(variable[row].values).all()
+    return missing
+
+
+def in_time_order(run: Run) -> Run:
+    """The run with strictly ascending times."""
+    times = run.times
+    remedy = f"Correct the times, name others with {flag('time')}, or replace them with {flag('dt')}."
+    if not np.isfinite(times).all():
+        raise run.error(
+            f"the time of snapshot {np.isfinite(times).argmin()} is missing or infinite. {remedy}"
+        )
+    back = np.flatnonzero(np.diff(times) <= 0)
+    if not back.size:
+        return run
+    order = np.argsort(times, kind="stable")
+    if (repeated := np.flatnonzero(np.diff(times[order]) == 0)).size:
+        first = repeated[order[repeated + 1].argmin()]
+        raise run.error(
+            f"the time {times[order[first]]:g} is repeated, in snapshots {order[first]} and {order[first + 1]}. "
+            f"Drop the repeats with xarray's drop_duplicates, or pass the parts as a list. If the times are wrong, replace them with {flag('dt')}."
+        )
+    # Sorting long stretches that overlap would shuffle different runs into one.
+    if 4 * back.size < times.size and np.count_nonzero(np.diff(order) != 1) > 2 * back.size + 2:
+        raise run.error(
+            f"the time goes back from {times[back[0]]:g} to {times[back[0] + 1]:g} at snapshot {back[0] + 1}. "
+            "Pass the parts as a list if they are runs or restarts, or else sort them with xarray's sortby."
+        )
+    return run.select(order).noting("The snapshots are out of order in the source and were sorted by time.")
+
+
+def checked(run: Run) -> Run:
+    """The run with its masks noted, once its values pass: all of them if in memory, else a few snapshots."""
+    axes = {dim: axis.values for dim, axis in run.axes.items()}
+    groups: list[dict[str, xr.Variable]] = [dict(run.fields), dict(run.extras)]
+    for group in groups:
+        for name, variable in group.items():
+            if "time" not in variable.dims:
+                continue
+            rows = slice(None) if lazy.in_memory(variable) else probe_rows(run.times.size)
+            masked = _check(run.label, name, variable[rows], {"time": run.times[rows]} | axes, None)
+            points = math.prod(variable.shape[1:])
+            group[name] = variable.copy(deep=False)
+            group[name].encoding = {MASKED: (masked, points)}
+            if masked and not any(note.startswith(f"{name!r} is masked") for note in run.notes):
+                run = run.noting(f"{name!r} is masked (NaN at all times) at {masked} of {points} points.")
+    return replace(run, fields=groups[0], extras=groups[1])
+
+
+def check_values(snapshots: xr.Dataset) -> None:
+    """Raise a DataError if a run from `open_runs`, or some times of it, has missing values outside its mask.
+
+    Opening a large source checks only a few snapshots, so call this on each block once it is loaded.
+    """
+    if "time" not in snapshots.dims:
+        snapshots = snapshots.expand_dims("time")
+    coordinates = {dim: snapshots[dim].values for dim in snapshots.dims}
+    for name, variable in snapshots.variables.items():
+        if "time" in variable.dims and name != "time" and variable.size:
+            masked, points = variable.encoding.get(MASKED, (None, None))
+            whole = points == variable.size // variable.sizes["time"]
+            label = snapshots.attrs.get("source", "the dataset")
+            ordered = variable if variable.dims[0] == "time" else variable.transpose("time", ...)
+            _check(label, str(name), ordered, coordinates, masked if whole else None)
+
+
+def _check(
+    label: str, name: str, variable: xr.Variable, coordinates: Mapping[Any, np.ndarray], masked: int | None
+) -> int:
+    """The number of masked points, which must be `masked` if that is known."""
+    always = np.ones(variable.shape[1:], bool)
+    for _, values in blocks(variable):
+        always &= np.isnan(values).all(0)
+    if always.all() or (masked is not None and always.sum() != masked):
+        if masked:
+            raise DataError(
+                f"{label}: {name!r} has {always.sum()} missing points from time={coordinates['time'][0]:g} on, "
+                f"but {masked} at other times. Fill them, or cut off those times with {flag('trim')}."
+            )
+        always[...] = False
+    count, first = 0, None
+    for start, values in blocks(variable):
+        bad = ~(np.isfinite(values) | always)
+        if first is None and bad.any():
+            row, *point = np.unravel_index(bad.argmax(), bad.shape)
+            first = (start + row, *point)
+        count += int(bad.sum())
+    if first is not None:
+        place = ", ".join(
+            f"{dim}={coordinates[dim][i]:g}" for dim, i in zip(variable.dims, first, strict=True)
+        )
+        when = coordinates["time"][first[0]]
+        choice = (
+            f"select the times before {when:g}" if first[0] or masked is not None else "select later times"
+        )
+        raise DataError(
+            f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf), the first at {place}. "
+            f"Fill them, or {choice}: trim={{'time': (start, end)}} (--trim time=START:END) cuts snapshots off the ends."
+        )
+    return int(always.sum())
