@@ -17,8 +17,8 @@ from rhs_solvers import Axis, Dirichlet, Neumann
 
 _RUNS = 4
 _WALLS: dict[str, type[Dirichlet | Neumann]] = {"dirichlet": Dirichlet, "neumann": Neumann}
-# A random state meets the wall's condition, but its rate does not. The thin layer that results is too quick for
-# the snapshots, so this share of the default duration passes before the first of them.
+# A random state meets the wall's condition, but its rate does not. The thin layer that results is too quick
+# for the snapshots, so this share of the default duration passes before the first of them.
 _SETTLING = 0.1
 
 

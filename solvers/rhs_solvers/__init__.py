@@ -11,9 +11,10 @@ times : array_like, shape (n,)
 order : {2, 4, 6, 8}
     The order of accuracy in space, walls included.
 tolerance : float
-    The error allowed in a time step, relative to the size of the state.
+    The error allowed in a time step, relative to the size of the state. It is raised to the round-off of the
+    derivatives where that is larger.
 
-They return shape (n, [fields,] *space). Bad arguments raise ValueError, and a failed integration RuntimeError.
+They return shape (n, [fields,] *space). Bad arguments raise ValueError, a failed integration RuntimeError.
 """
 
 from rhs_solvers._axis import Axis, Dirichlet, Neumann

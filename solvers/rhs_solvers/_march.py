@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.integrate import solve_ivp
+from scipy.integrate import Radau, solve_ivp
 
 from rhs_solvers._axis import Array
 from rhs_solvers._grid import Grid, Operator
@@ -19,6 +19,14 @@ _STABLE_STEP = 4.0
 # Beyond this many stability-bound steps Radau is the faster, where its factors are cheap: in one dimension.
 _STIFF_STEPS = 5_000
 _MAX_EVALUATIONS = 2_000_000
+
+
+class _Radau(Radau):
+    """SciPy's Radau, whose own Newton tolerance lies below the round-off of a fine grid's derivatives."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.newton_tol = 0.03
 
 
 def march(
@@ -32,7 +40,7 @@ def march(
     """Integrate u_t = linear(u) + rest(u).
 
     `linear` has one operator for each field, and holds the stiff terms. `rest` maps states of shape
-    (fields, points) to rates of that shape, with stencils no wider than those of `linear`.
+    (fields, points) to rates of that shape.
     """
     fields = len(linear)
     shape = grid.shape if fields == 1 else (fields, *grid.shape)
@@ -55,13 +63,15 @@ def march(
             raise RuntimeError(f"The integration stalled at time {time:g}. Shorten the run.")
         return free * (stiff(state) + np.ravel(rest(state.reshape(fields, -1))))
 
-    span = instants[-1] - instants[0]
+    span, radius = instants[-1] - instants[0], _radius(stiff.matrix)
+    # On a very fine grid the rate's round-off, over a typical step, exceeds a tight tolerance.
+    tolerance = max(tolerance, np.finfo(float).eps * radius * span / 1000)
     with np.errstate(over="ignore", invalid="ignore"):
         first_rate = rate(instants[0], start)
         if not np.isfinite(first_rate).all():
             raise ValueError("The initial rate is not finite. Check the coefficients and the initial state.")
         # A state at rest takes its size from what drives it.
-        size = np.abs(start).max() or np.abs(first_rate).max() / (_radius(matrix) + 1 / span) or 1.0
+        size = np.abs(start).max() or np.abs(first_rate).max() / (radius + 1 / span) or 1.0
         solution = solve_ivp(
             rate,
             instants[[0, -1]],
@@ -69,7 +79,7 @@ def march(
             t_eval=instants,
             rtol=tolerance,
             atol=tolerance * size,
-            **_method(stiff.matrix, span, grid, fields),
+            **_method(stiff.matrix, radius, span, len(grid.axes)),
         )
     if not solution.success or not np.isfinite(solution.y).all():
         reached = solution.t[-1] if len(solution.t) else instants[0]
@@ -79,11 +89,11 @@ def march(
     return np.ascontiguousarray(solution.y.T).reshape(-1, *shape)
 
 
-def _method(matrix: sparse.csr_array, span: float, grid: Grid, fields: int) -> dict[str, Any]:
-    steps = span * _radius(matrix) / _STABLE_STEP
-    if steps > _STIFF_STEPS and len(grid.axes) == 1:
-        local = sparse.kron(np.ones((fields, fields)), sparse.eye_array(grid.shape[0]))
-        return {"method": "Radau", "jac_sparsity": (abs(matrix) + local) != 0}
+def _method(matrix: sparse.csr_array, radius: float, span: float, dimensions: int) -> dict[str, Any]:
+    steps = span * radius / _STABLE_STEP
+    if steps > _STIFF_STEPS and dimensions == 1:
+        # Newton's method needs only the stiff terms.
+        return {"method": _Radau, "jac": matrix}
     if 12 * steps > _MAX_EVALUATIONS:
         raise ValueError(f"This run needs {steps:.1e} time steps. Use fewer points or a shorter time.")
     return {"method": "DOP853", "max_step": span / max(steps, 1)}

@@ -1,8 +1,8 @@
 """Derivatives along one axis, as sparse matrices.
 
-Every point uses the centred stencil. Beyond a wall it reads ghost values from the polynomial of degree `order`
-that meets the wall's condition and passes through the nearest points. That is one order less accurate for a
-second derivative beside the wall, which leaves the solution's order intact (Gustafsson, 1975).
+Every point uses the centred stencil. Beyond a wall it reads ghost values from the polynomial of degree
+`order` that meets the wall's condition and passes through the nearest points. That is one order less accurate
+for a second derivative beside the wall, which leaves the solution's order intact (Gustafsson, 1975).
 """
 
 from __future__ import annotations
