@@ -36,10 +36,7 @@ def decoded(raw: Raw) -> xr.Dataset:
 
 
 def _decoded(variable: xr.Variable, is_axis: bool) -> xr.Variable:
-    parts = variable.dtype.names or ()
-    if len(parts) == 2 and parts[0].lower() in ("r", "re", "real"):
-        dtype = np.result_type(variable.dtype[0], np.complex64)
-        return lazy.mapped(_complex, dtype, variable.sizes, variable)
+    variable = with_pairs_as_complex(variable)
     if variable.dtype.kind == "S" and variable.size <= _MAX_TEXT:
         return _text(variable)
     if variable.dtype.kind not in "iuf":
@@ -63,6 +60,14 @@ def _decoded(variable: xr.Variable, is_axis: bool) -> xr.Variable:
         result = xr.decode_cf(xr.Dataset({"": packed}), decode_times=False).variables[""]
     result.attrs = variable.attrs
     return lazy.loaded(result) if lazy.in_memory(variable) else result
+
+
+def with_pairs_as_complex(variable: xr.Variable) -> xr.Variable:
+    """A variable of (real, imaginary) records as a complex one. Others stay as they are."""
+    parts = variable.dtype.names or ()
+    if len(parts) != 2 or parts[0].lower() not in ("r", "re", "real"):
+        return variable
+    return lazy.mapped(_complex, np.result_type(variable.dtype[0], np.complex64), variable.sizes, variable)
 
 
 def _complex(pairs: np.ndarray) -> np.ndarray:

@@ -13,12 +13,14 @@ import xarray as xr
 
 from rhs_learn._snapshots import layout, lazy, names
 from rhs_learn._snapshots.axes import kept_range, read_axes
+from rhs_learn._snapshots.bout import is_bout, with_bout_grid
 from rhs_learn._snapshots.decoding import as_float, decoded, is_numeric, number, writable
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
 from rhs_learn._snapshots.raw import Raw
 from rhs_learn._snapshots.run import CANDIDATE, Run
 from rhs_learn._snapshots.staggering import centred, centres_of_faces
 from rhs_learn._snapshots.times import read_times
+from rhs_learn._snapshots.wrf import is_wrf, with_wrf_grid
 
 
 def read_pieces(raw: Raw, options: Options, load: bool, undated: float | None) -> list[Run]:
@@ -27,7 +29,11 @@ def read_pieces(raw: Raw, options: Options, load: bool, undated: float | None) -
     With `load` they are read into memory. `undated` is the time of a lone snapshot that states none: NaN if
     it needs none, None if it does.
     """
-    raw = replace(raw, data=decoded(raw))
+    raw, options = replace(raw, data=decoded(raw)), replace(options, **raw.settled)
+    if is_bout(raw):
+        raw = with_bout_grid(raw, options)
+    elif is_wrf(raw):
+        raw = with_wrf_grid(raw, options)
     marked = names.MARK in layout.attrs_of(raw.data, "time")
     if marked:
         raw.notes[:0] = str(raw.data.attrs.get("notes", "")).splitlines()

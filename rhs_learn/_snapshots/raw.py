@@ -22,7 +22,8 @@ class Raw:
     """One file, group or Dataset, with named dimensions but not yet interpreted.
 
     `notes` collects what was guessed along the way. `guards` counts, for each dimension, the points at
-    either end that the writing code declares to be outside the domain.
+    either end that the writing code declares to be outside the domain. `settled` replaces options that
+    named something which the format's reader has since renamed.
     """
 
     data: xr.Dataset
@@ -31,6 +32,8 @@ class Raw:
     paths: tuple[Path, ...] = ()
     notes: list[str] = field(default_factory=list)
     guards: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+
+    settled: Mapping[str, Any] = field(default_factory=dict)
 
     def error(self, message: str) -> DataError:
         """An error that names this source."""

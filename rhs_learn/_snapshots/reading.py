@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._snapshots import joining, lazy, roles, values
+from rhs_learn._snapshots.bout import stitched
 from rhs_learn._snapshots.datasets import as_dataset, stacked
 from rhs_learn._snapshots.formats.stored import keeping_files_open
 from rhs_learn._snapshots.options import Options, parse_options
@@ -147,7 +148,7 @@ def _first_snapshot(piece: Run) -> Run:
 
 
 def _read_pieces(source: Any, options: Options, state: bool = False) -> list[Run]:
-    sources = read_sources(source, options)
+    sources = stitched(read_sources(source, options))
     load = not state and sum(raw.data.nbytes for raw in sources) <= SMALL_BYTES
     pieces = []
     for number, raw in enumerate(sources):

@@ -1,0 +1,132 @@
+"""HDF5 files that are not NetCDF: plain arrays as in PDEBench, and the layouts of MATLAB, Dedalus and py-pde."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots.decoding import with_pairs_as_complex
+from rhs_learn._snapshots.formats.dedalus import read_dedalus
+from rhs_learn._snapshots.formats.groups import Group
+from rhs_learn._snapshots.formats.netcdf import labelled_sources, read_netcdf
+from rhs_learn._snapshots.formats.py_pde import read_py_pde
+from rhs_learn._snapshots.formats.stored import opened, read_stored
+from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
+from rhs_learn._snapshots.options import Options
+from rhs_learn._snapshots.raw import Raw
+
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+
+
+def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
+    """The sources in an HDF5 file, NetCDF-4 included."""
+    with opened(_open, path) as file:
+        netcdf = "_NCProperties" in file.attrs or "_nc3_strict" in file.attrs
+        if not netcdf:
+            nodes = dict(_walk(file, "/", set()))
+            datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
+            netcdf = any(
+                {"_Netcdf4Dimid", "_Netcdf4Coordinates"} & set(node.attrs) for node in datasets.values()
+            )
+        if not netcdf:
+            tree = {name: Group({}, _attrs(node)) for name, node in nodes.items() if name not in datasets}
+            scales = {name: _scales(node) for name, node in datasets.items()}
+            for name, node in datasets.items():
+                parent, _, leaf = name.rpartition("/")
+                read = partial(read_stored, _open, path, name)
+                tree[parent or "/"].variables[leaf] = with_pairs_as_complex(
+                    lazy.deferred(anonymous(node.ndim), node.shape, node.dtype, read, _attrs(node))
+                )
+    if netcdf:
+        return read_netcdf(path, options)
+    if matlab:
+        groups = {name: _from_matlab(group) for name, group in tree.items() if not name.startswith("/#")}
+        return unlabelled_sources(groups, path.name, "MATLAB v7.3", options)
+    if "/tasks" in tree and "/scales" in tree:
+        return [read_dedalus(tree, scales, path.name, options)]
+    if "field_attributes" in tree["/"].attrs and {"data", "times"} <= set(tree["/"].variables):
+        return [read_py_pde(tree["/"], path.name)]
+    if not options.dims and (labelled := _with_named_axes(tree, scales)) is not None:
+        return labelled_sources(labelled, path.name, "HDF5", options)
+    return unlabelled_sources(tree, path.name, "HDF5", options)
+
+
+def _open(path: Path) -> h5py.File:
+    return h5py.File(path, "r")
+
+
+def _walk(group: h5py.Group, name: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Groups and arrays, without following links to other files or round in circles."""
+    yield name, group
+    for key in group:
+        if isinstance(group.get(key, getlink=True), h5py.ExternalLink):
+            continue
+        node, child = group.get(key), f"{name.rstrip('/')}/{key}"
+        if (
+            isinstance(node, h5py.Group)
+            and node.id not in seen
+            and node.id != group.id
+            and not key.startswith("#")
+        ):
+            seen.add(group.id)
+            yield from _walk(node, child, seen)
+        elif isinstance(node, h5py.Dataset) and node.shape is not None and not node.external:
+            yield child, node
+
+
+def _attrs(node: Any) -> dict[str, Any]:
+    attrs = {}
+    for key in node.attrs:
+        if key not in ("DIMENSION_LIST", "REFERENCE_LIST"):
+            try:
+                value = node.attrs[key]
+            except (OSError, TypeError):  # a type that h5py cannot represent
+                continue
+            attrs[key] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return attrs
+
+
+def _scales(node: h5py.Dataset) -> list[tuple[str, list[str]]]:
+    """For each axis, its label and the paths of the dimension scales attached to it."""
+    attached = "DIMENSION_LIST" in node.attrs
+    return [(axis.label, [scale.name for scale in axis.values()] if attached else []) for axis in node.dims]
+
+
+def _with_named_axes(
+    tree: dict[str, Group], scales: dict[str, list[tuple[str, list[str]]]]
+) -> dict[str, Group] | None:
+    """The tree with dimension names from scales or labels, if some array has them for all of its axes."""
+    dims = {
+        name: [paths[0].rpartition("/")[2] if paths else label for label, paths in axes]
+        for name, axes in scales.items()
+    }
+    dims = {name: own for name, own in dims.items() if all(own) and len(set(own)) == len(own)}
+    if not any(len(own) > 1 for own in dims.values()):
+        return None
+    named = {}
+    for path, group in tree.items():
+        variables = {}
+        for leaf, variable in group.variables.items():
+            own = dims.get(f"{path.rstrip('/')}/{leaf}", [leaf] if variable.ndim == 1 else None)
+            if own is not None:
+                variables[leaf] = xr.Variable(own, variable._data, variable.attrs)
+        named[path] = Group(variables, group.attrs)
+    return named
+
+
+def _from_matlab(group: Group) -> Group:
+    """Numeric arrays with their axes in MATLAB's order, the reverse of the stored one."""
+    variables = {}
+    for name, variable in group.variables.items():
+        numeric = str(variable.attrs.get("MATLAB_class", "double")).startswith(_MATLAB_NUMBERS)
+        if numeric and "MATLAB_empty" not in variable.attrs and not np.issubdtype(variable.dtype, object):
+            variables[name] = lazy.arranged(variable, dict(reversed(list(variable.sizes.items()))))
+            variables[name].attrs = {}
+    return Group(variables, {})
