@@ -1,0 +1,296 @@
+"""The error of a prediction against the truth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._snapshots import open_snapshots, time_numbers
+from rhs_learn._snapshots.names import MARK
+from rhs_learn._snapshots.options import Options, flag, listed
+from rhs_learn._snapshots.sources import read_sources
+
+_ROUND_OFF = 4 * float(np.finfo(np.float32).eps)
+_SHARE_OF_STEP = 0.1  # however coarse the round-off, values this far apart are different ones
+_BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A prediction and its truth, with the same fields, dimensions and coordinates."""
+
+    prediction: xr.Dataset
+    truth: xr.Dataset
+    notes: tuple[str, ...] = ()
+
+    @property
+    def space(self) -> list[str]:
+        return _space(self.truth)
+
+
+def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
+    """Measure a prediction's error over time.
+
+    The grids must agree within float32 round-off, and the times of one must all be among those of the other.
+    Nothing is interpolated. Points where the truth is masked are left out.
+
+    Parameters
+    ----------
+    prediction, truth : path, xarray.Dataset or xarray.DataArray
+        Anything that `open_snapshots` reads. The prediction may have fewer fields or runs than the truth.
+    **options
+        Passed to `open_snapshots` for both. If only one came from this package, such as the result of
+        `Model.simulate`, it is taken as it stands but for ``fields``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``relative_l2``, ``rms_error`` and ``max_error``, with dims (field, [run,] time), and
+        ``total_relative_l2`` over all times, with dims (field, [run]). ``attrs["relative_l2"]`` is
+        ‖prediction − truth‖ / ‖truth‖ over everything, each point with equal weight, and ``attrs["notes"]``
+        lists what was left out. Where a snapshot of the truth is zero, its relative error is taken against
+        the root mean square of that field's snapshot norms. Snapshots that a run lacks are NaN.
+
+    Raises
+    ------
+    DataError
+        If the fields, runs, grids or times do not match, or the prediction is missing where the truth is not.
+    """
+    return errors(paired(prediction, truth, **options))
+
+
+def paired(prediction: Any, truth: Any, **options: Any) -> Pair:
+    """Read both sources and cut them down to the fields, runs and times that `compare` judges."""
+    ours, theirs = _opened(prediction, truth, options)
+    if len(ours) == len(theirs) == 1 and any(isinstance(data, xr.DataArray) for data in (prediction, truth)):
+        # A lone array beside a lone field can only mean that field.
+        ours = ours.rename(dict(zip(ours, theirs, strict=True)))
+    notes: list[str] = []
+    for match in (_match_fields, _match_runs, _match_grids, _match_times):
+        ours, theirs = match(ours, theirs, notes)
+    ours = ours.transpose(*(dim for dim in ("run", "time", *_space(theirs)) if dim in ours.dims))
+    return Pair(ours.assign_coords({dim: theirs[dim].variable for dim in theirs.dims}), theirs, tuple(notes))
+
+
+def errors(pair: Pair) -> xr.Dataset:
+    """The report that `compare` describes."""
+    fields = list(map(str, pair.truth))
+    error, size, peak, count = np.stack([_measured(pair, name) for name in fields], axis=1)
+    present, notes = count > 0, list(pair.notes)
+    points = math.prod(pair.truth.sizes[dim] for dim in pair.space)
+    if (count[present] < points).any():
+        notes.append("Points where the truth is masked are left out.")
+    if not present.any():
+        raise _mismatch(pair.prediction, pair.truth, "the truth has no values at these times. Choose others.")
+    if (size[present] == 0).any():
+        notes.append("Where the truth is zero, the relative error is against the field's typical norm.")
+    typical = _norm(size) / np.sqrt(np.maximum(present.sum(-1), 1))
+
+    dims = ["field", *(dim for dim in ("run", "time") if dim in pair.truth.dims)]
+    units = {pair.truth[name].attrs.get("units") for name in fields}
+    shared = {"units": units.pop()} if len(units) == 1 and None not in units else {}
+    series = {
+        "relative_l2": (_ratio(error, np.where(size > 0, size, typical[..., None])), "relative L2 error", {}),
+        "rms_error": (error / np.sqrt(np.maximum(count, 1)), "RMS error", shared),
+        "max_error": (peak, "largest error", shared),
+    }
+    report = xr.Dataset(
+        {
+            name: (dims, np.where(present, values, np.nan), {"long_name": title, **attrs})
+            for name, (values, title, attrs) in series.items()
+        },
+        {"field": fields, **{dim: pair.truth[dim].variable for dim in dims[1:]}},
+        {"relative_l2": float(_ratio(_norm(error.ravel()), _norm(size.ravel()))), "notes": "\n".join(notes)},
+    )
+    totals = np.where(present.any(-1), _ratio(_norm(error), _norm(size)), np.nan)
+    return report.assign(total_relative_l2=(dims[:-1], totals, {"long_name": "relative L2 error, all times"}))
+
+
+def _measured(pair: Pair, name: str) -> np.ndarray:
+    """The error's norm, the truth's norm, the largest error and the count of points; (4, [run,] time)."""
+    ours, theirs = pair.prediction.variables[name], pair.truth.variables[name]
+    shape = theirs.shape[: theirs.ndim - len(pair.space)]
+    points = math.prod(theirs.shape[len(shape) :])
+    step = max(1, _BLOCK_VALUES // points)
+    result = np.empty((4, *shape))
+    for run in np.ndindex(shape[:-1]):
+        for start in range(0, shape[-1], step):
+            block = (*run, slice(start, start + step))
+            true = theirs[block].values.reshape(-1, points)
+            true = true.astype(np.promote_types(true.dtype, float))
+            known = ~np.isnan(true)
+            error = np.where(known, np.abs(ours[block].values.reshape(-1, points) - true), 0)
+            if (bad := ~np.isfinite(error).all(1)).any():
+                time = pair.truth["time"].values[start + bad.argmax()]
+                raise _mismatch(
+                    pair.prediction,
+                    pair.truth,
+                    f"{name!r} is missing or infinite at time={time:g}, where the truth has values. "
+                    "Select the times and points that the prediction covers in both.",
+                )
+            sizes = np.where(known, np.abs(true), 0)
+            result[(slice(None), *block)] = _norm(error), _norm(sizes), error.max(1), known.sum(1)
+    return result
+
+
+def _norm(sizes: np.ndarray) -> np.ndarray:
+    """The Euclidean norm along the last axis, scaled so that no square overflows or vanishes."""
+    scale = sizes.max(-1, keepdims=True)
+    return scale[..., 0] * np.linalg.norm(sizes / np.where(scale > 0, scale, 1), axis=-1)
+
+
+def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(error == 0, 0, error / size)
+
+
+def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dataset]:
+    sources, each = (prediction, truth), [options, options]
+    if any(value is not None for name, value in options.items() if name != "fields"):
+        # A prediction made from a trimmed or retimed file must not be trimmed or retimed again.
+        standard = list(map(_is_standard, sources))
+        if not all(standard):
+            each = [{"fields": options.get("fields")} if done else options for done in standard]
+    opened = [open_snapshots(source, **own) for source, own in zip(sources, each, strict=True)]
+    for side, other in ((0, 1), (1, 0)):
+        # The reader sets aside a field that never changes, but here it is as much a result as any other.
+        idle = _notes(opened[side], "never change")
+        lost = [
+            n for n in opened[other] if n not in opened[side].data_vars and any(repr(n) in x for x in idle)
+        ]
+        if lost:
+            opened[side] = open_snapshots(sources[side], **each[side] | {"fields": [*opened[side], *lost]})
+    return opened
+
+
+def _is_standard(source: Any) -> bool:
+    try:
+        parts = read_sources(source, Options())
+    except DataError:
+        return False  # it needs the options, or reading it with them will say what is wrong
+    return all("time" in part.data.variables and MARK in part.data["time"].attrs for part in parts)
+
+
+def _match_fields(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    if not set(ours) <= set(theirs):
+        raise _mismatch(
+            ours,
+            theirs,
+            f"the prediction has the fields {listed(ours)}, but the truth has {listed(theirs)}. "
+            f"Rename them, or name those to compare with {flag('fields')}.",
+        )
+    if others := [name for name in theirs if name not in ours.data_vars]:
+        notes.append(f"Not compared, since the prediction lacks them: {listed(others)}.")
+    for name in ours:
+        units = [str(data[name].attrs.get("units", "")) for data in (ours, theirs)]
+        if all(units) and units[0] != units[1]:
+            notes.append(f"{name!r} is in {units[0]!r} and in {units[1]!r}; the values are not converted.")
+    return ours, theirs.drop_vars(others)
+
+
+def _match_runs(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    counts = [data.sizes.get("run", 1) for data in (ours, theirs)]
+    if counts == [1, 1] and not ("run" in ours.dims and "run" in theirs.dims):
+        return ours.isel(run=0, missing_dims="ignore"), theirs.isel(run=0, missing_dims="ignore")
+    own, known = (np.ravel(data.coords.get("run", [])).tolist() for data in (ours, theirs))
+    if own and "run" in theirs.dims and set(own) <= set(known):
+        if counts[0] < counts[1]:
+            notes.append(f"Compared with the truth's runs {listed(own)}, of {counts[1]}.")
+        places = [known.index(label) for label in own]
+        return ours, theirs.isel(run=places if "run" in ours.dims else places[0])
+    if counts[0] == counts[1] and (counts[0] == 1 or list(range(counts[0])) in (own, known)):
+        notes.append("The runs have different labels, and are paired in order.")
+        return ours, theirs
+    raise _mismatch(
+        ours,
+        theirs,
+        f"the prediction has {counts[0]} run(s), labelled {listed(own)}, but the truth has {counts[1]}, "
+        f"labelled {listed(known)}. Select the same runs of both, as in truth.isel(run=0).",
+    )
+
+
+def _match_grids(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    own, axes = _space(ours), _space(theirs)
+    if len(own) == len(axes) == 1 and own != axes:
+        notes.append(f"The prediction's axis {own[0]!r} is taken as the truth's {axes[0]!r}.")
+        ours = ours.rename({own[0]: axes[0]})
+    elif set(own) != set(axes):
+        raise _mismatch(
+            ours, theirs, f"the prediction's axes are {listed(own)}, the truth's {listed(axes)}. Rename them."
+        )
+    for dim in axes:
+        a, b = ours[dim].values, theirs[dim].values
+        if a.size != b.size or not np.array_equal(_places(a, b), np.arange(a.size)):
+            detail = f", up to {np.abs(a - b).max():.3g} away" if a.size == b.size else ""
+            raise _mismatch(
+                ours,
+                theirs,
+                f"along {dim!r} the prediction has {_extent(a)}, but the truth has {_extent(b)}{detail}. "
+                "Simulate on the truth's grid, or interpolate with xarray's interp_like.",
+            )
+    return ours, theirs
+
+
+def _match_times(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    own, known = time_numbers(ours["time"], theirs["time"].attrs), theirs["time"].values
+    places, reverse = _places(own, known), _places(known, own)
+    if (reverse >= 0).all():
+        if known.size < own.size:
+            notes.append(f"Compared at the truth's {known.size} times, of the prediction's {own.size}.")
+            ours = ours.isel(time=reverse)
+        return ours, theirs
+    # The reader drops snapshots that are all NaN. In a prediction they are a failure, not a shorter run.
+    if _notes(ours, "all NaN") - _notes(theirs, "all NaN"):
+        raise _mismatch(
+            ours,
+            theirs,
+            f"the prediction has snapshots that are all NaN, and none at time={known[reverse.argmin()]:g}. "
+            "If its integration failed, select the times before that in both.",
+        )
+    if (places < 0).any():
+        raise _mismatch(
+            ours,
+            theirs,
+            f"the prediction's times ({_extent(own)}) and the truth's ({_extent(known)}) differ: "
+            f"the truth has none at {own[places.argmin()]:.9g}. Simulate at the truth's times, or select "
+            "those that they share.",
+        )
+    notes.append(f"Compared at the prediction's {own.size} times, of the truth's {known.size}.")
+    return ours, theirs.isel(time=places)
+
+
+def _places(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Where each of the ascending `values` lies in the ascending `among`, within round-off; else −1."""
+    nearest = np.searchsorted(among[:-1] + np.diff(among) / 2, values)
+    largest = max(np.abs(values).max(), np.abs(among).max())
+    allowed = np.minimum(
+        _ROUND_OFF * largest, _SHARE_OF_STEP * np.minimum(_gaps(values), _gaps(among)[nearest])
+    )
+    return np.where(np.abs(among[nearest] - values) <= allowed, nearest, -1)
+
+
+def _gaps(values: np.ndarray) -> np.ndarray:
+    steps = np.diff(values, prepend=-np.inf, append=np.inf)
+    return np.minimum(steps[:-1], steps[1:])
+
+
+def _space(data: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in next(iter(data.values())).dims if dim not in ("run", "time")]
+
+
+def _notes(data: xr.Dataset, phrase: str) -> set[str]:
+    return {note for note in data.attrs["notes"].splitlines() if phrase in note}
+
+
+def _extent(values: np.ndarray) -> str:
+    return f"{values.size} values from {values[0]:.9g} to {values[-1]:.9g}"
+
+
+def _mismatch(ours: xr.Dataset, theirs: xr.Dataset, message: str) -> DataError:
+    labels = [data.attrs["source"] for data in (ours, theirs)]
+    return DataError(f"{labels[0] if labels[0] == labels[1] else ' against '.join(labels)}: {message}")
