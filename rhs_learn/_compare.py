@@ -164,7 +164,8 @@ def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dat
             n for n in opened[other] if n not in opened[side].data_vars and any(repr(n) in x for x in idle)
         ]
         if lost:
-            opened[side] = open_snapshots(sources[side], **each[side] | {"fields": [*opened[side], *lost]})
+            named: dict[str, Any] = each[side] | {"fields": [*opened[side], *lost]}
+            opened[side] = open_snapshots(sources[side], **named)
     return opened
 
 

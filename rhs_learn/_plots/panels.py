@@ -1,0 +1,99 @@
+"""A row of three panels: truth, prediction and error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, Normalize
+
+from rhs_learn._errors import DataError
+from rhs_learn._plots.figure import caption, colour_bar, label
+from rhs_learn._plots.views import View
+
+_TITLES = ("truth", "prediction", "prediction − truth")
+_MASK_COLOUR = "0.6"
+_LONGEST_ASPECT = 3
+
+
+def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callable[[int], None]:
+    """Draw curves or maps, as the view has one or two dimensions.
+
+    If `animated`, time is not one of these: the scales then span all times, and the function that is returned
+    moves the panels to a snapshot.
+    """
+    arrays = (view.truth, view.prediction, view.error)
+    shown = [array.isel(time=0) if animated else array for array in arrays]
+    if not shown[0].ndim:
+        raise DataError("at= leaves a single point, and nothing to draw. Leave an axis out of it.")
+    (low, high), extend = _shared_range(view)
+    reach = max(map(abs, _range(arrays[2]))) or 1.0
+    ranges = (Normalize(low, high),) * 2 + (Normalize(-reach, reach),)
+    setters: list[Callable[[xr.DataArray], object]] = []
+    for column, (axes, array, scale) in enumerate(zip(row, shown, ranges, strict=True)):
+        title = view.title(_TITLES[column])
+        if array.ndim == 1:
+            setters.append(_curve(axes, array, scale, view.name, title))
+            continue
+        # Time runs up the page, as does the later of two space axes by name.
+        across, up = (
+            array[dim] for dim in sorted(map(str, array.dims), key=lambda dim: (dim == "time", dim))
+        )
+        colours = colormaps["RdBu_r" if column == 2 else "viridis"].with_extremes(bad=_MASK_COLOUR)
+        setters.append(_map(axes, array, across, up, scale, colours))
+        label(axes, caption(across.name, across.attrs), caption(up.name, up.attrs), title)
+        colour_bar(axes, axes.collections[0], view.name, extend if column < 2 else "neither")
+
+    def move(snapshot: int) -> None:
+        for setter, array in zip(setters, arrays, strict=True):
+            setter(array.isel(time=snapshot))
+
+    return move
+
+
+def _curve(
+    axes: Axes, array: xr.DataArray, scale: Normalize, name: str, title: str
+) -> Callable[[xr.DataArray], None]:
+    along = array[array.dims[0]]
+    (line,) = axes.plot(along.values, array.values)
+    axes.set_ylim(scale.inverse(-0.05), scale.inverse(1.05))
+    label(axes, caption(along.name, along.attrs), name, title)
+    return lambda values: line.set_ydata(values.values)
+
+
+def _map(
+    axes: Axes,
+    array: xr.DataArray,
+    across: xr.DataArray,
+    up: xr.DataArray,
+    scale: Normalize,
+    colours: Colormap,
+) -> Callable[[xr.DataArray], object]:
+    def upright(values: xr.DataArray) -> np.ndarray:
+        return values.transpose(up.name, across.name).values
+
+    x, y = across.values, up.values
+    mesh = axes.pcolormesh(x, y, upright(array), norm=scale, cmap=colours, shading="nearest", rasterized=True)
+    alike = up.name != "time" and up.attrs.get("units") == across.attrs.get("units")
+    if alike and np.ptp(x) < _LONGEST_ASPECT * np.ptp(y) and np.ptp(y) < _LONGEST_ASPECT * np.ptp(x):
+        axes.set_aspect("equal")
+    return lambda values: mesh.set_array(upright(values))
+
+
+def _shared_range(view: View) -> tuple[tuple[float, float], str]:
+    """Limits for truth and prediction, and the ends of a colour bar that the prediction goes beyond."""
+    (low, high), (least, most) = _range(view.truth), _range(view.prediction)
+    # A prediction that has run away must not flatten the picture of the truth.
+    room = (high - low) / 2 or np.inf
+    low, high = min(low, max(least, low - room)), max(high, min(most, high + room))
+    if low == high:
+        low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
+    return (low, high), ("neither", "min", "max", "both")[(least < low) + 2 * (most > high)]
+
+
+def _range(array: xr.DataArray) -> tuple[float, float]:
+    values = array.values[np.isfinite(array.values)]
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
