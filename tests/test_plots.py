@@ -80,6 +80,12 @@ def test_error_of_each_run_from_a_report():
     assert axes.get_yscale() == "log"
 
 
+def test_a_steady_error_is_drawn_flat():
+    _, truth = runs("time", "x")
+    low, high = rl.plot_error((1.01 * truth).astype("f4"), truth).axes[0].get_ylim()
+    assert low < 0.005 and high > 0.02
+
+
 def test_profiles():
     prediction, truth = runs("time", "x", "y")
     values, error = rl.plot_profiles(prediction, truth, times=[1, 3], at={"x": 1}).axes

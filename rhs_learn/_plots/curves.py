@@ -76,6 +76,10 @@ def draw_error(axes: Axes, error: xr.DataArray) -> None:
             )
         entries.append((line, caption(field)))
     axes.set_yscale("log" if logarithmic else "linear")
+    low, high = axes.get_ylim()
+    if logarithmic and high < 10 * low:
+        # Less than a decade would magnify the wiggles of a steady error into a trend.
+        axes.set_ylim(low / 3, high * 3)
     axes.grid(alpha=0.3)
     label(axes, caption("time", time.attrs), caption(error.attrs.get("long_name", error.name), error.attrs))
     legend(axes, entries)
