@@ -1,0 +1,10 @@
+"""Fitting: from snapshots to a model.
+
+`survey` and `boundaries` read the data; `sampling` splits it; `weak_form`, `segments` and `design` make
+rows; `candidates` proposes laws through `selection`; `contest` integrates them over held-out windows; and
+`outcome` refits the winner on everything and writes its trust report.
+"""
+
+from rhs_learn._fit.driver import fit
+
+__all__ = ["fit"]

@@ -1,0 +1,216 @@
+"""Proposing whole laws: closed-form ones, and ones with RandONet blocks, for several derivative schemes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+from rhs_learn._fit.design import Column, Rate, build_design
+from rhs_learn._fit.library import Inventory, conserves, library_blocks, library_terms
+from rhs_learn._fit.rows import NoisyRows, Target, make_rows
+from rhs_learn._fit.segments import Segment
+from rhs_learn._fit.selection import Choice, Selector
+from rhs_learn._grid.derivatives import SCHEMES, Scheme, accuracy_on, is_spectral
+from rhs_learn._law.law import Block, Law, Part
+from rhs_learn._law.terms import Term
+
+# Narrow stencils make cheap, sparse Jacobians. Noise hides the simulator's stencil, and then an accurate
+# one gives the least biased coefficients.
+_SCHEME_COSTS: dict[Scheme, float] = {2: 0.0, 4: 0.03, 6: 0.06, 8: 0.09, 16: 0.25, "spectral": 6.0}
+_NOISY_SCHEME_COSTS: dict[Scheme, float] = {2: 0.4, 4: 0.2, 6: 0.1, 8: 0.0, 16: 0.2, "spectral": 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One fitted choice per field, all with one scheme."""
+
+    law: Law
+    choices: Mapping[str, Choice]
+
+    @property
+    def noisy(self) -> bool:
+        return isinstance(next(iter(self.choices.values())).selector.rows, NoisyRows)
+
+    @property
+    def misfit(self) -> float:
+        return max(choice.misfit for choice in self.choices.values())
+
+    @property
+    def cost(self) -> float:
+        return sum(choice.cost for choice in self.choices.values())
+
+    @property
+    def explained(self) -> bool:
+        """Whether the law is short and leaves nothing in the training rows that a richer one could explain."""
+        if not self.noisy:
+            return self.misfit < 1e-5 and all(choice.cost < 12 for choice in self.choices.values())
+        short = 3 + 2 * len(next(iter(self.law.symbols()), ("", (0,)))[1])
+        return all(c.squares < 1.15 * c.residual.size and len(c.parts) < short for c in self.choices.values())
+
+    def accuracy(self, judge: Candidate) -> float:
+        """The choices' total score: misfit plus the cost of their parts."""
+        return sum(choice.score(judge.choices[name].selector.rows) for name, choice in self.choices.items())
+
+    def score(self, judge: Candidate) -> float:
+        return self.accuracy(judge) + (_NOISY_SCHEME_COSTS if self.noisy else _SCHEME_COSTS)[self.law.scheme]
+
+
+def strictest(candidates: Sequence[Candidate]) -> Candidate:
+    """The candidate whose design comes closest to pure noise, and so sets the price of a term for all."""
+    return min(candidates, key=lambda one: sum(choice.selector.rows.unit for choice in one.choices.values()))
+
+
+@dataclass
+class Proposer:
+    """Fits candidates to the training sample.
+
+    Attributes
+    ----------
+    conserved
+        The fields whose equations must be in flux form.
+    interval
+        The longest time between snapshots, which bounds a simulator's step.
+    """
+
+    segments: Sequence[Segment]
+    inventory: Inventory
+    targets: Sequence[Target]
+    conserved: Sequence[str]
+    interval: float
+    seed: int
+    schemes: list[Scheme] = field(init=False)
+
+    def __post_init__(self) -> None:
+        axes = self.segments[0].grid.axes
+        masked = any(segment.usable is not None for segment in self.segments)
+        distinct: dict[tuple, Scheme] = {}
+        for scheme in SCHEMES[:4] if masked else SCHEMES:
+            distinct.setdefault(tuple(is_spectral(axis, scheme) or accuracy_on(axis, scheme) for axis in axes), scheme)
+        self.schemes = list(distinct.values())
+
+    def sparse(self, positional: bool = False) -> list[Candidate]:
+        """The whole library under the extreme schemes; then the terms found there under the others."""
+        terms = library_terms(self.inventory, positional)
+        noisy = self.segments[0].smooth is not None
+        finest = [scheme for scheme in self.schemes if not noisy or scheme in SCHEMES[:4]][-1]
+        found = [self._chosen(terms, scheme) for scheme in dict.fromkeys([finest, 2])]
+        if not any(candidate.explained for candidate in found) and 4 in self.schemes[:-1]:
+            found.append(self._chosen(terms, 4))
+        best = min(found, key=lambda one: one.accuracy(strictest(found)))
+        if best.law.scheme == 2 and best.misfit < 0.01 * found[0].misfit:
+            return [best]
+        used = {part for one in found for choice in one.choices.values() for part in choice.parts}
+        related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
+        shortlist = [term for term in terms if term in used or related.issuperset(term.expanded())]
+        tried = [candidate.law.scheme for candidate in found]
+        others = [self._chosen(shortlist, scheme, best) for scheme in self.schemes if scheme not in tried and shortlist]
+        return found + others
+
+    def local(self, sparse: Sequence[Candidate], positional: bool, promote: bool) -> list[Candidate]:
+        """Laws with blocks. If `promote`, every term that is not linear in a derivative becomes one."""
+        terms = library_terms(self.inventory, positional)
+        blocks = library_blocks(self.inventory, self.seed, positional)
+        ranked = sorted(sparse, key=lambda one: one.accuracy(strictest(sparse)))
+        pilot = ranked[0]
+        if promote and pilot.explained:
+            structures = [(one.law.scheme, one.choices) for one in shortlisted(sparse)]
+        else:
+            selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
+            wanted = {name: [blocks[one] for one in selector.choose_blocks()] for name, selector in selectors.items()}
+            schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
+            found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes[-2:-1] + schemes[:1] if pilot.noisy]
+            found = found or [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
+            structures = [(one.law.scheme, one.choices) for one in shortlisted(found)]
+        variants = []
+        for rank, (scheme, choices) in enumerate(structures):
+            if promote:
+                choices = self._promoted(choices, next(iter(blocks)), scheme)
+            fits = {name: choice.selector.regularised(choice.columns) for name, choice in choices.items()}
+            for variant in range(1 if rank else 3):
+                variants.append(self._candidate({name: one[variant] for name, one in fits.items()}, scheme))
+        return variants
+
+    def _chosen(self, terms: Sequence[Term], scheme: Scheme, pilot: Candidate | None = None) -> Candidate:
+        selectors = self._selectors(terms, {}, scheme, pilot)
+        return self._candidate({name: selector.choose() for name, selector in selectors.items()}, scheme)
+
+    def _with_blocks(self, terms: Sequence[Term], wanted: Mapping[str, list[Block]], scheme: Scheme, pilot: Candidate) -> Candidate:
+        """The terms chosen anew beside full-sized blocks, which may in turn make a block needless."""
+        every = {block: block for blocks in wanted.values() for block in blocks}
+        choices = {}
+        for name, selector in self._selectors(terms, every, scheme, pilot, wanted).items():
+            blocks = wanted[name]
+            best = selector.regularised(selector.choose(blocks).columns)[0]
+            for old in list(blocks):
+                fewer = [block for block in blocks if block is not old]
+                if (trial := selector.regularised(selector.choose(fewer).columns)[0]).score() < best.score():
+                    blocks, best = fewer, trial
+            choices[name] = best
+        return self._candidate(choices, scheme)
+
+    def _promoted(self, choices: Mapping[str, Choice], source: Block, scheme: Scheme) -> dict[str, Choice]:
+        """The same structure with a learned function of the fields in place of each polynomial in them."""
+        features, shared = source.features, {}
+
+        def promoted(part: Part) -> Part:
+            if isinstance(part, Block) or not set(part.factors) & set(features.inputs):
+                return part
+            carrier = Term(tuple(factor for factor in part.factors if factor not in features.inputs), part.flux)
+            return shared.setdefault(carrier, Block(carrier, features))
+
+        for choice in choices.values():
+            shared |= {p.carrier: p for p in choice.parts if isinstance(p, Block) and p.features is features}
+        wanted, kept = {}, {}
+        for name, choice in choices.items():
+            parts = list(dict.fromkeys(map(promoted, choice.parts)))
+            wanted[name] = [part for part in parts if isinstance(part, Block)]
+            covered = [block.carrier for block in wanted[name]]
+            kept[name] = [part for part in parts if isinstance(part, Term) and part not in covered]
+        terms = list(dict.fromkeys(p for choice in choices.values() for p in choice.parts if isinstance(p, Term)))
+        every = {block: block for blocks in wanted.values() for block in blocks}
+        selectors = self._selectors(terms, every, scheme, self._candidate(choices, scheme), wanted)
+        stepping = {name: choice.columns[len(choice.parts) :] for name, choice in choices.items()}
+        return {name: one.fit([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()}
+
+    def _selectors(
+        self,
+        terms: Sequence[Term],
+        blocks: Mapping[Block, Block],
+        scheme: Scheme,
+        pilot: Candidate | None,
+        own: Mapping[str, Sequence[Block]] | None = None,
+    ) -> dict[str, Selector]:
+        columns: list[Column] = [*terms, *blocks]
+        for target in self.targets:
+            columns += [*target.columns, Rate(target.field, 2), *(pilot.choices[target.field].columns if pilot else ())]
+        design = build_design(self.segments, columns, scheme, self.inventory.functions)
+        selectors = {}
+        for target in self.targets:
+            free = target.field not in self.conserved
+            allowed = [t for t in terms if (free or conserves(t)) and not target.known.keys() & t.expanded().keys()]
+            mine = {b: full for b, full in blocks.items() if (free or conserves(b)) and (not own or b in own[target.field])}
+            choice = pilot.choices[target.field] if pilot else None
+            selectors[target.field] = Selector(make_rows(design, target), allowed, mine, self.interval, choice)
+        return selectors
+
+    def _candidate(self, choices: Mapping[str, Choice], scheme: Scheme) -> Candidate:
+        equations = {name: choice.equation() for name, choice in choices.items()}
+        return Candidate(Law(equations, scheme, self.inventory.functions), choices)
+
+
+def shortlisted(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those worth integrating, the most promising first.
+
+    Weights discount fronts, which is right for choosing terms but hides what a finer scheme gains there.
+    So beside the best come the stencil, and then the spectral scheme, that clearly fit the fronts better.
+    """
+    judge = strictest(candidates)
+    best = min(candidates, key=lambda one: one.score(judge))
+    if best.noisy:
+        return [best]
+    plain = {one: max(choice.plain_misfit for choice in one.choices.values()) for one in candidates if one.cost < best.cost + 0.5}
+    stencil = min(plain, key=lambda one: (one.law.scheme == "spectral", plain[one]))
+    chosen = [stencil, best] if plain[stencil] < 0.6 * plain[best] else [best]
+    spectral = [one for one in candidates if one.law.scheme == "spectral" and one not in chosen]
+    return chosen + [one for one in spectral if plain.get(one, 1.0) < 0.6 * plain[stencil] or one.accuracy(judge) < best.accuracy(judge) - 1]

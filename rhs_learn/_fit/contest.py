@@ -1,0 +1,149 @@
+"""Weighing candidate laws by integrating held-out windows, from the simplest kind to the most flexible."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rhs_learn._fit.candidates import Candidate, Proposer, shortlisted, strictest
+from rhs_learn._fit.global_fit import global_candidates, obstacle
+from rhs_learn._fit.runs import Run
+from rhs_learn._fit.sampling import MANY_RUNS, Split
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.validation import Verdict, Window, load_windows, validate
+from rhs_learn._fit.wall_search import WallFit, fit_walls
+from rhs_learn._grid.requests import Requests
+from rhs_learn._grid.transfer import grid_like
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Law
+from rhs_learn._model.global_law import GlobalLaw
+
+_SAME_ERROR = 3.0  # held-out errors within this factor count as equal, and then the simpler law wins
+_NEGLIGIBLE_ERROR = 5e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A law with its walls and its verdict. A global law has no `candidate`; masked data give no verdict."""
+
+    law: Law | GlobalLaw
+    candidate: Candidate | None
+    walls: WallFit
+    verdict: Verdict | None
+
+    @property
+    def error(self) -> float:
+        return self.verdict.error if self.verdict else 0.0
+
+    def within(self, share: float) -> bool:
+        """Whether the error is below this share of the fields' change in the windows, noise aside."""
+        if self.verdict is None:
+            return self.candidate is not None and self.candidate.misfit < share
+        return self.error <= share * self.verdict.change + 3 * self.verdict.floor + _NEGLIGIBLE_ERROR
+
+
+@dataclass
+class Contest:
+    """Runs the stages that `method` allows, and stops as soon as one leaves nothing to gain."""
+
+    runs: Sequence[Run]
+    survey: Survey
+    split: Split
+    requests: Requests
+    progress: Callable[[str, float], None]
+    trials: list[Trial] = field(default_factory=list)
+    sparse: list[Candidate] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.windows = load_windows(self.runs, self.split, self.survey)
+
+    def run(self, method: str, proposer: Proposer | None, seed: int) -> Trial:
+        if proposer:
+            self._local_stages(method, proposer, positional=False)
+            if not self._settled(1e-3):
+                self._local_stages(method, proposer, positional=True)
+        if not proposer or (method == "auto" and not self._settled(1e-3) and self._global_may_help(proposer)):
+            self.progress("Fitting global RandONets", 0.6)
+            walls = WallFit(self.runs[0].grid, [], [])
+            for law in global_candidates(self.runs, self.split.training, self.survey, seed):
+                self.trials.append(Trial(law, None, walls, self._verdict(lambda _, law=law: law, 1e-8)))  # type: ignore[misc]
+        return self.winner()
+
+    def winner(self) -> Trial:
+        least = min(trial.error for trial in self.trials)
+        floor = max(trial.verdict.floor if trial.verdict else 0.0 for trial in self.trials)
+        equal = [trial for trial in self.trials if trial.error <= _SAME_ERROR * least + floor + _NEGLIGIBLE_ERROR]
+        local = [trial for trial in equal if trial.candidate]
+        if not local:
+            return min(equal, key=lambda trial: trial.error)
+        judge = strictest([trial.candidate for trial in local if trial.candidate])
+
+        def score(trial: Trial) -> float:
+            assert trial.candidate is not None
+            error = np.log(min(trial.error, 1e3) + floor + _NEGLIGIBLE_ERROR)
+            return trial.candidate.score(judge) + error + (not trial.candidate.law.closed_form)
+
+        return min(local, key=score)
+
+    def _local_stages(self, method: str, proposer: Proposer, positional: bool) -> None:
+        def is_new(candidate: Candidate) -> bool:
+            return not positional or any(symbol.name in proposer.inventory.axes for symbol in candidate.law.symbols())
+
+        start, kind = (0.45, " that vary with position") if positional else (0.1, "")
+        self.progress(f"Selecting terms{kind}", start)
+        sparse = proposer.sparse(positional)
+        self.sparse += sparse
+        if method != "local":
+            self._try([one for one in shortlisted(sparse) if is_new(one)])
+            best = self.winner()
+            if method == "sparse" or (best.candidate and best.candidate.explained and best.within(1e-3)):
+                return
+        self.progress(f"Fitting local RandONets{kind}", start + 0.1)
+        local = proposer.local(sparse, positional, promote=method == "local")
+        self._try([one for one in local if is_new(one) and (method == "local" or not one.law.closed_form)])
+
+    def _try(self, candidates: Sequence[Candidate]) -> None:
+        """Integrate the candidates, which are in order of promise, with the walls that suit the first."""
+        if not candidates:
+            return
+        first = candidates[0]
+        if self.survey.noisy or self.survey.masked or first.misfit > 0.05:
+            walls = WallFit(self.runs[0].grid, [], [])
+        else:
+            walls = fit_walls(first.law, self.runs, self.survey, self.requests)
+        for candidate in candidates:
+            law = candidate.law
+            if any(_same_law(law, trial.law) for trial in self.trials):
+                continue
+
+            def system(window: Window, law: Law = law) -> DiscreteLaw:
+                state = dict(zip(self.survey.fields, window.states[0], strict=True))
+                return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
+
+            tolerance = float(np.clip(1e-2 * candidate.misfit, 1e-8, 1e-6))
+            self.trials.append(Trial(law, candidate, walls, self._verdict(system, tolerance)))
+            if self.trials[-1].error < _NEGLIGIBLE_ERROR and self.windows and law.closed_form:
+                break
+
+    def _verdict(self, system_for: Callable, tolerance: float) -> Verdict | None:
+        return validate(system_for, self.windows, self.survey, tolerance) if self.windows else None
+
+    def _settled(self, share: float) -> bool:
+        best = self.winner()
+        if best.candidate and best.candidate.noisy:
+            fits = all(choice.squares < 1.25 * choice.residual.size for choice in best.candidate.choices.values())
+            return fits and best.within(0.05)
+        return best.within(share)
+
+    def _global_may_help(self, proposer: Proposer) -> bool:
+        asked = proposer.conserved or any(target.known for target in proposer.targets)
+        return len(self.runs) >= 2 * MANY_RUNS and not asked and obstacle(self.runs, self.survey) is None
+
+
+def _same_law(law: Law, other: Law | GlobalLaw) -> bool:
+    if not isinstance(other, Law) or law.scheme != other.scheme:
+        return False
+    pairs = zip(law.equations.values(), other.equations.values(), strict=True)
+    return all(a.parts == b.parts and np.allclose(a.coefficients, b.coefficients, rtol=1e-9, atol=0) for a, b in pairs)

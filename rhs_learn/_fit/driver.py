@@ -1,0 +1,151 @@
+"""The public `fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rhs_learn._errors import DataError
+from rhs_learn._fit.boundaries import read_boundaries
+from rhs_learn._fit.candidates import Proposer
+from rhs_learn._fit.contest import Contest, Trial
+from rhs_learn._fit.global_fit import obstacle
+from rhs_learn._fit.outcome import finish_global, finish_local, make_record
+from rhs_learn._fit.runs import make_runs
+from rhs_learn._fit.sampling import sample_segments, split_runs
+from rhs_learn._fit.survey import survey
+from rhs_learn._fit.wishes import conserved_fields, make_targets, take_inventory
+from rhs_learn._grid.requests import Boundaries, Requests, parse_boundaries
+from rhs_learn._law.functions import Library
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.model import Model, warn_of
+from rhs_learn._model.quantities import field_parts
+from rhs_learn._parallel import Scheduler, connected
+from rhs_learn._snapshots import open_runs, source_paths
+
+METHODS = ("auto", "sparse", "local", "global")
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """The contest under one reading of the boundaries."""
+
+    contest: Contest
+    proposer: Proposer | None
+    winner: Trial
+    notes: list[str]
+
+
+def fit(
+    data: Any,
+    method: str = "auto",
+    *,
+    seed: int = 0,
+    boundaries: Boundaries | None = None,
+    known: Mapping[str, Any] | None = None,
+    library: Library | None = None,
+    conserve: bool | str | Sequence[str] = False,
+    subsample: bool = True,
+    scheduler: Scheduler = None,
+    progress: Callable[[str, float], None] | None = None,
+    **reading: Any,
+) -> Model:
+    """Learn du/dt = L[u] from snapshots.
+
+    Every setting is chosen from the data, by integrating windows that were held out; the winner is then
+    fitted again on everything.
+
+    Parameters
+    ----------
+    data : path, glob, xarray.Dataset, xarray.DataArray, or a list of these
+        One run or several, which may differ in their times and grids.
+    method : {"auto", "sparse", "local", "global"}
+        A short equation, a local RandONet, the paper's global RandONet, or the simplest of these that
+        predicts as well as any.
+    seed : int
+        Fixes the random features and every other random choice.
+    boundaries : str, pair of str or mapping, optional
+        Conditions in place of inferred ones: "periodic", "dirichlet", "neumann" or "open", optionally
+        with a value and a place, as in "dirichlet=300@face". A pair sets the low and the high end; a
+        mapping sets them by axis ("x"), field ("u") or both ("u.x").
+    known : mapping, optional
+        Terms to hold fixed, shaped like `Model.terms`. Only the rest is learned.
+    library : mapping of names to functions, optional
+        More candidate terms, whose arguments name their inputs: ``{"sat": lambda u, u_x: u_x / (1 + u**2)}``.
+    conserve : bool, str or list of str
+        The fields (True: all) whose integral may change only through the walls.
+    subsample : bool
+        Whether the final fit may use a spread of the snapshots and points when the data are large.
+    scheduler : distributed.Client or str, optional
+        A Dask client or a scheduler's address for the final fit. Dask-backed data use Dask's default.
+    progress : callable, optional
+        Called with a description of the stage and the share done.
+    **reading
+        Options of `open_snapshots`.
+
+    Raises
+    ------
+    DataError
+        If the data or an option cannot be used.
+
+    Warns
+    -----
+    TrustWarning
+        For each reason not to trust the model. The reasons stay in `Model.warnings`.
+    """
+    if method not in METHODS:
+        raise DataError(f"method={method!r} is unknown. Use one of {', '.join(METHODS)}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
+    tell = progress or (lambda stage, share: None)
+    # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
+    with connected(scheduler) as client, threadpool_limits(None if method == "global" else 1, "blas"):
+        tell("Reading", 0.0)
+        datasets = open_runs(data, **reading)
+        plain_runs = make_runs(datasets)
+        seen = survey(plain_runs)
+        parts = field_parts(datasets[0])
+        conserved = conserved_fields(conserve, parts)
+        if method == "global":
+            reason = "it takes no known=, library= or conserve=" if known or library or conserved else obstacle(plain_runs, seen)
+            if reason:
+                raise DataError(f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use method='local'.")
+
+        def attempt(requests: Requests) -> _Attempt:
+            runs, notes = read_boundaries(plain_runs, seen, requests)
+            split = split_runs(runs, seen)
+            proposer = None
+            if method != "global":
+                inventory, more = take_inventory(runs, seen, library)
+                targets = make_targets(known, inventory, seen)
+                interval = max(float(np.diff(run.times).max()) for run in runs)
+                proposer = Proposer(sample_segments(runs, split, seen, seed), inventory, targets, conserved, interval, seed)
+                notes += more
+            contest = Contest(runs, seen, split, requests, tell)
+            return _Attempt(contest, proposer, contest.run(method, proposer, seed), notes)
+
+        requests = parse_boundaries(boundaries, parts, plain_runs[0].grid.names)
+        best = attempt(requests)
+        if best.winner.walls.misread and not best.winner.within(1e-4):
+            flipped = {index: not best.winner.walls.grid.axes[index].periodic for index in best.winner.walls.misread}
+            other = attempt(replace(requests, periodic=requests.periodic | flipped))
+            best = other if other.winner.error < 0.5 * best.winner.error else best
+
+        def on_chunk(share: float) -> None:
+            tell("Fitting all the data", 0.8 + 0.2 * share)
+
+        on_chunk(0.0)
+        if isinstance(best.winner.law, GlobalLaw):
+            final = finish_global(best.contest, best.winner.law, subsample)
+        else:
+            assert best.proposer is not None and best.winner.candidate is not None
+            final = finish_local(best.contest, best.proposer, best.winner.candidate, subsample, client, on_chunk)
+        record = make_record(best.contest, best.winner, final, method, best.notes)
+    model = Model(record, [path for one in datasets for path in source_paths(one)])
+    warn_of(model.warnings)
+    return model

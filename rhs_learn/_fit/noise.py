@@ -1,0 +1,80 @@
+"""Measuring white noise in snapshots, and filtering it out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy import fft, ndimage
+
+from rhs_learn._grid.grid import Grid
+
+
+def unit_difference(values: np.ndarray, order: int, axis: int) -> np.ndarray:
+    """Repeated differences, scaled so that white noise keeps its size."""
+    return np.diff(values, order, axis=axis) / np.sqrt(comb(2 * order, order))
+
+
+def noise_level(stretches: Sequence[np.ndarray]) -> float:
+    """The standard deviation of white noise in `stretches`, each (consecutive snapshots, *grid); else 0.
+
+    White noise is the same size in differences of any order along any axis, whereas a signal, even a
+    barely resolved one, is much smaller along some axis or in higher differences.
+    """
+
+    def size(orders: Sequence[int], robust: bool = True) -> float:
+        samples = []
+        for values in stretches:
+            for axis, order in enumerate(orders):
+                values = unit_difference(values, min(order, values.shape[axis] - 1), axis)
+            samples.append(np.abs(values[np.isfinite(values)]))
+        sample = np.concatenate(samples)
+        if not sample.size or not (typical := float(np.median(sample)) / 0.6745):
+            return 0.0
+        return typical if robust else float(np.sqrt(np.mean(sample[sample < 8 * typical] ** 2)))
+
+    space = stretches[0].ndim - 1
+    low, high = size((2, *[3] * space)), size((4, *[5] * space))
+    single = [size([6 * (axis == chosen) for axis in range(space + 1)]) for chosen in range(space + 1)]
+    if high < 0.7 * low or min(single) < 0.6 * high:
+        return 0.0
+    # Low differences share the least noise with their neighbours, so they give the steadiest estimate.
+    return min(size((2, *[2] * space), robust=False), 1.02 * size((3, *[4] * space), robust=False))
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Denoised values, the noise left in them, and per axis (time first) the share of modes with signal."""
+
+    values: np.ndarray
+    remaining: float
+    bands: tuple[float, ...]
+
+
+def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
+    """A Wiener filter for snapshots (time, *grid), with the signal's spectrum estimated from themselves."""
+    periodic = [1 + index for index, axis in enumerate(grid.axes) if axis.periodic]
+    bounded = [axis for axis in range(values.ndim) if axis not in periodic]
+    mean = values.mean()
+    spectrum = fft.dctn((values - mean) / level, axes=bounded, norm="ortho")
+    if periodic:
+        spectrum = fft.fftn(spectrum, axes=periodic, norm="ortho")
+    power = np.abs(spectrum) ** 2
+    modes = ["wrap" if axis in periodic else "reflect" for axis in range(values.ndim)]
+    local = ndimage.uniform_filter(np.minimum(power, 1e8), 5 if values.ndim == 2 else 3, mode=modes)
+    gain = np.where(local > 2.0, 1 - 1 / np.maximum(local, 1.0), 0.0)
+    bands = []
+    for axis, size in enumerate(values.shape):
+        frequency = np.abs(np.fft.fftfreq(size)) * 2 if axis in periodic else np.arange(size) / size
+        others = tuple(other for other in range(values.ndim) if other != axis)
+        # Noise alone seldom reaches this power, so the highest such frequency is the edge of the signal.
+        clear = frequency[local.max(axis=others) > 4.0]
+        bands.append(float(min(1.0, clear.max(initial=0.0) + 2 / size)))
+        gain *= np.expand_dims(frequency <= bands[-1], others)
+    spectrum *= gain
+    if periodic:
+        spectrum = fft.ifftn(spectrum, axes=periodic, norm="ortho").real
+    smooth = mean + level * fft.idctn(spectrum, axes=bounded, norm="ortho")
+    return Filtered(smooth, level * float(np.sqrt(gain.mean())), tuple(bands))

@@ -1,0 +1,128 @@
+"""From the winning trial to a model: the final fit, its uncertainty and its trust report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rhs_learn._fit import report, trust
+from rhs_learn._fit.candidates import Candidate, Proposer, shortlisted
+from rhs_learn._fit.contest import Contest, Trial
+from rhs_learn._fit.global_fit import refit_global
+from rhs_learn._fit.refit import refit, widest
+from rhs_learn._fit.uncertainty import intervals, scatter
+from rhs_learn._law.law import Law
+from rhs_learn._law.terms import Symbol, reciprocal
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.quantities import field_parts
+from rhs_learn._model.record import Record
+from rhs_learn._model.training import Training
+from rhs_learn._parallel import Scheduler
+
+_KEPT_ATTRIBUTES = ("units", "long_name", "calendar")
+
+
+@dataclass
+class Final:
+    """The law as fitted to all the data, and what that fit adds to the report."""
+
+    law: Law | GlobalLaw
+    settings: list[str]
+    snapshots: int
+    thinned: bool = False
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    scatter: dict[str, np.ndarray] = field(default_factory=dict)
+    uncertainty: dict[str, Any] = field(default_factory=dict)
+    causes: list[str] = field(default_factory=list)
+
+
+def finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
+    law, snapshots = refit_global(law, contest.runs, contest.survey, subsample)
+    settings = [f"branch: {law.network.describe()}, regularisation {law.network.settings.regularisation:.0e}"]
+    final = Final(law, settings, snapshots)
+    if len(contest.runs) < 10:
+        final.causes.append(
+            f"A global model needs many varied runs, and was given {len(contest.runs)}: it will not carry over to "
+            "other initial states. Use method='local', or add runs."
+        )
+    return final
+
+
+def finish_local(
+    contest: Contest, proposer: Proposer, candidate: Candidate, subsample: bool, scheduler: Scheduler, on_chunk: Callable[[float], None]
+) -> Final:
+    runs, survey, split, seed = contest.runs, contest.survey, contest.split, proposer.seed
+    fitted = refit(candidate, runs, split, survey, subsample=subsample, scheduler=scheduler, seed=seed, on_chunk=on_chunk)
+    law = candidate.law
+    coefficients = {name: fitted.coefficients[name][: one.coefficients.size] for name, one in law.equations.items()}
+    if law.closed_form:
+        # So that the printed equation is exactly the integrated one.
+        coefficients = {name: np.array([float(f"{c:.10g}") for c in one]) for name, one in coefficients.items()}
+    used = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
+    law = replace(law.with_coefficients(coefficients), functions={n: one for n, one in law.functions.items() if Symbol(n) in used})
+    axes = runs[0].grid.names
+    final = Final(law, report.settings_text(candidate, axes, split.modal, split.width), fitted.snapshots, fitted.thinned, fitted.ranges)
+    for name, choice in candidate.choices.items():
+        final.scatter[name] = scatter(choice, fitted.triangles[name], fitted.coefficients[name])
+        final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
+    # A learned function hides an ambiguity that the short equation behind it shows.
+    short = shortlisted(contest.sparse)[0]
+    segment, duration = proposer.segments[0], max(float(np.ptp(run.times)) for run in runs)
+    final.causes = [
+        *trust.unexplained(candidate),
+        *trust.ill_posed(law, segment, duration),
+        *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),
+    ]
+    return final
+
+
+def make_record(contest: Contest, winner: Trial, final: Final, method: str, notes: list[str]) -> Record:
+    runs, survey = contest.runs, contest.survey
+    data, grid = runs[0].data, winner.walls.grid
+    sources = list(dict.fromkeys(run.data.attrs["source"] for run in runs))
+    causes = [*trust.poor_data(survey, winner.verdict), *final.causes, *(trust.poor_prediction(winner.verdict) if winner.verdict else [])]
+    if winner.verdict is None and not winner.within(0.05) and not survey.noisy:
+        causes.append("The law explains the masked data badly. A field or forcing may be missing, or the data too coarse.")
+    if not winner.within(0.01):
+        ends = dict.fromkeys(f"the {('low', 'high')[side]} end of {grid.names[axis]}" for _, axis, side in winner.walls.unexplained)
+        causes += [f"No fixed value or slope explains {end}; the condition there may change in time or be of another kind." for end in ends]
+    if angular := [name for name in grid.names if data[name].attrs.get("angular")]:
+        causes.append(f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in degrees, near these latitudes.")
+    if survey.masked:
+        notes = [*notes, "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask."]
+    content = {
+        "method": "local" if method == "local" else report.kind_of(winner),
+        "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
+        "held_out_error": winner.verdict.error if winner.verdict else None,
+        "warnings": causes,
+        "uncertainty": final.uncertainty,
+        "validation": report.validation_text(contest, winner),
+        "settings": final.settings,
+        "candidates": report.candidates_text(contest, winner, method),
+        "data": report.data_text(runs, survey, final.snapshots, final.thinned),
+        "notes": list(dict.fromkeys([*data.attrs["notes"].splitlines(), *notes])),
+    }
+    return Record(final.law, _training(contest, winner, final), content, final.scatter)
+
+
+def _training(contest: Contest, winner: Trial, final: Final) -> Training:
+    run, survey, grid = contest.runs[0], contest.survey, winner.walls.grid
+    read = {symbol.name for symbol in final.law.symbols()} if isinstance(final.law, Law) else set()
+    givens = {name: role for role in ("parameter", "forcing", "static") for name in run.named(role) if read & {name, reciprocal(name)}}
+    givens |= {name: "static" for name, role in givens.items() if role == "forcing" and "time" not in run.data[name].dims}
+    values = run.part(slice(0, 1)).load()
+    parts = field_parts(run.data)
+    ranges = widest({name: survey.ranges[name] for name in (*survey.fields, *givens)}, final.ranges)
+    return Training(
+        grid=grid,
+        parts=parts,
+        attrs={name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES} for name in (*parts, *grid.names, "time")},
+        givens=givens,
+        statics={name: values[name][0] for name, role in givens.items() if role == "static"},
+        ranges=ranges | {axis.name: (float(axis.points[0]), float(axis.points[-1])) for axis in grid.axes},
+        spreads=survey.spreads,
+        noise={name: level * survey.noisy for name, level in survey.noise.items()},
+    )

@@ -1,0 +1,72 @@
+"""Regularising RandONet blocks: a Gaussian prior on the weights that decays with their frequency.
+
+The decay is the feature scale, and the prior's overall size is the ridge. Both only rescale columns, so
+every choice of them is tried on one triangular factor.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from rhs_learn._fit.design import Column
+from rhs_learn._law.law import Block, spans
+from rhs_learn._least_squares.triangular import triangle
+
+_DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # e-foldings of the prior up to a draw's highest frequency
+_SEARCH_DECAY = 8.0
+_AFFINE = 1e-8  # the constant and linear parts are all but free
+
+
+@dataclass(frozen=True)
+class Prior:
+    decay: float
+    ridge: float
+
+    @classmethod
+    def for_search(cls, size: float, row_error: float) -> Prior:
+        """A prior under which any block may be about as large as the rate."""
+        return cls(_SEARCH_DECAY, max(row_error / size, 1e-9))
+
+    def penalty(self, columns: Sequence[Column], norms: np.ndarray, full: dict[Block, Block] | None = None) -> np.ndarray:
+        """The weight of each coefficient in the ridge term, given the norms of the weighted columns."""
+        penalty = np.zeros(norms.size)
+        for column, span in zip(columns, spans(columns), strict=True):
+            if isinstance(column, Block):
+                sizes = np.linalg.norm(column.features.frequencies, axis=1)
+                highest = np.linalg.norm((full or {}).get(column, column).features.frequencies[-1])
+                typical = np.sqrt(np.mean(norms[span][: column.features.affine + 8] ** 2)) or 1.0
+                growth = self.ridge * np.exp(self.decay * sizes / highest)
+                penalty[span] = typical * np.concatenate([np.full(column.features.affine, _AFFINE), growth])
+        return penalty
+
+
+def likeliest_priors(columns: Sequence[Column], factor: np.ndarray, independent: float) -> list[tuple[Prior, float]]:
+    """Per feature scale, the ridge of greatest marginal likelihood and its Occam factor; best first.
+
+    `factor` is the triangle of the rows [columns | target], which hold `independent` independent errors.
+    """
+    norms = np.linalg.norm(factor[:, :-1], axis=0)
+    cosines = np.zeros(norms.size, bool)
+    for column, span in zip(columns, spans(columns), strict=True):
+        if isinstance(column, Block):
+            cosines[span.start + column.features.affine : span.stop] = True
+    free = np.flatnonzero(~cosines)
+    ordered = factor[:, [*free, *np.flatnonzero(cosines), -1]]
+    anchor = np.eye(free.size, ordered.shape[1]) * Prior(0.0, 1.0).penalty(columns, norms)[free, None]
+    rest = triangle(np.vstack([ordered, anchor]))[free.size :, free.size :]
+    ridges = np.logspace(-12, 3, 46)
+    found = []
+    for decay in _DECAYS:
+        scaled = rest[:-1, :-1] / Prior(decay, 1.0).penalty(columns, norms)[cosines]
+        left, singular, _ = linalg.svd(scaled, lapack_driver="gesvd")
+        gains = (singular / ridges[:, None]) ** 2
+        squares = rest[-1, -1] ** 2 + ((left.T @ rest[:-1, -1]) ** 2 / (1 + gains)).sum(axis=1)
+        occam = np.log1p(gains).sum(axis=1)
+        evidence = independent * np.log(squares + 1e-300) + occam
+        best = int(np.argmin(evidence))
+        found.append((evidence[best], Prior(decay, float(ridges[best])), float(occam[best])))
+    return [(prior, occam) for _, prior, occam in sorted(found, key=lambda entry: entry[0])]

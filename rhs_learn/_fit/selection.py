@@ -1,0 +1,237 @@
+"""Choosing one field's terms and blocks on a given design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rhs_learn._fit.design import Column, Rate
+from rhs_learn._fit.library import cost
+from rhs_learn._fit.priors import Prior, likeliest_priors
+from rhs_learn._fit.rows import NoisyRows, Rows, ridge_solve
+from rhs_learn._fit.subsets import SubsetSearch, Support
+from rhs_learn._law.law import Block, Equation, Part, spans, width
+from rhs_learn._law.terms import Term
+from rhs_learn._least_squares.triangular import triangle
+
+_MAX_BLOCKS = 5
+_STEPPING_COST = 0.4
+_WEAK_SHARE = 0.02
+_NEGLIGIBLE_SHARE = 1e-7  # of the rate: within any simulator's own tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A fitted candidate for one field's equation.
+
+    A last column `Rate(field, 2)` absorbs the error of a simulator that stepped at first order in time,
+    which would otherwise pass for extra terms. It is no part of the law.
+    """
+
+    selector: Selector
+    columns: tuple[Column, ...]
+    coefficients: np.ndarray
+    penalty: np.ndarray
+    residual: np.ndarray  # weighted
+    size: float  # of the rate, under the same weights
+    prior: Prior | None = None
+    occam: float = 0.0
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return tuple(column for column in self.columns if not isinstance(column, Rate))
+
+    @property
+    def stepping(self) -> float | None:
+        """The time step of the first-order simulator, if one was detected."""
+        return -2 * float(self.coefficients[-1]) if len(self.parts) < len(self.columns) else None
+
+    @property
+    def squares(self) -> float:
+        return float(np.sum(self.residual**2) + np.sum((self.penalty * self.coefficients) ** 2))
+
+    @property
+    def misfit(self) -> float:
+        """The residual relative to the rate."""
+        return float(np.linalg.norm(self.residual)) / self.size
+
+    @property
+    def plain_misfit(self) -> float:
+        """The same without weights, so that the sharpest fronts count most."""
+        rows = self.selector.rows
+        return float(np.linalg.norm(rows.residual(self.columns, self.coefficients)) / (np.linalg.norm(rows.rate) or 1.0))
+
+    @property
+    def cost(self) -> float:
+        return sum(map(cost, self.parts)) + _STEPPING_COST * (self.stepping is not None)
+
+    def score(self, judge: Rows | None = None) -> float:
+        """Lower is better. Noisy candidates from different designs need one `judge` to be comparable."""
+        rows = self.selector.rows
+        if isinstance(rows, NoisyRows):
+            return float((judge or rows).loss(np.array(self.squares + self.occam))) + self.cost
+        return float(rows.loss(np.array(self.squares * (rows.size / self.size) ** 2))) + self.cost
+
+    def equation(self) -> Equation:
+        return Equation(self.parts, self.coefficients[: sum(map(width, self.parts))], self.selector.rows.target.known)
+
+
+class Selector:
+    """Searches `terms` and `blocks` (each with its full-sized version) for one field's equation."""
+
+    def __init__(
+        self, rows: Rows, terms: Sequence[Term], blocks: Mapping[Block, Block], interval: float, pilot: Choice | None = None
+    ) -> None:
+        self.rows, self.terms, self.blocks = rows, list(terms), dict(blocks)
+        self._interval = interval
+        self._stepping = Rate(rows.target.field, 2)
+        self._columns: list[Column] = [*self.terms, *self.blocks, self._stepping]
+        self._places = dict(zip(self._columns, spans(self._columns), strict=True))
+        self._fits: dict[tuple[Column, ...], Choice] = {}
+        if pilot is not None and isinstance(rows, NoisyRows):
+            rows.reweight(pilot.columns, pilot.coefficients)
+        else:
+            rows.calibrate(self._columns[:-1])
+        self._factorise()
+
+    def choose(self, fixed: Sequence[Block] = ()) -> Choice:
+        """The best equation that has the blocks `fixed` and any of the terms."""
+        best = self._settled(fixed, self._choose_beside(fixed))
+        strong = [one for one, share in zip(best.columns, self.shares(best), strict=True) if share > _WEAK_SHARE or one in fixed]
+        if len(strong) < len(best.columns) and not isinstance(self.rows, NoisyRows):
+            # Weak terms that mimic an unresolved front hold the weights where they suit those terms.
+            weights, errors = self.rows.weights, self.rows.errors
+            plainer = self._settled(fixed, self.fit(strong))
+            if plainer.score() < best.score():
+                best = plainer
+            else:
+                self.rows.weights, self.rows.errors = weights, errors
+                self._factorise()
+        weak = min(self.shares(best), default=1.0) < _WEAK_SHARE
+        if weak or 1e-7 < best.misfit < 0.1:
+            stepped = self._choose_beside([*fixed, self._stepping], best)
+            plausible = abs(stepped.stepping or 0) < 1.05 * self._interval and self.shares(stepped)[-1] < 0.15
+            if plausible and stepped.score() < best.score():
+                best = stepped
+        shares = dict(zip(best.columns, self.shares(best), strict=True))
+        kept = [one for one in best.columns if shares[one] > _NEGLIGIBLE_SHARE or isinstance(one, Block)]
+        return self.fit(kept)
+
+    def choose_blocks(self) -> tuple[Block, ...]:
+        """The blocks worth having: added one by one, a step past the last gain, then exchanged."""
+        scores: dict[frozenset[Block], float] = {}
+
+        def score(blocks: Sequence[Block]) -> float:
+            if frozenset(blocks) not in scores:
+                search, occam = self._search(blocks)
+                extra = occam / self.rows.unit if isinstance(self.rows, NoisyRows) else 0.0
+                scores[frozenset(blocks)] = search.score(search.path()[0]) + extra + sum(map(cost, blocks))
+            return scores[frozenset(blocks)]
+
+        def extended(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+            return min(((*blocks, new) for new in self.blocks if new not in blocks), key=score, default=blocks)
+
+        best = current = extended(())
+        while len(current) < _MAX_BLOCKS and len(current) <= len(best):
+            current = extended(current)
+            if current == best:
+                break
+            best = min(best, current, key=score)
+        for old in best if len(best) > 1 else ():
+            without = tuple(block for block in best if block is not old)
+            best = min(best, without, extended(without), key=score) if without else best
+        return best
+
+    def fit(self, columns: Sequence[Column], prior: Prior | None = None, occam: float = 0.0) -> Choice:
+        key = tuple(columns)
+        if prior is None and key in self._fits:
+            return self._fits[key]
+        factor = self._factor_of(columns)
+        penalty = (prior or self._search_prior).penalty(columns, np.linalg.norm(factor[:, :-1], axis=0), self.blocks)
+        coefficients, residual = self.rows.refine(columns, ridge_solve(factor, penalty), penalty)
+        choice = Choice(self, key, coefficients, penalty, residual, self.rows.size, prior, occam)
+        return self._fits.setdefault(key, choice) if prior is None else choice
+
+    def regularised(self, columns: Sequence[Column]) -> list[Choice]:
+        """Fits under the likeliest prior, under a much stronger ridge, and at the next likeliest scale."""
+        if not any(isinstance(column, Block) for column in columns):
+            return [self.fit(columns)] * 3
+        first, second, *_ = likeliest_priors(columns, triangle(self._factor_of(columns)), self.rows.independent)
+        stronger = replace(first[0], ridge=30 * first[0].ridge), first[1]
+        return [self.fit(columns, prior, occam) for prior, occam in (first, stronger, second)]
+
+    def shares(self, choice: Choice) -> list[float]:
+        """The size of each column's contribution, relative to the rate."""
+        factor = self._factor_of(choice.columns)
+        return [float(np.linalg.norm(factor[:, span] @ choice.coefficients[span])) / self.rows.size for span in spans(choice.columns)]
+
+    def rivals(self, choice: Choice) -> list[Choice]:
+        """The equations that one change of a term reaches."""
+        fixed = [column for column in choice.columns if not isinstance(column, Term)]
+        return [self.fit(self._join(one, fixed)) for one in self._search(fixed)[0].neighbours(self._support(choice))]
+
+    def best_without(self, choice: Choice, banned: Sequence[Term]) -> Choice:
+        fixed = [column for column in choice.columns if not isinstance(column, Term)]
+        search = self._search(fixed, banned)[0]
+        start = tuple(index for index in self._support(choice) if self.terms[index] not in banned)
+        starts = [search.climb(start, search.score), search.path(len(start) + 4)[0]]
+        return min((self.fit(self._join(support, fixed)) for support in starts), key=Choice.score)
+
+    def _settled(self, fixed: Sequence[Block], best: Choice) -> Choice:
+        """Alternate between the weights that suit the equation and the equation that suits the weights."""
+        for _ in range(4):
+            self.rows.settle(best.columns, best.coefficients, best.penalty)
+            self._factorise()
+            previous, best = best, self._choose_beside(fixed, best)
+            if best.columns == previous.columns:
+                break
+        return best
+
+    def _choose_beside(self, fixed: Sequence[Column], hint: Choice | None = None) -> Choice:
+        search = self._search(fixed)[0]
+        noisy = isinstance(self.rows, NoisyRows)
+
+        def score(support: Support) -> float:
+            return self.fit(self._join(support, fixed)).score() if noisy else search.score(support)
+
+        starts = search.path()
+        if noisy:
+            # Least squares overrates long equations here, so every length gets a hearing.
+            starts = list({len(support): support for support in starts[::-1]}.values())
+        starts = sorted(starts, key=score)[: 1 if noisy else 2] + ([self._support(hint)] if hint else [])
+        return self.fit(self._join(min((search.climb(start, score) for start in starts), key=score), fixed))
+
+    def _search(self, fixed: Sequence[Column], banned: Sequence[Term] = ()) -> tuple[SubsetSearch, float]:
+        """A search over the terms once `fixed` is projected out, and the Occam factor of `fixed`."""
+        factor = self._factor_of([*fixed, *self.terms])
+        norms = np.linalg.norm(factor[:, :-1], axis=0)
+        count = sum(map(width, fixed))
+        penalty = self._search_prior.penalty(fixed, norms[:count], self.blocks)
+        factor = triangle(np.vstack([factor, np.eye(count, factor.shape[1]) * penalty[:, None]]))
+        cosines = penalty > 1e-7 * norms[:count]
+        occam = 2 * float(np.log(np.abs(np.diag(factor)[:count][cosines]) / penalty[cosines]).sum())
+        columns = factor[count:, count:-1] * [term not in banned for term in self.terms]
+        costs = np.array([cost(term) for term in self.terms])
+        return SubsetSearch(columns, factor[count:, -1], costs, self.rows.loss, norms[count:]), occam
+
+    def _factorise(self) -> None:
+        self._factor = self.rows.factor(self._columns)
+        if not isinstance(self.rows, NoisyRows):
+            self._fits.clear()
+        spare = max(self.rows.values.size - len(self._factor), self.rows.values.size / 4)
+        least = self._factor[-1, -1] ** 2 * self.rows.values.size / spare
+        if isinstance(self.rows, NoisyRows):
+            self.rows.set_unit(least)
+        self._search_prior = Prior.for_search(self.rows.size, np.sqrt(least / self.rows.independent))
+
+    def _factor_of(self, columns: Sequence[Column]) -> np.ndarray:
+        places = [self._places[column] for column in columns]
+        return self._factor[:, [*(index for place in places for index in range(place.start, place.stop)), -1]]
+
+    def _join(self, support: Support, fixed: Sequence[Column]) -> tuple[Column, ...]:
+        return (*(self.terms[index] for index in support), *fixed)
+
+    def _support(self, choice: Choice) -> Support:
+        return tuple(index for index, term in enumerate(self.terms) if term in choice.columns)

@@ -1,0 +1,167 @@
+"""Reasons not to trust a fitted law. Each check returns its causes in words, or nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rhs_learn._fit.candidates import Candidate
+from rhs_learn._fit.design import Rate
+from rhs_learn._fit.segments import Segment
+from rhs_learn._fit.selection import Choice
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.validation import Verdict
+from rhs_learn._grid.derivatives import Orders
+from rhs_learn._grid.grid import Grid
+from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.law import Law
+from rhs_learn._law.terms import Term, reciprocal
+from rhs_learn._law.text import expanded_terms
+from rhs_learn._least_squares.triangular import triangle
+
+_TOO_COARSE = 0.7
+
+
+def poor_prediction(verdict: Verdict) -> list[str]:
+    if verdict.failure:
+        return [f"A held-out window could not be integrated: {verdict.failure}. Do not use this model for prediction."]
+    if not verdict.poor:
+        return []
+    return [
+        f"Held-out windows are predicted badly: the error is {verdict.error / max(verdict.change, 1e-300):.0%} of how much "
+        "the fields change in them. A field, forcing or boundary condition may be missing, or the data too coarse."
+    ]
+
+
+def poor_data(survey: Survey, verdict: Verdict | None) -> list[str]:
+    found = []
+    accurate = verdict is not None and verdict.error < 3e-3 * verdict.change
+    if survey.coarseness > _TOO_COARSE and not accurate:
+        found.append(
+            "The snapshots are too far apart in time: each differs so much from the next that rates cannot be "
+            "read from them. Save the simulation several times more often."
+        )
+    for name in survey.fields:
+        if survey.noise[name] > 0.9 * survey.spreads[name]:
+            found.append(f"{name} is almost pure noise: neighbouring values in time and space are unrelated.")
+    return found
+
+
+def unexplained(candidate: Candidate) -> list[str]:
+    """Fields whose rate is no function of the state."""
+    found = []
+    failing = {name: choice for name, choice in candidate.choices.items() if _left_over(choice) > 0.2}
+    for name, choice in failing.items():
+        cause = f"The state is not closed: {_left_over(choice):.0%} of the rate of {name} is no local function of the fields. "
+        if _second_order(choice):
+            cause += f"Its second derivative in time is one, as in a wave equation: save {name}_t as a second field."
+        elif len(failing) < len(candidate.choices):
+            cause += f"If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave it out with fields=."
+        else:
+            cause += "A field or forcing may be missing, or the law may not be local."
+        found.append(cause)
+    return found
+
+
+def ill_posed(law: Law, segment: Segment, duration: float) -> list[str]:
+    """Whether, at states of the training data, the shortest waves grow fastest."""
+    grid, flagged = Grid(segment.grid.axes), []
+    values = segment.values | (segment.smooth or {})
+    for snapshot in np.unique(np.linspace(0, segment.shape[0] - 1, 3).astype(int)):
+        now = {name: one[min(snapshot, len(one) - 1)] for name, one in values.items()}
+        state = np.concatenate([now.pop(name).ravel() for name in law.equations])
+        linear = DiscreteLaw(law, grid, now).linearisation(0.0, state)
+        linear = {key: one[:: 1 + grid.size // 300] for key, one in linear.items()}
+        for direction in np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ():
+            short, longer = (_growth(linear, direction * share, len(law.equations)) for share in (1.0, 0.5))
+            flagged.append(np.mean((short > 1.5 * longer) & (short * duration > 5)))
+    if max(flagged, default=0.0) < 0.03:
+        return []
+    return [
+        "The law is ill-posed: at some training states the shortest waves grow fastest, as under negative "
+        "diffusion, so integration amplifies round-off, the more so on finer grids."
+    ]
+
+
+def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[str]:
+    """Whether another equation fits the data as well, yet acts differently on other states of their range."""
+    law = candidate.law
+    grid, givens, state = _unseen_state(segment, survey)
+    axes = grid.names
+
+    def rate(name: str, choice: Choice) -> np.ndarray:
+        changed = replace(law, equations={**law.equations, name: choice.equation()}, scheme=4)
+        rates = DiscreteLaw(changed, grid, givens).rate(0.0, state).reshape(-1, *grid.shape)
+        return rates[survey.fields.index(name)][(slice(4, -4),) * len(axes)] if min(grid.shape) > 9 else rates[survey.fields.index(name)]
+
+    found = []
+    for name, choice in candidate.choices.items():
+        terms = [part for part in choice.parts if isinstance(part, Term)]
+        for term in terms if _left_over(choice) < 0.05 and len(terms) <= 8 else ():
+            banned = [other for other in choice.selector.terms if other.expanded().keys() & term.expanded().keys()]
+            rival = choice.selector.best_without(choice, banned)
+            if not _fits_as_well(rival, choice, candidate.noisy):
+                continue
+            ours = rate(name, choice)
+            if np.linalg.norm(rate(name, rival) - ours) > 0.2 * np.linalg.norm(ours):
+                other = ", ".join(one.text(axes) for one in expanded_terms(rival.equation())) or "no term at all"
+                found.append(
+                    f"Terms cannot be told apart: an equation for {name} with {other} fits the data as well as one with "
+                    f"{term.text(axes)}, as happens with a single mode or travelling wave. Add a run from another state."
+                )
+                break
+    return found
+
+
+def _fits_as_well(rival: Choice, choice: Choice, noisy: bool) -> bool:
+    if noisy:
+        return rival.cost < choice.cost + 1.4 and rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
+    if choice.misfit < 1e-5:
+        return rival.cost < choice.cost + 2.6 and rival.misfit < max(10 * choice.misfit, 1e-6)
+    return rival.cost < choice.cost + 1.4 and rival.misfit < 1.5 * choice.misfit
+
+
+def _left_over(choice: Choice) -> float:
+    """The share of the rate that neither the law nor noise explains."""
+    noise = choice.residual.size if choice.selector.rows.design.response is not None else 0
+    squares, total = float(np.sum(choice.residual**2)), choice.size**2
+    return float(np.sqrt(max(squares - 1.3 * noise, 0.0) / max(total - noise, 1e-300)))
+
+
+def _second_order(choice: Choice) -> bool:
+    rows = choice.selector.rows
+    columns = rows.design.indices([*choice.selector.terms, Rate(rows.target.field, 2)])
+    # Noise swamps the second derivative in the rows where the first is no larger than its own noise.
+    strong = np.abs(rows.rate) >= np.quantile(np.abs(rows.rate), 0.8 if rows.design.response is not None else 0.0)
+    factor = triangle(rows.design.matrix[strong][:, columns])
+    return strong.sum() > 3 * len(columns) and bool(abs(factor[-1, -1]) < 0.2 * np.linalg.norm(factor[:, -1]))
+
+
+def _growth(linear: Mapping[tuple[int, int, Orders], np.ndarray], wave: np.ndarray, count: int) -> np.ndarray:
+    """At each point, the fastest growth rate of a short wave under frozen coefficients."""
+    matrices = np.zeros((len(next(iter(linear.values()))), count, count), complex)
+    for (equation, field, orders), values in linear.items():
+        matrices[:, equation, field] += values * np.prod((1j * wave) ** np.array(orders or 0))
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(matrices))
+    return np.maximum(eigenvalues.real.max(axis=1) - 1e-7 * np.abs(eigenvalues).max(axis=1), 0.0)
+
+
+def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
+    """Random waves with the range and about the length scale of the training states."""
+    grid = Grid(tuple(replace(axis, coordinates=axis.points, periodic=False, repeats_end=False) for axis in segment.grid.axes))
+    rng = np.random.default_rng(0)
+    values = segment.values | (segment.smooth or {})
+    fields = []
+    for name in survey.fields:
+        slopes = [np.std(np.diff(values[name], axis=1 + index)) / survey.spreads[name] for index in range(len(grid.axes))]
+        typical = np.clip(slopes, 6 / np.array(grid.shape), 0.5)
+        cells = np.indices(grid.shape).T
+        waves = sum(np.cos(cells @ (typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7)).T for _ in range(6))
+        fields.append(np.interp(waves, (np.min(waves), np.max(waves)), survey.ranges[name]).ravel())
+    givens: dict[str, Given] = {name: one[0] for name, one in values.items() if name not in survey.fields}
+    for name in [name for name in givens if reciprocal(name) in givens]:
+        between = float(np.dot(survey.ranges[name], (0.63, 0.37)))
+        givens |= {name: between, reciprocal(name): 1 / between if between else 0.0}
+    return grid, givens, np.concatenate(fields)

@@ -1,0 +1,175 @@
+"""Sharpening the boundary conditions once the law is known: which ones make it hold beside the walls?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rhs_learn._fit.boundaries import common_wall, wall_scale
+from rhs_learn._fit.runs import Run, spread_evenly
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.weak_form import window_tests
+from rhs_learn._grid.derivatives import accuracy_on
+from rhs_learn._grid.grid import Grid, WallKey
+from rhs_learn._grid.requests import Request, Requests
+from rhs_learn._grid.walls import TIES, Wall, observed_value
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Law
+from rhs_learn._model.quantities import in_time
+
+_DEPTH = 3  # layers of points in which a wall is judged
+_BETTER = 0.6  # how much a less usual condition must lower the residual
+
+
+@dataclass(frozen=True)
+class WallFit:
+    """The grid with the best walls; the axes whose periodicity was misread; walls that nothing fits."""
+
+    grid: Grid
+    misread: list[int]
+    unexplained: list[WallKey]
+
+
+def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests) -> WallFit:
+    grid = runs[0].grid
+    peers = [run for run in runs if run.grid is grid]
+    # A run that is at rest beside a wall says nothing about it, so each run has a say.
+    probes = [_Probe(law, peers[index], survey) for index in spread_evenly(len(peers), 3 if grid.walls else 1)]
+    first = probes[0]
+    # Corners belong to two walls, so in several dimensions each wall is judged twice.
+    for key in list(grid.walls) * min(2, len(grid.axes)):
+        first = max(probes, key=lambda probe: probe.activity(grid, key))
+        grid = grid.with_walls({key: first.best_wall(grid, key, requests.walls.get(key))})
+    unexplained = [key for key in grid.walls if max(probes, key=lambda p: p.activity(grid, key)).is_poor(grid, key)]
+    misread = [index for index in range(len(grid.axes)) if index not in requests.periodic and first.misread(grid, index)]
+    for key, wall in grid.walls.items():
+        request = requests.walls.get(key)
+        if wall.takes_value and len(probes) > 1 and (request is None or request.value is None):
+            readings = [wall] + [probe.with_best_value(grid, key, wall)[0] for probe in probes]
+            scale = wall_scale(survey, grid.axes[key[1]], key[0], wall)
+            grid = grid.with_walls({key: common_wall(readings, scale, 1e-3)})
+    return WallFit(grid, misread, unexplained)
+
+
+class _Probe:
+    """A few windows of one run, on which the law's residual is evaluated under trial walls."""
+
+    def __init__(self, law: Law, run: Run, survey: Survey) -> None:
+        width = min(5, run.length)
+        starts = np.unique(((run.length - width) * np.array([0.2, 0.5, 0.9])).round().astype(int))
+        needed, places = np.unique(starts[:, None] + np.arange(width), return_inverse=True)
+        part = run.part(needed)
+        values = part.load()
+        self.law, self.survey, self.times = law, survey, part.times
+        self.tests = window_tests(self.times, places.reshape(-1, width))
+        self.states = np.stack([values[name] for name in survey.fields], axis=1)
+        self.givens = {name: in_time(self.times, one) for name, one in values.items() if name not in survey.fields}
+        self.rates = np.tensordot(self.tests.first, self.states - self.states[0], 1)
+
+    def residual(self, grid: Grid) -> np.ndarray:
+        """(windows, fields, *grid)."""
+        system = DiscreteLaw(self.law, grid, self.givens)
+        rates = [system.rate(time, state.ravel()) for time, state in zip(self.times, self.states, strict=True)]
+        return self.rates - (self.tests.mean @ rates).reshape(self.rates.shape)
+
+    def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
+        """All fields' values near a wall in units of their spreads, (samples, *wall)."""
+        spreads = np.array([self.survey.spreads[name] for name in self.survey.fields])
+        scaled = values / spreads.reshape(-1, *[1] * len(grid.axes))
+        layers = np.array([scaled[grid.edge(key[1], key[2], depth)] for depth in range(_DEPTH)])
+        return layers.reshape(-1, *layers.shape[3:])
+
+    def activity(self, grid: Grid, key: WallKey) -> float:
+        return _size(self.beside(self.rates, grid, key))
+
+    def is_poor(self, grid: Grid, key: WallKey) -> bool:
+        residual = self.residual(grid)
+        return _size(self.beside(residual, grid, key)) > 0.1 * self.activity(grid, key) + self._floor(residual, grid, 10)
+
+    def misread(self, grid: Grid, index: int) -> bool:
+        """Whether the law holds much better across the ends of an axis if it is taken the other way."""
+        axis = grid.axes[index]
+        keys = [(name, index, side) for name in self.survey.fields for side in (0, 1)]
+        if not any(self.is_poor(grid, key) for key in keys[:2]):
+            return False
+        if axis.periodic:
+            return True
+        axes = (*grid.axes[:index], replace(axis, periodic=True), *grid.axes[index + 1 :])
+        wrapped = Grid(axes, {key: wall for key, wall in grid.walls.items() if key not in keys})
+        repeats = np.allclose(*(self.states[grid.edge(index, side)] for side in (0, 1)), rtol=1e-6, atol=0)
+        return repeats or not any(self.is_poor(wrapped, key) for key in keys[:2])
+
+    def best_wall(self, grid: Grid, key: WallKey, request: Request | None) -> Wall:
+        current = grid.walls[key]
+        best, least = current, np.inf
+        for wall in _trial_walls(current, accuracy_on(grid.axes[key[1]], self.law.scheme), request):
+            if wall.takes_value and (request is None or request.value is None):
+                wall, size, floor = self.with_best_value(grid, key, wall)
+            else:
+                size, floor = self._judge(grid, key, wall)
+            if size < _BETTER * least:
+                best, least = wall, size
+            if least <= floor:
+                break
+        return best
+
+    def with_best_value(self, grid: Grid, key: WallKey, wall: Wall) -> tuple[Wall, float, float]:
+        """The wall with the simplest value that fits (zero, one number, or one per point), as `_judge` rates it."""
+        name, index, side = key
+        lines = np.moveaxis(self.states[:, self.survey.fields.index(name)], index + 1, -1)
+        value = observed_value(wall, grid.axes[index].points, side, lines, 3).mean(axis=0)
+        step = 1e-4 * wall_scale(self.survey, grid.axes[index], name, wall)
+        for _ in range(2):
+            base, moved = (
+                self.beside(self.residual(grid.with_walls({key: replace(wall, value=value + h)})), grid, key)
+                for h in (0.0, step)
+            )
+            slope = (moved - base) / step
+            weight = np.sum(slope**2, axis=0)
+            value = value - np.sum(slope * base, axis=0) / np.where(weight > 1e-12 * weight.max(), weight, np.inf)
+        best = (wall, np.inf, 0.0)
+        for option in (0.0, float(np.median(value)), *([value] if value.ndim else [])):
+            size, floor = self._judge(grid, key, replace(wall, value=option))
+            if size < _BETTER * best[1]:
+                best = (replace(wall, value=option), size, floor)
+            if best[1] <= floor:
+                break
+        return best
+
+    def _judge(self, grid: Grid, key: WallKey, wall: Wall) -> tuple[float, float]:
+        """The residual beside the wall, and the level below which it cannot be told from the interior's."""
+        residual = self.residual(grid.with_walls({key: wall}))
+        return _size(self.beside(residual, grid, key)), self._floor(residual, grid, 1)
+
+    def _floor(self, residual: np.ndarray, grid: Grid, factor: float) -> float:
+        inner = (..., *(slice(size // 4, size - size // 4) for size in grid.shape))
+        sizes = [
+            factor * np.median(np.abs(residual[:, i][inner])) / self.survey.spreads[name]
+            + factor * 1e-9 * np.abs(self.rates[:, i]).max() / self.survey.spreads[name]
+            for i, name in enumerate(self.survey.fields)
+        ]
+        return float(np.mean(sizes))
+
+
+def _size(values: np.ndarray) -> float:
+    """The root mean square over samples, at a typical point of the wall rather than in its corners."""
+    sizes = np.sqrt(np.mean(values**2, axis=0))
+    return float(np.nan_to_num(np.quantile(sizes, 0.75, method="lower"), nan=np.inf))
+
+
+def _trial_walls(current: Wall, accuracy: int, request: Request | None) -> list[Wall]:
+    """Conditions to try, the likeliest first."""
+    if current.closure in TIES:
+        return [current]
+    degrees = sorted({min(accuracy, 7), min(accuracy + 1, 8)}, reverse=True)
+    closures = [("mirror", 2), *(("polynomial", degree) for degree in degrees)]
+    if current.pinned:
+        places = [("dirichlet", "node")]
+        closures.append(("clamp", 2))
+    else:
+        places = [(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")]
+    walls = [Wall(kind, at, None, *closure) for kind, at in dict.fromkeys(places) if kind != "open" for closure in closures]
+    walls += [] if current.pinned else [Wall(degree=degree) for degree in (1, 2, 3)]
+    return [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current] if request else walls

@@ -1,0 +1,1 @@
+"""Rectilinear grids, their boundaries, and derivatives on them."""

@@ -1,0 +1,1 @@
+"""Integration in time: the choice of method, and stepping with bounded work."""

@@ -1,0 +1,104 @@
+"""Choosing the solver that suits a system's stiffness, size and boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver, Radau
+
+from rhs_learn._grid.derivatives import Orders, Scheme, is_spectral
+from rhs_learn._integrate.exponential import Exponential
+from rhs_learn._law.discrete import DiscreteLaw, Linearisation
+
+_SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF, LSODA)}
+METHODS = (*_SCIPY, "exponential")
+_HIGHEST_WAVENUMBER: dict[Scheme, float] = {2: 2.0, 4: 2.4, 6: 2.5, 8: 2.6}  # that stencils see, per cell
+
+
+class System(Protocol):
+    """Ordinary differential equations for a flat state."""
+
+    def rate(self, time: float, state: np.ndarray) -> np.ndarray: ...
+
+    def jacobian(self, time: float, state: np.ndarray) -> np.ndarray | sparse.sparray: ...
+
+
+def choose_method(system: System, time: float, state: np.ndarray, span: float) -> tuple[str, float]:
+    """A method's name, and about how many evaluations stability alone would cost an explicit one."""
+    if not isinstance(system, DiscreteLaw):
+        explicit = 2 * abs(span) * np.abs(system.jacobian(time, state)).sum(axis=1).max()
+        return "DOP853" if explicit < 20_000 else "Radau", explicit
+    linear = system.linearisation(time, state)
+    explicit = 2 * abs(span) * _spectral_radius(system, linear)
+    dimensions = len(system.grid.axes)
+    if explicit < 1500:
+        return "DOP853", explicit
+    if has_fourier_modes(system):
+        varying = {key: values - _frozen(key, values) for key, values in linear.items()}
+        if 2 * abs(span) * _spectral_radius(system, varying) < 0.1 * explicit:
+            return "exponential", explicit
+    # What an implicit solver's factorisations cost, counted in evaluations of the rate.
+    dense = any(is_spectral(axis, system.derivatives.scheme) for axis in system.grid.axes)
+    if dimensions == 1:
+        implicit = 6000 + dense * state.size**2 / 4
+    else:
+        implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 3)
+    if explicit < implicit:
+        return "DOP853", explicit
+    return "Radau" if dimensions == 1 else "BDF", explicit
+
+
+def has_fourier_modes(system: System) -> bool:
+    return isinstance(system, DiscreteLaw) and all(axis.periodic and axis.uniform for axis in system.grid.axes)
+
+
+def solver_for(method: str, system: System, start: float, state: np.ndarray, span: float) -> Callable[..., OdeSolver]:
+    """A solver's constructor, for the system in a time that runs from 0 at `start` to 1 after `span`."""
+
+    def rate(time: float, y: np.ndarray) -> np.ndarray:
+        return span * system.rate(start + span * time, np.ascontiguousarray(y))
+
+    if method == "exponential":
+        assert isinstance(system, DiscreteLaw)
+        symbol = span * _symbol(system, system.linearisation(start, state))
+        return partial(Exponential, rate, symbol=symbol, shape=(len(system.fields), *system.grid.shape))
+    if method in ("RK23", "RK45", "DOP853"):
+        return partial(_SCIPY[method], rate)
+    dense = method == "LSODA" or system.jacobian(start, state).size > 0.2 * state.size**2
+
+    def jacobian(time: float, y: np.ndarray) -> np.ndarray | sparse.sparray:
+        matrix = span * system.jacobian(start + span * time, np.ascontiguousarray(y))
+        return matrix.toarray() if dense and not isinstance(matrix, np.ndarray) else matrix
+
+    return partial(_SCIPY[method], rate, jac=jacobian)
+
+
+def _frozen(key: tuple[int, int, Orders], values: np.ndarray) -> float:
+    """The constant that stands for a coefficient in the exactly integrated part."""
+    equation, field, orders = key
+    return float(values.max() + values.min()) / 2 if equation == field and any(orders) else 0.0
+
+
+def _spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
+    bounds = np.zeros((len(system.fields),) * 2)
+    for (equation, field, orders), values in linear.items():
+        largest = np.abs(values).max()
+        for axis, order in zip(system.grid.axes, orders, strict=True):
+            wavenumber = _HIGHEST_WAVENUMBER.get(system.derivatives.scheme, np.pi)
+            largest *= (wavenumber / np.diff(axis.points).min()) ** order
+        bounds[equation, field] += largest
+    # The eigenvalues of the bounds, unlike their sums, do not depend on the fields' units.
+    return float(np.abs(np.linalg.eigvals(bounds)).max()) if np.isfinite(bounds).all() else np.inf
+
+
+def _symbol(system: DiscreteLaw, linear: Linearisation) -> np.ndarray:
+    impulse = np.zeros(system.grid.shape)
+    impulse.flat[0] = 1.0
+    responses = np.zeros((len(system.fields), *impulse.shape))
+    for key, values in linear.items():
+        responses[key[0]] += _frozen(key, values) * system.derivatives.of(system.fields[key[1]], key[2])(impulse)
+    return fft.rfftn(responses, axes=range(1, responses.ndim))

@@ -1,0 +1,85 @@
+"""Stepping a system through given times, with bounded work and an honest account of any failure."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._integrate.choice import System, choose_method, solver_for
+
+_BLOW_UP = 1e6  # times the size of the training states
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """The states (times reached, state size), and why the integration stopped early, if it did."""
+
+    states: np.ndarray
+    method: str
+    time: float
+    failure: str | None = None
+
+
+def roll_out(
+    system: System,
+    state: np.ndarray,
+    times: np.ndarray,
+    spread: np.ndarray,
+    *,
+    tolerance: float,
+    max_steps: int,
+    method: str | None = None,
+    on_step: Callable[[float], None] | None = None,
+) -> Rollout:
+    """Integrate from `state` at `times[0]`.
+
+    `tolerance` is relative to `spread` (state size,), how much each value typically varies, so that neither
+    units nor an offset such as 300 K change the accuracy. `max_steps` comes on top of the steps that an
+    explicit method needs for stability alone. `on_step` is told the share of the span that is done.
+    """
+    states = [state]
+    start, span = float(times[0]), float(times[-1] - times[0])
+    if times.size == 1:
+        return Rollout(np.array(states), method or "none", start)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"scipy\.")
+        if not np.isfinite(system.rate(start, state)).all():
+            return Rollout(np.array(states), method or "none", start, "the rate of the initial state is not finite")
+        chosen, explicit = choose_method(system, start, state, span)
+        method = method or chosen
+        if chosen == method == "DOP853":
+            max_steps += int(min(explicit / 4, 100 * max_steps))
+        size = np.abs(state) + spread
+        limit = _BLOW_UP * size.max() / spread.min() * spread
+
+        # Counting time from the start, in units of the span, frees the solvers' heuristics from units.
+        scaled = (times - start) / span
+        solver = solver_for(method, system, start, state, span)(
+            0.0, state, 1.0, rtol=max(tolerance * (spread / size).min(), 1e-13), atol=tolerance * spread
+        )
+        failure = None
+        for _ in range(max_steps):
+            try:
+                message = solver.step()
+            except (ValueError, RuntimeError, np.linalg.LinAlgError) as error:
+                failure = f"the solver failed ({error})"
+                break
+            if not (np.abs(solver.y) < limit).all():
+                failure = "the solution blew up"
+            elif solver.status == "failed":
+                failure = f"the solver stalled, as it does where a solution blows up ({message})"
+            if failure:
+                break
+            due = scaled[len(states) : np.searchsorted(scaled, solver.t, side="right")]
+            if due.size:
+                states.extend(solver.dense_output()(due).T)
+            if on_step:
+                on_step(solver.t)
+            if solver.status == "finished":
+                break
+        else:
+            failure = f"it took more than {max_steps} steps"
+    return Rollout(np.array(states), method, start + span * solver.t, failure)

@@ -1,0 +1,173 @@
+"""A local law on a grid: its rate, its sparse Jacobian and its frozen-coefficient linearisation."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from rhs_learn._grid.derivatives import AffineMap, Derivatives, Orders
+from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.walls import TIES
+from rhs_learn._law.law import Law
+from rhs_learn._law.pointwise import Pointwise, Sum
+
+# A parameter, coefficient field or forcing: values that broadcast to the grid, or a function of time for them.
+Given = float | np.ndarray | Callable[[float], np.ndarray]
+Linearisation = dict[tuple[int, int, Orders], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """Sums that are evaluated on the same points: the grid, or the grid padded along `axis` for fluxes."""
+
+    axis: int | None
+    pointwise: Pointwise
+    points: int
+    targets: list[tuple[int, int, AffineMap | None]]  # per sum: equation, outer order, outer derivative
+    from_state: list[tuple[int, int, AffineMap]]  # channel, field, map
+    from_time: list[tuple[int, Callable[[float], np.ndarray], AffineMap]]
+    fixed: list[tuple[int, np.ndarray]]
+
+    def channels(self, time: float, fields: np.ndarray) -> np.ndarray:
+        channels = np.empty((self.pointwise.rows, self.points))
+        for row, index, operator in self.from_state:
+            operator.into(fields[index], channels[row])
+        for row, values in self.fixed:
+            channels[row] = values
+        for row, given, operator in self.from_time:
+            channels[row] = operator(np.broadcast_to(given(time), operator.shape)).ravel()
+        return channels
+
+
+class DiscreteLaw:
+    """The system of ordinary differential equations for flat states of shape (fields * points,)."""
+
+    def __init__(self, law: Law, grid: Grid, givens: Mapping[str, Given]) -> None:
+        self.grid = grid
+        self.fields = list(law.equations)
+        self.derivatives = Derivatives(grid, law.scheme)
+        self._shape = (len(self.fields), grid.size)
+        sums: dict[int | None, dict[tuple[int, int], Sum]] = defaultdict(lambda: defaultdict(Sum))
+        for index, equation in enumerate(law.equations.values()):
+            sums[None][index, 0] = Sum()
+            for term, value in equation.terms().items():
+                axis, order = term.flux or (None, 0)
+                sums[axis][index, order].terms[term] = value
+            for block, weights in equation.blocks():
+                axis, order = block.carrier.flux or (None, 0)
+                sums[axis][index, order].blocks.append((block, weights))
+        givens = {**grid.positions(), **givens}
+        self._stages = [self._stage(axis, members, law, givens) for axis, members in sums.items()]
+        self._edges, self._edge_rule = _edge_rule(grid, self.fields)
+
+    def rate(self, time: float, state: np.ndarray) -> np.ndarray:
+        fields = state.reshape(self._shape)
+        main = self._stages[0]
+        rate = main.pointwise.values(main.channels(time, fields))
+        for stage in self._stages[1:]:
+            fluxes = stage.pointwise.values(stage.channels(time, fields))
+            change = np.empty(self._shape[1])
+            for flux, (equation, _, outer) in zip(fluxes, stage.targets, strict=True):
+                assert outer is not None
+                outer.into(flux, change)
+                rate[equation] += change
+        rate = rate.ravel()
+        if self._edges.size:
+            rate[self._edges] = 0.0 if self._edge_rule is None else self._edge_rule @ rate
+        return rate
+
+    def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array:
+        count, size = self._shape
+        blocks = [[sparse.csr_array((size, size)) for _ in range(count)] for _ in range(count)]
+        for stage in self._stages:
+            partials = stage.pointwise.partials(stage.channels(time, state.reshape(self._shape)))
+            for output, (equation, _, outer) in enumerate(stage.targets):
+                for row, index, inner in stage.from_state:
+                    if not partials[output, row].any():
+                        continue
+                    part = self._matrices[inner].copy()
+                    part.data *= np.repeat(partials[output, row], np.diff(part.indptr))
+                    blocks[equation][index] += part if outer is None else self._matrices[outer] @ part
+        whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
+        return self._holding @ whole if self._edges.size else whole
+
+    def linearisation(self, time: float, state: np.ndarray) -> Linearisation:
+        """For (equation, field, derivative), that derivative's coefficient at each point.
+
+        A flux contributes only its leading part, which is what decides stiffness and well-posedness.
+        """
+        found: Linearisation = defaultdict(lambda: np.zeros(self.grid.size))
+        for stage in self._stages:
+            partials = stage.pointwise.partials(stage.channels(time, state.reshape(self._shape)))
+            for output, (equation, order, outer) in enumerate(stage.targets):
+                for row, index, _ in stage.from_state:
+                    values, orders = partials[output, row], stage.pointwise.symbols[row].orders
+                    if outer is not None and stage.axis is not None:
+                        size = self.grid.shape[stage.axis]
+                        inner = (outer.shape[stage.axis] - size) // 2 + np.arange(size)
+                        values = values.reshape(outer.shape).take(inner, stage.axis).ravel()
+                        orders = tuple(order * (axis == stage.axis) for axis in range(len(orders)))
+                    if values.any():
+                        found[equation, index, orders] += values
+        return dict(found)
+
+    def _stage(self, axis: int | None, sums: dict[tuple[int, int], Sum], law: Law, givens: Mapping[str, Given]) -> _Stage:
+        pointwise = Pointwise(list(sums.values()), law.functions)
+        targets = [
+            (equation, order, None if axis is None else self.derivatives.of_padded(self.fields[0], axis, order))
+            for equation, order in sums
+        ]
+        outer = targets[0][2]
+        stage = _Stage(axis, pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
+        for row, (name, orders) in enumerate(pointwise.symbols):
+            operator = self.derivatives.of(name, orders) if axis is None else self.derivatives.padding(name, axis)
+            if name in self.fields:
+                stage.from_state.append((row, self.fields.index(name), operator))
+            elif callable(given := givens[name]):
+                stage.from_time.append((row, given, operator))
+            else:
+                stage.fixed.append((row, operator(np.broadcast_to(given, self.grid.shape)).ravel()))
+        return stage
+
+    @cached_property
+    def _matrices(self) -> dict[AffineMap, sparse.csr_array]:
+        maps = [entry[2] for stage in self._stages for entry in (*stage.targets, *stage.from_state)]
+        return {operator: operator.matrix() for operator in maps if operator is not None}
+
+    @cached_property
+    def _holding(self) -> sparse.csr_array:
+        """The matrix form of what `rate` does to held and tied edge nodes."""
+        free = np.ones(prod(self._shape))
+        free[self._edges] = 0.0
+        holding = sparse.diags_array(free, format="csr")
+        if self._edge_rule is None:
+            return holding
+        return holding + sparse.eye_array(free.size, format="csc")[:, self._edges] @ self._edge_rule
+
+
+def _edge_rule(grid: Grid, fields: list[str]) -> tuple[np.ndarray, sparse.csr_array | None]:
+    """The nodes whose rate the law does not give, and their rates from the others' (None: all zero)."""
+    numbers = np.arange(len(fields) * grid.size).reshape(len(fields), *grid.shape)
+    held = np.zeros(numbers.size, bool)
+    rule = None
+    # Pinned nodes come last, so that they win in corners.
+    for (name, axis, side), wall in sorted(grid.walls.items(), key=lambda item: item[1].pinned):
+        if not wall.pinned and wall.closure not in TIES:
+            continue
+        layers = [numbers[fields.index(name)][grid.edge(axis, side, depth)].ravel() for depth in range(3)]
+        held[layers[0]] = True
+        if rule is None and wall.pinned:
+            continue
+        step = sparse.eye_array(numbers.size, format="lil")
+        step[layers[0], layers[0]] = 0.0
+        for layer, weight in zip(layers[1:], TIES.get(wall.closure, ()), strict=False):
+            step[layers[0], layer] = weight
+        rule = step.tocsr() if rule is None else step.tocsr() @ rule
+    edges = np.flatnonzero(held)
+    return edges, None if rule is None else rule[edges]

@@ -1,0 +1,114 @@
+"""A local law: for each field, terms and RandONet blocks with their fitted coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from rhs_learn._grid.derivatives import Scheme
+from rhs_learn._law.terms import Symbol, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Random features of d inputs z, scaled to [-1, 1]: the columns 1, z and cos(frequencies @ z + phases)."""
+
+    inputs: tuple[Symbol, ...]
+    centre: np.ndarray  # (d,)
+    half_range: np.ndarray  # (d,)
+    frequencies: np.ndarray  # (m, d), lowest first
+    phases: np.ndarray  # (m,)
+
+    @property
+    def affine(self) -> int:
+        """The number of columns before the cosines."""
+        return 1 + len(self.inputs)
+
+    def lowest(self, count: int) -> Features:
+        return replace(self, frequencies=self.frequencies[:count], phases=self.phases[:count])
+
+    def unscaled(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies and phases that act on the inputs in their own units."""
+        frequencies = self.frequencies / self.half_range
+        return frequencies, self.phases - frequencies @ self.centre
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A learned function of the features' inputs, as one more factor of the term `carrier`."""
+
+    carrier: Term
+    features: Features
+
+
+Part = Term | Block
+
+
+def width(part: object) -> int:
+    """How many coefficients a part has."""
+    return part.features.affine + part.features.phases.size if isinstance(part, Block) else 1
+
+
+def spans(parts: Sequence[object]) -> list[slice]:
+    """Where each part's coefficients lie among those of all the parts."""
+    ends = np.cumsum([0, *map(width, parts)]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """One field's rate: the fitted `parts`, plus the terms that the user fixed."""
+
+    parts: tuple[Part, ...]
+    coefficients: np.ndarray
+    known: Mapping[Term, float] = field(default_factory=dict)
+
+    def terms(self) -> dict[Term, float]:
+        """The closed-form terms, fixed and fitted."""
+        placed = zip(self.parts, spans(self.parts), strict=True)
+        fitted = {part: float(self.coefficients[span][0]) for part, span in placed if isinstance(part, Term)}
+        return {**self.known, **fitted}
+
+    def blocks(self) -> Iterator[tuple[Block, np.ndarray]]:
+        for part, span in zip(self.parts, spans(self.parts), strict=True):
+            if isinstance(part, Block):
+                yield part, self.coefficients[span]
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A library term written by the user: `call` maps arrays of the `inputs` to an array, point by point."""
+
+    inputs: tuple[Symbol, ...]
+    call: Callable[..., np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The equations of all fields, and the derivative scheme that they were fitted with."""
+
+    equations: Mapping[str, Equation]
+    scheme: Scheme
+    functions: Mapping[str, Function] = field(default_factory=dict)
+
+    @property
+    def closed_form(self) -> bool:
+        return not any(True for equation in self.equations.values() for _ in equation.blocks())
+
+    def symbols(self) -> set[Symbol]:
+        """Every field, derivative and given quantity that the law reads."""
+        found: set[Symbol] = set()
+        for equation in self.equations.values():
+            for part in (*equation.parts, *equation.known):
+                found.update(part.carrier.factors + part.features.inputs if isinstance(part, Block) else part.factors)
+        for name, function in self.functions.items():
+            if Symbol(name) in found:
+                found = (found - {Symbol(name)}) | set(function.inputs)
+        return found
+
+    def with_coefficients(self, coefficients: Mapping[str, np.ndarray]) -> Law:
+        equations = {name: replace(old, coefficients=coefficients[name]) for name, old in self.equations.items()}
+        return replace(self, equations=equations)

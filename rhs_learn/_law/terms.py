@@ -1,0 +1,99 @@
+"""Terms: products of fields and derivatives, perhaps inside an outer derivative, and their names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby, product
+from typing import NamedTuple
+
+from rhs_learn._grid.derivatives import MAX_ORDER, Orders
+
+
+class Symbol(NamedTuple):
+    """A named quantity or one of its derivatives. `orders` is empty for what cannot be differentiated."""
+
+    name: str
+    orders: Orders = ()
+
+    @property
+    def order(self) -> int:
+        return sum(self.orders)
+
+    def text(self, axes: Sequence[str]) -> str:
+        suffix = "".join(axis * count for axis, count in zip(axes, self.orders, strict=False))
+        return f"{self.name}_{suffix}" if suffix else self.name
+
+
+class Term(NamedTuple):
+    """The product of `factors`; in flux form, that product differentiated as `flux` (axis, order) says."""
+
+    factors: tuple[Symbol, ...] = ()
+    flux: tuple[int, int] | None = None
+
+    @classmethod
+    def of(cls, *factors: Symbol, flux: tuple[int, int] | None = None) -> Term:
+        return cls(tuple(sorted(factors, key=_place)), flux)
+
+    def times(self, *factors: Symbol) -> Term:
+        return Term.of(*self.factors, *factors, flux=self.flux)
+
+    @property
+    def order(self) -> int:
+        return self.flux[1] if self.flux else max((factor.order for factor in self.factors), default=0)
+
+    @property
+    def carrier(self) -> Term:
+        """The term without its plain factors: what its coefficient function multiplies."""
+        return Term(tuple(factor for factor in self.factors if factor.order), self.flux)
+
+    def powers(self) -> list[tuple[Symbol, int]]:
+        return [(symbol, len(list(copies))) for symbol, copies in groupby(self.factors)]
+
+    def text(self, axes: Sequence[str]) -> str:
+        parts = [symbol.text(axes) + (f"^{power}" if power > 1 else "") for symbol, power in self.powers()]
+        inner = "*".join(parts) or "1"
+        return f"({inner})_{axes[self.flux[0]] * self.flux[1]}" if self.flux else inner
+
+    def expanded(self) -> Counter[Term]:
+        """The same term with its outer derivative carried out by the product rule."""
+        terms = Counter({Term(self.factors): 1})
+        axis, order = self.flux or (0, 0)
+        for _ in range(order):
+            grown: Counter[Term] = Counter()
+            for term, count in terms.items():
+                for place, (name, orders) in enumerate(term.factors):
+                    if orders:
+                        raised = Symbol(name, (*orders[:axis], orders[axis] + 1, *orders[axis + 1 :]))
+                        grown[Term.of(raised, *term.factors[:place], *term.factors[place + 1 :])] += count
+            terms = grown
+        return terms
+
+
+def reciprocal(parameter: str) -> str:
+    """The name under which one over a parameter, such as a Reynolds number, is a factor."""
+    return f"1/{parameter}"
+
+
+def all_orders(dimensions: int, lowest: int = 0, highest: int = MAX_ORDER) -> list[Orders]:
+    """Every derivative with a total order in that range, lowest first and x before y."""
+    every = product(range(highest, -1, -1), repeat=dimensions)
+    return sorted((orders for orders in every if lowest <= sum(orders) <= highest), key=sum)
+
+
+def parse_term(text: str, symbols: Iterable[Symbol], axes: Sequence[str]) -> Term | None:
+    """The term that `text` names in the style of `Term.text`, or None if it names none."""
+    by_name = {symbol.text(axes): symbol for symbol in symbols}
+    factors: list[Symbol] = []
+    for part in text.replace("**", "^").split("*"):
+        name, caret, power = (piece.strip() for piece in part.partition("^"))
+        if name == "1" and not caret:
+            continue
+        if name not in by_name or (caret and power not in tuple("123456789")):
+            return None
+        factors += [by_name[name]] * int(power or 1)
+    return Term.of(*factors)
+
+
+def _place(symbol: Symbol) -> tuple:
+    return symbol.order > 0, symbol.name.lower(), symbol.name, symbol.order, [-n for n in symbol.orders]

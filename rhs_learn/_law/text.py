@@ -1,0 +1,76 @@
+"""A law as people read it: expanded terms, plain text and LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from rhs_learn._law.law import Block, Equation, Law
+from rhs_learn._law.terms import Symbol, Term
+
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".split()
+
+
+def expanded_terms(equation: Equation) -> dict[Term, float]:
+    """The closed-form terms with flux forms carried out, lowest derivatives first."""
+    total: dict[Term, float] = defaultdict(float)
+    for term, value in equation.terms().items():
+        for piece, count in term.expanded().items():
+            total[piece] += count * value
+    return dict(sorted(total.items(), key=lambda item: (item[0].order, len(item[0].factors))))
+
+
+def block_names(law: Law) -> dict[tuple[str, Block], str]:
+    """The learned functions' names, g1, g2 and so on, by field and block."""
+    keys = [(name, block) for name, equation in law.equations.items() for block, _ in equation.blocks()]
+    return {key: f"g{number}" for number, key in enumerate(keys, 1)}
+
+
+def as_text(law: Law, axes: Sequence[str]) -> list[str]:
+    def block(name: str, one: Block) -> str:
+        call = f"{name}({', '.join(symbol.text(axes) for symbol in one.features.inputs)})"
+        return one.carrier.times(Symbol("\0")).text(axes).replace("\0", call)
+
+    def term(value: float, one: Term) -> str:
+        return f"{value:.12g} {one.text(axes)}" if one.factors else f"{value:.12g}"
+
+    return [f"{name}_t = {_joined(law, name, term, block)}" for name in law.equations]
+
+
+def as_latex(law: Law, axes: Sequence[str]) -> str:
+    def product(one: Term, first: str = "") -> str:
+        parts = [first] + [_symbol(s, axes) + (f"^{{{power}}}" if power > 1 else "") for s, power in one.powers()]
+        inner = r"\,".join(filter(None, parts))
+        return rf"\left({inner}\right)_{{{_name(axes[one.flux[0]]) * one.flux[1]}}}" if one.flux else inner
+
+    def block(name: str, one: Block) -> str:
+        inputs = ", ".join(_symbol(symbol, axes) for symbol in one.features.inputs)
+        return product(one.carrier, f"g_{{{name[1:]}}}({inputs})")
+
+    def term(value: float, one: Term) -> str:
+        return product(one, re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.12g}"))
+
+    lines = [rf"\partial_t {_name(name)} &= {_joined(law, name, term, block)}" for name in law.equations]
+    return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+
+def _joined(law: Law, name: str, term: Callable[[float, Term], str], block: Callable[[str, Block], str]) -> str:
+    equation, names = law.equations[name], block_names(law)
+    pieces = [f"{'-' if value < 0 else '+'} {term(abs(value), one)}" for one, value in expanded_terms(equation).items()]
+    pieces += [f"+ {block(names[name, one], one)}" for one, _ in equation.blocks()]
+    return re.sub("^- ", "-", " ".join(pieces).removeprefix("+ ")) or "0"
+
+
+def _symbol(symbol: Symbol, axes: Sequence[str]) -> str:
+    suffix = "".join(_name(axis) * count for axis, count in zip(axes, symbol.orders, strict=False))
+    return f"{{{_name(symbol.name)}{f'_{{{suffix}}}' if suffix else ''}}}"
+
+
+def _name(name: str) -> str:
+    """A name from a file, with nothing left in it that TeX or HTML would act on."""
+    if name in _GREEK:
+        return f"{{\\{name}}}"
+    if re.fullmatch("[A-Za-z]", name):
+        return name
+    return r"\mathrm{" + re.sub(r"[^\w()/+\-.,*]", "?", name).replace("_", r"\_") + "}"

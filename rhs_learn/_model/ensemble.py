@@ -1,0 +1,50 @@
+"""A band for a trajectory, from laws drawn within the coefficients' uncertainty."""
+
+from __future__ import annotations
+
+import operator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._law.law import Law
+from rhs_learn._model.record import Record
+from rhs_learn._model.simulation import Simulation
+from rhs_learn._parallel import Scheduler, connected, map_reduce
+
+_QUANTILES = np.array([0.025, 0.5, 0.975])
+_NORMAL_QUANTILES = np.array([-1.959964, 0.0, 1.959964])
+
+
+def ensemble_band(record: Record, simulation: Simulation, members: int, seed: int, scheduler: Scheduler) -> xr.Dataset:
+    law = record.law
+    if not isinstance(law, Law):
+        raise DataError("A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'.")
+    if members < 4:
+        raise DataError(f"members={members} is too few for a band. Give at least 4.")
+    rng = np.random.default_rng(seed)
+    laws = []
+    for _ in range(members):
+        steps = {name: one @ rng.standard_normal(one.shape[1]) for name, one in record.scatter.items()}
+        laws.append(law.with_coefficients({name: one.coefficients + steps[name] for name, one in law.equations.items()}))
+    with connected(scheduler) as client:
+        results = map_reduce([partial(_member, simulation, one) for one in [law, *laws]], [None] * (members + 1), operator.add, client)
+    centre, drawn = results[0], results[1:]
+    # A few dozen members pin down a spread far better than they do the tails themselves.
+    scores = xr.DataArray(_NORMAL_QUANTILES, {"quantile": _QUANTILES})
+
+    def spread(part: str) -> xr.Dataset:
+        return (sum(getattr(one - centre, part) ** 2 for one in drawn) / members) ** 0.5  # type: ignore[return-value]
+
+    band = centre + scores * spread("real")
+    for name, field in centre.data_vars.items():
+        if field.dtype.kind == "c":
+            band[name] = band[name] + 1j * scores * spread("imag")[name]
+        band[name].attrs = field.attrs
+    return band.transpose("quantile", ...)
+
+
+def _member(simulation: Simulation, law: Law, _: None) -> list[xr.Dataset]:
+    return [simulation.run(law)]

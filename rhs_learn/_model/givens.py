@@ -1,0 +1,98 @@
+"""Finding the parameters, coefficient fields and forcings that a law needs for one integration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._law.discrete import Given
+from rhs_learn._law.terms import reciprocal
+from rhs_learn._model.layout import Layout
+from rhs_learn._model.quantities import given_values, in_time
+from rhs_learn._snapshots import time_numbers
+
+
+@dataclass
+class Givens:
+    """The quantities by name, the extremes of those that have any, and the times that each forcing covers."""
+
+    values: dict[str, Given] = field(default_factory=dict)
+    extremes: dict[str, tuple[float, float]] = field(default_factory=dict)
+    covered: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def check_times(self, first: float, last: float) -> None:
+        for name, (start, stop) in self.covered.items():
+            slack = 1e-6 * (stop - start)
+            if first < start - slack or last > stop + slack:
+                raise DataError(
+                    f"The forcing {name!r} covers the times {start:g} to {stop:g}, not {first:g} to {last:g}. "
+                    "Give it over the whole range, or as a function of time."
+                )
+
+
+def find_givens(layout: Layout, parameters: Mapping[str, float] | None, forcing: Mapping[str, Any] | None, one_time: bool = False) -> Givens:
+    """Look in the arguments first, then in the state. With `one_time`, the state's own forcing will do."""
+    training, state, found = layout.training, layout.state, Givens()
+    if isinstance(forcing, xr.DataArray):
+        forcing = {str(forcing.name): forcing}
+    if unknown := [name for name in parameters or () if training.givens.get(name) != "parameter"]:
+        wanted = [name for name, role in training.givens.items() if role == "parameter"]
+        raise DataError(f"The model does not depend on a parameter {unknown[0]!r}. Its parameters are {wanted or 'none'}.")
+    for name, role in training.givens.items():
+        if role == "parameter":
+            value = _parameter(name, {**state.attrs, **state.variables, **(parameters or {})}, layout.source)
+            found.values |= {name: value, reciprocal(name): 1 / value if value else np.inf}
+            found.extremes[name] = (value, value)
+        elif forcing is not None and name in forcing:
+            found.values[name] = _field(name, forcing[name], layout, found)
+        elif name in state.variables and (role == "static" or one_time):
+            found.values[name] = _field(name, state[name], layout, found)
+        elif role == "static" and all(a.matches(b.coordinates) for a, b in zip(training.grid.axes, layout.grid.axes, strict=True)):
+            found.values[name] = training.statics[name]
+        else:
+            raise DataError(
+                f"The law needs the {'forcing' if role == 'forcing' else 'coefficient field'} {name!r}. "
+                f"Give forcing={{{name!r}: ...}} with a DataArray, or a function f(t, *coordinates)."
+            )
+    return found
+
+
+def _parameter(name: str, places: Mapping[Any, Any], source: str) -> float:
+    try:
+        if np.isfinite(value := float(places[name])):
+            return value
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise DataError(
+        f"{source}: the law needs one finite value of the parameter {name!r}. "
+        f"Give parameters={{{name!r}: ...}} (--parameter {name}=...), or put it in the state as a coordinate."
+    )
+
+
+def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
+    grid = layout.grid
+    if callable(given) and not isinstance(given, xr.DataArray):
+        call: Callable[..., np.ndarray] = given
+        positions = tuple(grid.positions().values())
+        return lambda time: call(time, *positions)
+    if not isinstance(given, xr.DataArray):
+        given = xr.DataArray(given, dims=layout.dims[len(layout.dims) - np.ndim(given) :])
+    given = layout.on_grid(name, given)
+    others = [str(dim) for dim in given.dims if dim not in layout.dims]
+    if len(others) > 1 or (others and others[0] not in given.coords):
+        raise DataError(f"{name!r} has the dimensions {given.dims}. Beside {layout.dims} it may have one, of times.")
+    given = given.sortby(others) if others else given
+    values = grid.trim(given_values(given, (*(others or ["time"]), *layout.dims)))
+    if not np.isfinite(values).all():
+        raise DataError(f"{name!r} has missing values. Fill them.")
+    found.extremes[name] = (float(values.min()), float(values.max()))
+    if len(values) == 1:
+        return values[0]
+    times = time_numbers(given[others[0]], layout.training.attrs["time"])
+    found.covered[name] = (float(times[0]), float(times[-1]))
+    return in_time(times, values)

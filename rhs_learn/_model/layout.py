@@ -1,0 +1,184 @@
+"""Between labelled states and the flat real vectors that solvers step."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._grid.derivatives import MIN_POINTS
+from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.requests import Boundaries, parse_boundaries
+from rhs_learn._grid.transfer import axis_like, grid_like
+from rhs_learn._model.quantities import joined_parts, real_parts
+from rhs_learn._model.training import Training
+from rhs_learn._snapshots import open_snapshots, open_state
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A model's fields on the grid of one state.
+
+    Attributes
+    ----------
+    state
+        The state in the reader's standard form, under the user's own names.
+    names, dims
+        The user's name for each of the model's fields and axes.
+    original
+        The state as the user gave it, whose order of dimensions and points results follow.
+    """
+
+    training: Training
+    grid: Grid
+    state: xr.Dataset
+    names: Mapping[str, str]
+    dims: tuple[str, ...]
+    original: xr.DataArray | None = None
+
+    @classmethod
+    def of(cls, training: Training, state: xr.Dataset, source: Any, boundaries: Boundaries | None = None) -> Layout:
+        """The layout of `state`, which was read from `source`."""
+        names, dims = _match(training, state)
+        whole = _real_fields(training, state, names, dims)
+        requests = parse_boundaries(boundaries, training.parts, training.grid.names)
+        axes = []
+        for index, (trained, dim) in enumerate(zip(training.grid.axes, dims, strict=True)):
+            lines = np.concatenate([np.moveaxis(one, index, -1).reshape(1, -1, one.shape[index]) for one in whole.values()], 1)
+            axes.append(axis_like(trained, state[dim].values, requests.periodic.get(index, trained.periodic), lines))
+        trimmed = {name: Grid(tuple(axes)).trim(values) for name, values in whole.items()}
+        first = next(iter(names.values()))
+        original = source if isinstance(source, xr.DataArray) else source.get(first) if isinstance(source, xr.Dataset) else None
+        return cls(training, grid_like(training.grid, axes, trimmed, requests), state, names, dims, original)
+
+    @property
+    def source(self) -> str:
+        return str(self.state.attrs.get("source", "the state"))
+
+    def pack(self, state: xr.Dataset) -> np.ndarray:
+        """A state in standard form, on this grid, as a vector (fields * points,)."""
+        names, dims = _match(self.training, state)
+        for axis, dim in zip(self.grid.axes, dims, strict=True):
+            if not axis.matches(state[dim].values):
+                raise DataError(
+                    f"{state.attrs['source']}: '{dim}' has {_extent(state[dim].values)}, but this right-hand side is "
+                    f"for {_extent(axis.coordinates)}. Make one for the state's own grid with model.rhs(state)."
+                )
+        fields = {name: self.grid.trim(one).copy() for name, one in _real_fields(self.training, state, names, dims).items()}
+        for (name, axis, side), wall in self.grid.walls.items():
+            if wall.pinned and wall.value is not None:
+                fields[name][self.grid.edge(axis, side)] = wall.value
+        return np.concatenate([one.ravel() for one in fields.values()])
+
+    def unpack(self, vectors: np.ndarray, leading: tuple[str, ...] = ()) -> xr.Dataset:
+        """Vectors (*leading, fields * points) as a Dataset with the state's coordinates."""
+        fields = np.moveaxis(vectors.reshape(*vectors.shape[:-1], len(self.training.fields), *self.grid.shape), len(leading), 0)
+        values = dict(zip(self.training.fields, self.grid.untrim(fields), strict=True))
+        variables = {
+            self.names[name]: ((*leading, *self.dims), joined_parts(parts, values), self.state[self.names[name]].attrs)
+            for name, parts in self.training.parts.items()
+        }
+        coords = {name: one.variable for name, one in self.state.coords.items() if name != "time" and one.attrs.get("role") in (None, "parameter", "static")}
+        result = xr.Dataset(variables, coords)
+        return result if self.original is None else _arranged_like(result, self.original, self.dims)
+
+    def on_grid(self, name: str, variable: xr.DataArray) -> xr.DataArray:
+        """A given quantity with its points in the grid's order, checked against the grid."""
+        for axis, dim in zip(self.grid.axes, self.dims, strict=True):
+            if dim in variable.dims:
+                variable = variable.sortby(dim) if dim in variable.coords else variable
+                if variable.sizes[dim] != axis.coordinates.size or (dim in variable.coords and not axis.matches(variable[dim].values)):
+                    raise DataError(f"{name!r} is not on the state's grid along '{dim}'. Interpolate it onto that grid.")
+        return variable
+
+
+def read_state(training: Training, source: Any) -> xr.Dataset:
+    """One snapshot in standard form, with only the model's fields as data variables if it has them."""
+    return open_state(source, **_reader_options(training, source))
+
+
+def read_snapshots(training: Training, source: Any) -> xr.Dataset:
+    return open_snapshots(source, **_reader_options(training, source))
+
+
+def training_state(training: Training) -> xr.Dataset:
+    """A state of zeros on the training grid."""
+    axes = training.grid.axes
+    coords = {axis.name: (axis.name, axis.coordinates, training.attrs[axis.name]) for axis in axes}
+    zeros = np.zeros([axis.coordinates.size for axis in axes])
+    fields = {name: (training.grid.names, zeros, training.attrs[name]) for name in training.parts}
+    return xr.Dataset(fields, coords, {"source": "the training grid"})
+
+
+def _reader_options(training: Training, source: Any) -> dict[str, list[str]]:
+    if not isinstance(source, xr.Dataset) or not set(training.parts) <= set(source.data_vars):
+        return {}
+    forcing = [name for name, role in training.givens.items() if role != "parameter" and name in source.data_vars]
+    return {"fields": list(training.parts), "forcing": forcing}
+
+
+def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple[str, ...]]:
+    """The state's names for the model's fields and axes. A lone field or axis may go by any name."""
+    source = state.attrs["source"]
+    names = _paired(list(training.parts), [str(name) for name in state.data_vars])
+    if names is None:
+        raise DataError(
+            f"{source} has the fields {list(state.data_vars)}, but the model needs {list(training.parts)}. "
+            "Rename them, or supply the missing ones."
+        )
+    own = [str(dim) for dim in state[next(iter(names.values()))].dims if dim not in ("run", "time")]
+    dims = _paired(list(training.grid.names), own) if len(own) == len(training.grid.axes) else None
+    if dims is None:
+        raise DataError(
+            f"{source} has the space dimensions {own}, but the model was fitted on {list(training.grid.names)}. "
+            "Rename them, or fit a model to data of this kind."
+        )
+    for ours, theirs in (*names.items(), *dims.items()):
+        fitted, given = training.attrs[ours].get("units"), state[theirs].attrs.get("units")
+        if fitted and given and _unit(fitted) != _unit(given):
+            raise DataError(f"{source}: '{theirs}' is in {given!r}, but the model was fitted in {fitted!r}. Convert it.")
+    for dim in dims.values():
+        if state.sizes[dim] < MIN_POINTS:
+            raise DataError(f"{source}: '{dim}' has {state.sizes[dim]} points. Give at least {MIN_POINTS}.")
+    return names, tuple(dims.values())
+
+
+def _paired(wanted: list[str], present: list[str]) -> dict[str, str] | None:
+    if len(wanted) == len(present) == 1:
+        return {wanted[0]: present[0]}
+    spellings = {name.lower(): name for name in present} | {name: name for name in present}
+    found = {name: spellings.get(name, spellings.get(name.lower(), "")) for name in wanted}
+    return found if all(found.values()) and len(set(found.values())) == len(found) else None
+
+
+def _unit(text: str) -> str:
+    spelling = str(text).strip()
+    return {"meter": "m", "metre": "m", "kelvin": "K"}.get(spelling.lower().removesuffix("s"), spelling)
+
+
+def _real_fields(training: Training, state: xr.Dataset, names: Mapping[str, str], dims: tuple[str, ...]) -> dict[str, np.ndarray]:
+    fields: dict[str, np.ndarray] = {}
+    for name, parts in training.parts.items():
+        values = state[names[name]].transpose(*dims).values
+        if values.dtype.kind == "c" and len(parts) == 1:
+            raise DataError(f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take its real part.")
+        fields |= real_parts(name, values, len(parts) == 2)
+    return fields
+
+
+def _arranged_like(result: xr.Dataset, original: xr.DataArray, dims: tuple[str, ...]) -> xr.Dataset:
+    """Undo what reading did to the order of the points and of the dimensions."""
+    for dim in dims:
+        if dim in original.coords and original[dim].size == result.sizes[dim]:
+            ranks = np.argsort(np.argsort(original[dim].values))
+            result = result.isel({dim: ranks}) if (np.diff(ranks) < 0).any() else result
+            result = result.assign_coords({dim: original[dim].variable})
+    return result.transpose(..., *(dim for dim in original.dims if dim in dims))
+
+
+def _extent(coordinates: np.ndarray) -> str:
+    return f"{coordinates.size} points from {coordinates[0]:g} to {coordinates[-1]:g}"

@@ -1,0 +1,254 @@
+"""The fitted model."""
+
+from __future__ import annotations
+
+import copy
+import html
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._atomic import PathLike
+from rhs_learn._errors import DataError, TrustWarning
+from rhs_learn._grid.requests import Boundaries
+from rhs_learn._law.law import Law
+from rhs_learn._law.text import as_latex, as_text, expanded_terms
+from rhs_learn._model.ensemble import ensemble_band
+from rhs_learn._model.givens import find_givens
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.layout import Layout, read_state, training_state
+from rhs_learn._model.rates import predict_rates
+from rhs_learn._model.record import Record
+from rhs_learn._model.rhs import RightHandSide
+from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
+from rhs_learn._model.summary import describe_boundaries, summary_text
+from rhs_learn._model_file import write_model
+from rhs_learn._parallel import Scheduler
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_STEPS = 50_000
+
+
+class Model:
+    """A law du/dt = L[u] with its boundary conditions and its trust report, from `fit` or `load`."""
+
+    def __init__(self, record: Record, inputs: Sequence[Path] = ()) -> None:
+        self._record = record
+        self._inputs = tuple(inputs)
+
+    @property
+    def method(self) -> str:
+        """The kind of model: "sparse", "local" or "global"."""
+        return self._record.report["method"]
+
+    @property
+    def terms(self) -> dict[str, dict[str, float]] | None:
+        """Each field's terms and coefficients, such as ``{"u": {"u_xx": 0.1}}``; None without a closed form."""
+        law, axes = self._record.law, self._record.training.grid.names
+        if not isinstance(law, Law) or not law.closed_form:
+            return None
+        return {name: {t.text(axes): c for t, c in expanded_terms(one).items()} for name, one in law.equations.items()}
+
+    @property
+    def uncertainty(self) -> dict[str, dict[str, dict[str, float]]]:
+        """Per field and term, a 95 % interval ("low", "high") and the frequency of its "inclusion"."""
+        return copy.deepcopy(self._record.report["uncertainty"])
+
+    @property
+    def held_out_error(self) -> float | None:
+        """The error of integrating held-out windows, relative to the fields' standard deviation.
+
+        It is infinite if such an integration failed, and None for masked data, which cannot be integrated.
+        """
+        return self._record.report["held_out_error"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons not to trust the model, if any."""
+        return list(self._record.report["warnings"])
+
+    def summary(self) -> dict[str, Any]:
+        """All that ``print(model)`` shows, as plain values."""
+        law, training = self._record.law, self._record.training
+        fields = ", ".join(training.parts)
+        return copy.deepcopy(dict(self._record.report)) | {
+            "fields": list(training.parts),
+            "equations": as_text(law, training.grid.names) if isinstance(law, Law) else [f"d/dt ({fields}) = RandONet({fields})"],
+            "terms": self.terms,
+            "boundaries": describe_boundaries(training),
+            "givens": dict(training.givens),
+            "ranges": {name: list(ends) for name, ends in training.ranges.items()},
+            "noise": dict(training.noise),
+            "time_unit": training.attrs["time"].get("units", "").split(" since ")[0] or None,
+        }
+
+    def predict(self, data: Any, *, parameters: Mapping[str, float] | None = None) -> xr.Dataset | xr.DataArray:
+        """The rate du/dt of one state, or of every snapshot of `data`, labelled like `data`."""
+        return predict_rates(self._record, data, parameters)
+
+    def rhs(
+        self,
+        state: Any = None,
+        *,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+    ) -> RightHandSide:
+        """The function ``f(t, y)`` for `scipy.integrate.solve_ivp`, with `jac`, `pack` and `unpack`.
+
+        Parameters
+        ----------
+        state : xarray.Dataset, xarray.DataArray or path, optional
+            A snapshot that gives the grid. By default, the training grid.
+        boundaries : str, pair of str or mapping, optional
+            Conditions in place of the fitted ones, written as for `fit`.
+        parameters : mapping, optional
+            Values of the law's parameters. By default, the state's coordinates or attributes.
+        forcing : mapping or xarray.Dataset, optional
+            Forcings and coefficient fields by name: DataArrays, or functions ``f(t, *coordinates)``.
+        """
+        layout = self._layout(state, boundaries)
+        givens = find_givens(layout, parameters, forcing)
+        return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
+
+    def simulate(
+        self,
+        state: Any,
+        times: Any,
+        *,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        tolerance: float | None = None,
+        max_steps: int = _MAX_STEPS,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> xr.Dataset:
+        """Integrate from `state` at ``times[0]``, and return the fields at `times` on the state's coordinates.
+
+        Parameters
+        ----------
+        state : xarray.Dataset, xarray.DataArray or path
+            One snapshot, or one for each value of a dimension "run". Of a file, the first.
+        times : array_like or xarray.DataArray
+            Increasing numbers in the training data's time unit, or dates or durations.
+        boundaries, parameters, forcing
+            As for `rhs`.
+        method : str, optional
+            A method of `solve_ivp`, or "exponential". By default, one that suits the stiffness.
+        tolerance : float, optional
+            The error allowed per step, relative to the fields' spread. By default, well below the model's own.
+        max_steps : int
+            The bound on the work.
+        progress : callable, optional
+            Called with a description and the share done.
+
+        Raises
+        ------
+        IntegrationError
+            If the last time is not reached. It holds the time reached and the snapshots up to it.
+
+        Warns
+        -----
+        TrustWarning
+            If the model has warnings, or the trajectory leaves the range of the training data.
+        """
+        on_step = (lambda share: progress("Integrating", share)) if progress else None
+        results, doubts = [], self.warnings[:1]
+        runs = isinstance(state, xr.Dataset | xr.DataArray) and "run" in state.dims
+        for index in range(state.sizes["run"]) if runs else [None]:
+            own_state, own_forcing = (_of_run(one, index) for one in (state, forcing))
+            simulation = self._simulation(own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps)
+            results.append(simulation.run(self._record.law, on_step))
+            doubts += simulation.departures(self._record.law, results[-1])
+        warn_of(doubts)
+        return xr.concat(results, "run", data_vars="all", coords="different", compat="equals", join="exact") if runs else results[0]
+
+    def simulate_ensemble(
+        self,
+        state: Any,
+        times: Any,
+        *,
+        members: int = 40,
+        seed: int = 0,
+        scheduler: Scheduler = None,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """A band for the trajectory, from integrating `members` laws drawn from the coefficients' uncertainty.
+
+        The result is that of `simulate` with a leading dimension "quantile": 0.025, 0.5 and 0.975. The band
+        leaves out errors in the initial state and terms that the model lacks. `scheduler` is as for `fit`.
+        """
+        simulation = self._simulation(state, times, boundaries, parameters, forcing, None, None, _MAX_STEPS)
+        band = ensemble_band(self._record, simulation, members, seed, scheduler)
+        warn_of(self.warnings[:1] + simulation.departures(self._record.law, band))
+        return band
+
+    def plot_coefficients(self, path: PathLike | None = None) -> Figure:
+        """Draw the function of the fields that multiplies each derivative, such as g(u) and D(u)."""
+        from rhs_learn._model.curves import coefficient_curves
+        from rhs_learn._plots.coefficients import plot_curves
+
+        return plot_curves(coefficient_curves(self._record), path)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to a NetCDF file, atomically and never over the data that it was fitted to."""
+        write_model(path, "model", self._record.to_content(), self._inputs)
+
+    def __repr__(self) -> str:
+        return summary_text(self.summary())
+
+    def _repr_latex_(self) -> str | None:
+        law = self._record.law
+        return f"$${as_latex(law, self._record.training.grid.names)}$$" if isinstance(law, Law) else None
+
+    def _repr_html_(self) -> str:
+        return f"<div>{html.escape(self._repr_latex_() or '')}</div><pre>{html.escape(repr(self))}</pre>"
+
+    def _layout(self, state: Any, boundaries: Boundaries | None) -> Layout:
+        training = self._record.training
+        if boundaries is not None and isinstance(self._record.law, GlobalLaw):
+            raise DataError("A global model has its boundaries built in. Fit with method='local' to change them.")
+        if state is not None:
+            return Layout.of(training, read_state(training, state), state, boundaries)
+        layout = Layout.of(training, training_state(training), None, boundaries)
+        if any(training.grid.wall(*key).value is None and wall.takes_value and boundaries is None for key, wall in layout.grid.walls.items()):
+            raise DataError("The walls' values differed between the training runs. Give a state: model.rhs(state).")
+        return layout
+
+    def _simulation(
+        self,
+        state: Any,
+        times: Any,
+        boundaries: Boundaries | None,
+        parameters: Mapping[str, float] | None,
+        forcing: Mapping[str, Any] | None,
+        method: str | None,
+        tolerance: float | None,
+        max_steps: int,
+    ) -> Simulation:
+        layout = self._layout(state, boundaries)
+        if tolerance is None:
+            tolerance = float(np.clip(3e-3 * (self.held_out_error or 1e-5), 1e-9, 1e-7))
+        numbers, coordinate = time_coordinate(times, layout.training)
+        return Simulation(layout, find_givens(layout, parameters, forcing), numbers, coordinate, method, tolerance, max_steps)
+
+
+def warn_of(causes: Sequence[str]) -> None:
+    """Warn from the line that called the public function which calls this."""
+    for cause in dict.fromkeys(causes):
+        warnings.warn(cause, TrustWarning, stacklevel=3)
+
+
+def _of_run(source: Any, index: int | None) -> Any:
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        return source if index is None else source.isel(run=index, missing_dims="ignore")
+    return {name: _of_run(one, index) for name, one in source.items()} if isinstance(source, Mapping) else source

@@ -1,0 +1,39 @@
+"""Labelled variables as the real arrays that laws act on. A complex field counts as two real ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import make_interp_spline
+
+from rhs_learn._law.discrete import Given
+
+
+def part_names(name: str, is_complex: bool) -> list[str]:
+    return [f"Re({name})", f"Im({name})"] if is_complex else [name]
+
+
+def field_parts(data: xr.Dataset) -> dict[str, list[str]]:
+    """Each field's real parts, in alphabetical order so that a file's own order does not matter."""
+    return {name: part_names(name, data[name].dtype.kind == "c") for name in sorted(map(str, data.data_vars))}
+
+
+def real_parts(name: str, values: np.ndarray, is_complex: bool) -> dict[str, np.ndarray]:
+    parts = [values.real, values.imag] if is_complex else [values.real]
+    return {key: np.ascontiguousarray(part, float) for key, part in zip(part_names(name, is_complex), parts, strict=True)}
+
+
+def joined_parts(parts: Sequence[str], values: Mapping[str, np.ndarray]) -> np.ndarray:
+    return values[parts[0]] + 1j * values[parts[1]] if len(parts) == 2 else values[parts[0]]
+
+
+def given_values(variable: xr.DataArray, dims: Sequence[str]) -> np.ndarray:
+    """The values with one axis for each of `dims`, of length 1 where the variable lacks it."""
+    return np.asarray(variable.variable.set_dims(tuple(dims)).values, float)
+
+
+def in_time(times: np.ndarray, values: np.ndarray) -> Given:
+    """Snapshots (times or 1, ...) of a given quantity, as a smooth function of time if they vary."""
+    return values[0] if len(values) == 1 else make_interp_spline(times, values, k=min(5, len(values) - 1), check_finite=False)

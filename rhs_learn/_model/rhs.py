@@ -1,0 +1,82 @@
+"""The right-hand side that `scipy.integrate.solve_ivp` calls."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from rhs_learn._errors import DataError, IntegrationError
+from rhs_learn._integrate.choice import System
+from rhs_learn._model.givens import Givens
+from rhs_learn._model.layout import Layout, read_state
+
+
+class _Jacobian(sparse.csc_matrix):
+    """A sparse matrix that also converts to an array, which is the only form that LSODA accepts."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self.toarray().astype(dtype or float, copy=False)
+
+
+class RightHandSide:
+    """``f(t, y)`` on one grid, from `Model.rhs`. Boundary conditions are built in.
+
+    A flat state `y` is real: the fields one after another, a complex one as its real and imaginary part,
+    without a repeated periodic end point.
+    """
+
+    def __init__(self, system: System, layout: Layout, givens: Givens) -> None:
+        self._system, self._layout, self._givens = system, layout, givens
+        self._shape = (len(layout.training.fields) * layout.grid.size,)
+
+    def __call__(self, t: float, y: np.ndarray) -> np.ndarray:
+        """The rate, shaped like `y`: (n,), or (n, k) for solvers called with ``vectorized=True``."""
+        if np.ndim(y) == 2:
+            return np.column_stack([self(t, column) for column in y.T])
+        return self._system.rate(t, self._checked(t, y))
+
+    def jac(self, t: float, y: np.ndarray) -> sparse.csc_matrix | np.ndarray:
+        """The analytic Jacobian (n, n): sparse for a local or sparse model, dense for a global one."""
+        matrix = self._system.jacobian(t, self._checked(t, y))
+        return matrix if isinstance(matrix, np.ndarray) else _Jacobian(matrix)
+
+    def pack(self, state: Any) -> np.ndarray:
+        """One snapshot on this grid (a Dataset, a DataArray or a file's first) as a flat state (n,)."""
+        return finite_state(self._layout, read_state(self._layout.training, state))
+
+    def unpack(self, y: np.ndarray) -> xr.Dataset:
+        """A flat state (n,) as a Dataset; or ``solve_ivp``'s states (n, times), along a dimension "time"."""
+        y = np.asarray(y, float)
+        if y.shape[:1] != self._shape or y.ndim > 2:
+            raise self._wrong_shape(y)
+        return self._layout.unpack(y.T, ("time",) * (y.ndim - 1))
+
+    def _checked(self, t: float, y: np.ndarray) -> np.ndarray:
+        y = np.ascontiguousarray(y, float)
+        if y.shape != self._shape:
+            raise self._wrong_shape(y)
+        # Given NaN, some of SciPy's solvers shrink their step for ever.
+        if not math.isfinite(y.sum()):
+            nothing = self._layout.unpack(np.zeros((0, y.size)), ("time",))
+            message = f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for an explicit method."
+            raise IntegrationError(f"{message} Try method='Radau' with jac=rhs.jac, or model.simulate.", t, nothing)
+        if self._givens.covered:
+            self._givens.check_times(t, t)
+        return y
+
+    def _wrong_shape(self, y: np.ndarray) -> DataError:
+        return DataError(f"A flat state has shape {self._shape}, not {y.shape}. Make it with rhs.pack(state).")
+
+
+def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:
+    vector = layout.pack(state)
+    if missing := np.count_nonzero(~np.isfinite(vector)):
+        raise DataError(
+            f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The law can be "
+            "integrated only on a whole box of points: select one without a mask, and give its boundaries=."
+        )
+    return vector

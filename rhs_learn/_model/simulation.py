@@ -1,0 +1,107 @@
+"""One integration of a law from a labelled state, and the checks on whether it stayed on known ground."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError, IntegrationError
+from rhs_learn._integrate.choice import METHODS, System, has_fourier_modes
+from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Law
+from rhs_learn._model.givens import Givens
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.layout import Layout
+from rhs_learn._model.rhs import finite_state
+from rhs_learn._model.training import Training
+from rhs_learn._snapshots import time_numbers
+
+
+def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
+    if isinstance(law, Law):
+        return DiscreteLaw(law, layout.grid, givens.values)
+    for trained, axis in zip(layout.training.grid.axes, layout.grid.axes, strict=True):
+        if not trained.matches(axis.coordinates) or trained.periodic != axis.periodic:
+            points = trained.coordinates
+            raise DataError(
+                f"{layout.source}: a global model runs only on its training grid, where '{axis.name}' has {points.size} "
+                f"points from {points[0]:g} to {points[-1]:g}. Interpolate the state onto it, or fit with method='local'."
+            )
+    return law
+
+
+def time_coordinate(times: Any, training: Training) -> tuple[np.ndarray, xr.Variable]:
+    """The times as numbers in the model's unit, and as the coordinate of a result."""
+    numbers = time_numbers(times, training.attrs["time"])
+    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all() or (np.diff(numbers) <= 0).any():
+        raise DataError("times must be one or more finite, strictly increasing values; the first is the initial state's.")
+    values = np.atleast_1d(np.asarray(times))
+    if isinstance(times, xr.DataArray):
+        return numbers, xr.Variable("time", values, times.attrs, times.encoding)
+    return numbers, xr.Variable("time", values) if values.dtype.kind in "Mm" else xr.Variable("time", numbers, training.attrs["time"])
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Everything about an integration but the law, so that an ensemble can vary that."""
+
+    layout: Layout
+    givens: Givens
+    times: np.ndarray
+    coordinate: xr.Variable
+    method: str | None
+    tolerance: float
+    max_steps: int
+
+    def __post_init__(self) -> None:
+        if self.method is not None and self.method not in METHODS:
+            raise DataError(f"method={self.method!r} is unknown. Use one of {', '.join(METHODS)}, or leave it out.")
+        if not 0 < self.tolerance < 1:
+            raise DataError(f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8.")
+        self.givens.check_times(self.times[0], self.times[-1])
+
+    def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
+        layout = self.layout
+        state = finite_state(layout, layout.state)
+        system = system_on(law, layout, self.givens)
+        if self.method == "exponential" and not has_fourier_modes(system):
+            raise DataError("method='exponential' needs a local law on a uniform, periodic grid. Leave the method out.")
+        spread = np.repeat([layout.training.spreads[name] for name in layout.training.fields], layout.grid.size)
+        # A state much smaller than the training ones still deserves its own relative accuracy.
+        spread *= np.clip(np.max(np.std((state / spread).reshape(-1, layout.grid.size), axis=1)) * 3 or 1.0, 1e-4, 1.0)
+        options: dict[str, Any] = {"tolerance": self.tolerance, "max_steps": self.max_steps, "method": self.method}
+        rollout = roll_out(system, state, self.times, spread, on_step=on_step, **options)
+        result = layout.unpack(rollout.states, ("time",)).assign_coords(time=self.coordinate[: len(rollout.states)])
+        result.attrs["integrator"] = rollout.method
+        if rollout.failure:
+            remedy = "Raise max_steps= or tolerance=, or try another method=" if "steps" in rollout.failure else "Check the model's warnings, and that the state is like the training states"
+            message = f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: {rollout.failure}. {remedy}."
+            raise IntegrationError(message, rollout.time, result)
+        return result
+
+    def departures(self, law: Law | GlobalLaw, result: xr.Dataset) -> list[str]:
+        """How the trajectory, its givens or its domain leave what the model was trained on."""
+        training = self.layout.training
+        extremes = dict(self.givens.extremes)
+        for name, parts in training.parts.items():
+            values = result[self.layout.names[name]].values
+            extremes |= {part: (float(one.min()), float(one.max())) for part, one in zip(parts, (values.real, values.imag), strict=False)}
+        read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
+        extremes |= {axis.name: (axis.points[0], axis.points[-1]) for axis in self.layout.grid.axes if axis.name in read}
+        # An equation in closed form carries a little further than a learned function does.
+        share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
+        found = []
+        for name, (low, high) in extremes.items():
+            least, most = training.ranges[name]
+            slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
+            if low < least - slack or high > most + slack:
+                found.append(
+                    f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data ({least:.4g} to "
+                    f"{most:.4g}), where the law was never tested. Train on data that cover this range."
+                )
+        return found

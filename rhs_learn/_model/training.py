@@ -1,0 +1,58 @@
+"""What a model remembers of the data that it was fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._grid.walls import Wall
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The setting of a law.
+
+    Attributes
+    ----------
+    parts
+        Each field's real parts: itself, or two for a complex one.
+    attrs
+        The text attributes of the fields, the axes and "time".
+    givens
+        The role of each given quantity that the law reads: "parameter", "forcing" or "static".
+    statics
+        The values of the static ones, on `grid`.
+    ranges, spreads, noise
+        Per real part (and, for `ranges`, per given quantity): extremes, standard deviation, noise level.
+    """
+
+    grid: Grid
+    parts: Mapping[str, list[str]]
+    attrs: Mapping[str, Mapping[str, str]]
+    givens: Mapping[str, str]
+    statics: Mapping[str, np.ndarray]
+    ranges: Mapping[str, tuple[float, float]]
+    spreads: Mapping[str, float]
+    noise: Mapping[str, float]
+
+    @property
+    def fields(self) -> list[str]:
+        """The real parts, in the order in which flat states hold them."""
+        return [part for parts in self.parts.values() for part in parts]
+
+    def to_content(self) -> dict[str, Any]:
+        grid = {
+            "axes": [asdict(axis) for axis in self.grid.axes],
+            "walls": [[key, asdict(wall)] for key, wall in self.grid.walls.items()],
+        }
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {"grid": grid}
+
+    @classmethod
+    def from_content(cls, content: Mapping[str, Any]) -> Training:
+        axes = tuple(Axis(**axis) for axis in content["grid"]["axes"])
+        walls = {(name, axis, side): Wall(**wall) for (name, axis, side), wall in content["grid"]["walls"]}
+        return cls(**{**content, "grid": Grid(axes, walls)})
