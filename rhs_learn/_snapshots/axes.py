@@ -10,19 +10,18 @@ import xarray as xr
 
 from rhs_learn._snapshots import names
 from rhs_learn._snapshots.decoding import number, unfilled, writable
-from rhs_learn._snapshots.layout import attrs_of
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
 from rhs_learn._snapshots.raw import Raw, check_points
-from rhs_learn._snapshots.uniform import is_uniform, made_uniform
+from rhs_learn._snapshots.uniform import made_uniform
 
 
 def read_axes(
     raw: Raw, options: Options, space: Sequence[str]
-) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+) -> tuple[dict[str, xr.Variable], dict[Any, Any]]:
     """The coordinates of the dimensions `space` in canonical order, and the selection that matches them."""
-    kept = {dim: kept_range(raw, options, dim, EVERY) for dim in space}
+    kept = {dim: _kept_range(raw, options, dim) for dim in space}
     check_points(raw.label, {dim: len(points) for dim, points in kept.items()})
-    stored = {dim: _stored_coordinate(raw, dim, space) for dim in space}
+    stored = {dim: _stored_coordinate(raw, dim) for dim in space}
     missing = [
         dim
         for dim in space
@@ -30,15 +29,17 @@ def read_axes(
     ]
     if missing:
         raise raw.error(_no_coordinate(raw, missing))
-    axes, selection = {}, {}
+    axes = {}
+    selection: dict[Any, Any] = {}
     for dim, points in kept.items():
         if len(points) == 1:
             selection[dim] = points[0]
             continue
         coordinate = stored[dim]
-        attrs = writable(
-            attrs_of(raw.data, dim) if coordinate is None else coordinate.attrs, drop=("bounds",)
-        )
+        attrs = writable(raw.attrs_of(dim) if coordinate is None else coordinate.attrs, drop=("bounds",))
+        if attrs.pop(names.POINTS, raw.data.sizes[dim]) != len(points) + sum(raw.guards.get(dim, ())):
+            # The ends of a part of an axis are neither periodic nor the faces of the domain.
+            attrs = {k: v for k, v in attrs.items() if k not in ("periodic", "cell_centred") or v == 0}
         window = slice(points.start, points.stop)
         if coordinate is None or dim in options.spacing:
             step = options.spacing.get(dim) or options.spacing[EVERY]
@@ -58,10 +59,10 @@ def read_axes(
     return {dim: axes[dim] for dim in order}, selection
 
 
-def kept_range(raw: Raw, options: Options, dim: str, alias: str) -> range:
-    """The points of `dim` that are left once `trim`, given under its name or `alias`, or guard cells are cut."""
+def _kept_range(raw: Raw, options: Options, dim: str) -> range:
+    """The points of `dim` that are left by `trim`, or else by its guard cells."""
     size = raw.data.sizes[dim]
-    given = options.trim.get(dim, options.trim.get(alias))
+    given = options.trim.get(dim, options.trim.get(EVERY))
     low, high = given or raw.guards.get(dim, (0, 0))
     if low + high >= size:
         raise raw.error(
@@ -78,7 +79,7 @@ def _place(dim: str, coordinate: xr.Variable) -> tuple[int, str, str]:
     return 3 if axis is None else axis, dim.lower(), dim
 
 
-def _stored_coordinate(raw: Raw, dim: str, space: Sequence[str]) -> xr.Variable | None:
+def _stored_coordinate(raw: Raw, dim: str) -> xr.Variable | None:
     """The positions along `dim`: its own coordinate, or a variable that is clearly meant as one."""
     data = raw.data
     own = data.variables.get(dim)
@@ -88,28 +89,27 @@ def _stored_coordinate(raw: Raw, dim: str, space: Sequence[str]) -> xr.Variable 
         return own
     found = {}
     for name, variable in data.variables.items():
-        if variable is own or dim not in variable.dims or variable.dtype.kind not in "iuf":
+        if (
+            variable is own
+            or dim not in variable.dims
+            or variable.dtype.kind not in "iuf"
+            or not variable.size
+        ):
             continue
-        if not set(variable.dims) <= set(space) or "role" in variable.attrs:
+        if "role" in variable.attrs:
             continue
-        named = names.axis_number(name, variable.attrs) is not None or names.is_space(name, {})
-        if named and (line := along_one_axis(variable, dim)) is not None:
-            # Only a coordinate, or a plain x, y or z, may stand in: a depth or an eta may well be data.
-            if (
-                name in data.coords
-                or str(name).lower().lstrip("grid_")[:1] in ("x", "y", "z", "")
-                or name == dim
-                or names.is_angular(name, variable.attrs)
-                or "axis" in variable.attrs
-            ):
-                found[name] = line
+        declared = name in data.coords or "axis" in variable.attrs or names.is_angular(name, variable.attrs)
+        meant = names.is_position(name) or name == dim or (declared and names.is_space(name, variable.attrs))
+        if meant and (line := along_one_axis(variable, dim)) is not None:
+            found[name] = line
     if len(found) > 1:
         found = {name: line for name, line in found.items() if not names.is_angular(name, line.attrs)}
     if len(found) == 1:
         ((name, line),) = found.items()
         raw.notes.append(f"The positions along {dim!r} are taken from {name!r}.")
-        return line
-    if own is not None and dim not in found:
+        axis = names.axis_number(name, line.attrs)
+        return line if axis is None else xr.Variable(dim, line.values, line.attrs | {"axis": "XYZ"[axis]})
+    if own is not None:
         raw.notes.append(
             f"{dim!r} holds the whole numbers from {own.values[0]}, taken as positions. "
             f"If they only count the points, give {flag('spacing')}."
@@ -147,6 +147,17 @@ def _no_coordinate(raw: Raw, missing: Sequence[str]) -> str:
         if str(key).lower() in {f"d{name.lower()}" for name in missing} and (value := number(entry))
     ]
     hint = f" (an attribute says {', '.join(stated)})" if stated else ""
+    meshes = [
+        name
+        for name, variable in raw.data.variables.items()
+        if dim in variable.dims
+        and variable.ndim > 1
+        and (names.is_position(name) or names.is_angular(name, variable.attrs))
+    ]
+    if meshes:
+        hint += (
+            f" (those in {listed(meshes)} do not form a fixed rectilinear grid; interpolating to one is best)"
+        )
     keywords = ", ".join(f"{name!r}: ..." for name in missing)
     flags = " ".join(f"--spacing {name}=..." for name in missing)
     others = [
@@ -213,16 +224,12 @@ def _final_attrs(raw: Raw, dim: str, values: np.ndarray, attrs: dict[str, Any]) 
         )
         if stated is not None:
             attrs[key] = stated
-    period = number(attrs.get("period"))
-    if attrs.get("periodic") and period is not None:
-        spans = (values[1] - values[0]) * np.array([values.size, values.size - 1])
-        if not (is_uniform(values) and np.isclose(spans, period, rtol=1e-5, atol=0).any()):
-            # A part of a periodic axis is not periodic.
-            del attrs["periodic"], attrs["period"]
+    if attrs.get("periodic") or attrs.get("cell_centred"):
+        attrs[names.POINTS] = values.size
     if names.is_angular(dim, attrs) or attrs.get("angular") == 1:
         attrs["angular"] = 1
         raw.notes.append(
-            f"{dim!r} is an angle such as longitude or latitude, not a Cartesian distance: derivatives are per "
-            "unit of angle and carry no metric terms."
+            f"{dim!r} is an angle such as longitude or latitude, not a Cartesian distance: derivatives are "
+            "per unit of angle and carry no metric terms."
         )
     return attrs | {names.MARK: "space"}

@@ -13,7 +13,7 @@ import xarray as xr
 from rhs_learn._snapshots import lazy
 from rhs_learn._snapshots.decoding import number
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw
+from rhs_learn._snapshots.raw import Raw, check_points
 from rhs_learn._snapshots.run import summary_label
 
 _GEOMETRY = re.compile(
@@ -118,6 +118,7 @@ def with_bout_grid(raw: Raw, options: Options) -> Raw:
     """The source with the coordinates and guard cells that its variables describe."""
     data = raw.data
     guards = {dim: (_guards(raw, dim),) * 2 for dim in "xyz" if dim in data.dims}
+    check_points(raw.label, {dim: data.sizes[dim] - 2 * width for dim, (width, _) in guards.items()})
     planes = data.sizes.get("z", 1)
     if _setting(raw, "BOUT_VERSION", 0) < 3.5 and planes % 2 and planes > 1 and planes == _setting(raw, "MZ"):
         guards["z"] = (0, 1)  # before version 4, FFT work space
@@ -132,7 +133,7 @@ def with_bout_grid(raw: Raw, options: Options) -> Raw:
             continue
         if dim == "z":
             values = np.cumsum(widths) - widths - widths[:low].sum()
-            attrs = {"periodic": 1, "period": widths[low : widths.size - high].sum()}
+            attrs = {"periodic": 1}
         else:
             offset = _setting(raw, f"PE_{dim.upper()}IND", 0) * _setting(raw, f"M{dim.upper()}SUB", 0)
             even = np.ptp(widths) == 0
@@ -160,7 +161,7 @@ def with_bout_grid(raw: Raw, options: Options) -> Raw:
             raw.notes.append(f"{listed(kept)} lies on cell faces, half a cell below the positions given.")
     elif shifted:
         raw.notes.append(
-            f"Left out, as they lie on cell faces (name them with {flag('fields')} to read them): {listed(shifted)}."
+            f"Left out, as they lie on cell faces: {listed(shifted)}. Read them with {flag('fields')}."
         )
     dropped = [
         name

@@ -21,7 +21,15 @@ def as_dataset(
     paths = tuple(map(str, run.paths))
     # The time coordinate carries the paths too, since arithmetic drops a Dataset's encoding.
     time = xr.Variable(
-        "time", run.times, {**run.reference, **(time_attrs or {}), names.MARK: "time"}, {PATHS: paths}
+        "time",
+        run.times,
+        {
+            **run.reference,
+            **(time_attrs or {}),
+            names.MARK: "time",
+            names.FIELDS: "\n".join(sorted({*run.own, *run.fields})),
+        },
+        {PATHS: paths},
     )
     if labels is None:
         labels = {} if run.tag is None else {"run": run.tag}
@@ -55,29 +63,20 @@ def stacked(runs: Sequence[Run]) -> xr.Dataset:
         ]
         return lazy.joined([lazy.arranged(variable, sizes) for variable in spread], "run")
 
-    extras = {}
-    for name, variable in first.extras.items():
-        if all(name in run.extras for run in runs):
-            each = [run.extras[name] for run in runs]
-            shared = (
-                variable.attrs["role"] != "parameter"
-                and "time" not in variable.dims
-                and all(map(variable.equals, each))
-            )
-            extras[name] = variable if shared else stack(each)
+    shared = [name for name in first.extras if all(name in run.extras for run in runs)]
     tags = [run.tag for run in runs]
     usable = None not in tags and len(set(tags)) == len(tags) and len(set(map(type, tags))) == 1
     whole = replace(
         first,
-        label=summary_label([run.ensemble or run.label for run in runs]),
+        label=summary_label([run.member.label if run.member else run.label for run in runs]),
         paths=tuple(dict.fromkeys(path for run in runs for path in run.paths)),
         times=times,
         fields={name: stack([run.fields[name] for run in runs]) for name in first.fields},
-        extras=extras,
+        extras={name: stack([run.extras[name] for run in runs]) for name in shared},
         attrs={k: v for k, v in first.attrs.items() if all(run.attrs.get(k) == v for run in runs)},
         notes=tuple(note for run in runs for note in run.notes),
     )
-    gaps = {"absent_snapshots": "all NaN"} if any(rows.size < times.size for rows in positions) else {}
+    gaps = {names.GAPS: "all NaN"} if any(rows.size < times.size for rows in positions) else {}
     return as_dataset(whole, {"run": tags if usable else np.arange(len(runs))}, gaps)
 
 
@@ -85,6 +84,6 @@ def _union(each: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
     """All times, with those merged that differ by round-off, and where each run's times lie among them."""
     times = np.unique(np.concatenate(each))
     shortest = min(np.diff(own).min(initial=np.inf) for own in each)
-    tolerance = min(1e-12 * np.abs(times).max(), 1e-3 * shortest)
+    tolerance = min(2e-7 * np.abs(times).max(), 1e-3 * shortest)
     times = times[np.diff(times, prepend=-np.inf) > tolerance]
     return times, [np.searchsorted(times, own, side="right") - 1 for own in each]

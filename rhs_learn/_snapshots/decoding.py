@@ -30,7 +30,7 @@ def decoded(raw: Raw) -> xr.Dataset:
             raise raw.error(
                 f"the fill value or packing of {name!r} cannot be applied ({error}). Correct its attributes."
             ) from error
-    linked = [item.attrs.get("coordinates") for item in (raw.data, *variables.values())]
+    linked = [attrs.get("coordinates") for attrs in (raw.data.attrs, *(v.attrs for v in variables.values()))]
     coordinates = {*raw.data.coords, *" ".join(text for text in linked if isinstance(text, str)).split()}
     return xr.Dataset(variables, attrs=raw.data.attrs).set_coords(coordinates & set(variables))
 
@@ -59,12 +59,13 @@ def _decoded(variable: xr.Variable, is_axis: bool) -> xr.Variable:
         warnings.simplefilter("ignore", xr.SerializationWarning)
         result = xr.decode_cf(xr.Dataset({"": packed}), decode_times=False).variables[""]
     result.attrs = variable.attrs
+    result.encoding = {"_FillValue": packing["_FillValue"]} if "_FillValue" in packing else {}
     return lazy.loaded(result) if lazy.in_memory(variable) else result
 
 
 def with_pairs_as_complex(variable: xr.Variable) -> xr.Variable:
     """A variable of (real, imaginary) records as a complex one. Others stay as they are."""
-    parts = variable.dtype.names or ()
+    parts = list(variable.dtype.names or ())
     if len(parts) != 2 or parts[0].lower() not in ("r", "re", "real"):
         return variable
     return lazy.mapped(_complex, np.result_type(variable.dtype[0], np.complex64), variable.sizes, variable)
@@ -122,7 +123,7 @@ def writable(attrs: Mapping[Any, Any], drop: tuple[str, ...] = ()) -> dict[str, 
     kept = {}
     for key, value in attrs.items():
         usable = isinstance(key, str) and re.fullmatch(r"[^\W_][^/\x00-\x1f\x7f]{0,200}(?<!\s)", key)
-        entry = str(value) if isinstance(value, str) else number(value)
+        entry = value.encode(errors="replace").decode() if isinstance(value, str) else number(value)
         if usable and entry is not None and key not in (*drop, *_PACKING, "dtype", "CLASS", "NAME"):
             kept[key] = entry
     return kept

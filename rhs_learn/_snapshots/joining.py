@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots import lazy, seams
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.roles import differing_scalars
+from rhs_learn._snapshots.parameters import differing_numbers
 from rhs_learn._snapshots.run import Run, summary_label
 from rhs_learn._snapshots.times import converted, first_instant
 from rhs_learn._snapshots.uniform import is_single_precision, made_uniform
-
-_SAMPLE_POINTS = 2**14
-_ROUGHER = 4  # how much rougher than its surroundings a seam may be
-_LONGEST_GAP = 2.5  # in units of the neighbouring steps
 
 
 def on_one_clock(pieces: Sequence[Run]) -> list[Run]:
     """The pieces with their times in the unit, and from the origin, of the earliest."""
     if all(piece.reference == pieces[0].reference for piece in pieces):
         return list(pieces)
-    first = min(pieces, key=lambda p: (-len(p.reference), first_instant(p.times, p.reference)))
+    first = min(
+        pieces, key=lambda piece: (-len(piece.reference), first_instant(piece.times, piece.reference))
+    )
     result = []
     for piece in pieces:
         try:
@@ -40,137 +38,55 @@ def on_one_clock(pieces: Sequence[Run]) -> list[Run]:
 
 
 def with_common_fields(pieces: Sequence[Run]) -> list[Run]:
-    """The pieces with their fields in one order, which they must all have."""
+    """The pieces with their fields, which must be the same, in one order."""
     first = pieces[0]
     for piece in pieces:
         if set(piece.fields) != set(first.fields):
             raise piece.error(
                 f"it has the fields {listed(piece.fields)}, but {first.label} has {listed(first.fields)}. "
-                f"Name those that they share with {flag('fields')}, or rename them."
+                f"Name those that they share with {flag('fields')}, or rename them. If they are fields of "
+                "one run, combine them with xarray's merge."
             )
     return [replace(piece, fields={name: piece.fields[name] for name in first.fields}) for piece in pieces]
 
 
 def join(pieces: Sequence[Run], options: Options) -> list[Run]:
     """The runs that the pieces make up, in the order of the pieces."""
-    chains: list[list[Run]] = []
-    places: list[int] = []
-    for place in sorted(
-        range(len(pieces)), key=lambda place: (pieces[place].times[0], pieces[place].times[-1])
-    ):
-        piece = pieces[place]
-        start = piece.times[0]
-        earlier = [
-            number
-            for number, chain in enumerate(chains)
-            if (chain[0].times[0] < start or chain[0].times.size == 1 < piece.times.size)
+    if len({piece.member.ensemble if piece.member else id(piece) for piece in pieces}) == 1:
+        return list(pieces)
+    chains: dict[int, list[Run]] = {}  # by the place of the first piece
+    for place, piece in sorted(enumerate(pieces), key=lambda entry: tuple(entry[1].times[[0, -1]])):
+        suitors = [
+            chain
+            for chain in chains.values()
+            # Runs that share their first state are separate, unless one is only that state.
+            if (chain[0].times[0] < piece.times[0] or chain[0].times.size == 1 < piece.times.size)
             and _compatible(chain[-1], piece, options)
         ]
-        misfits = {number: _misfit(chains[number], piece, len(earlier) > 1) for number in earlier}
-        best = min(misfits, key=misfits.__getitem__, default=None)
-        if best is None or misfits[best] > 1:
-            chains.append([piece])
-            places.append(place)
+        misfits = [seams.misfit(chain[-1], piece, len(suitors) > 1) for chain in suitors]
+        if misfits and min(misfits) <= 1:
+            suitors[int(np.argmin(misfits))].append(piece)
         else:
-            chains[best].append(piece)
-    ordered = [chains[number] for number in np.argsort(places)]
-    runs = [_glued(part) for chain in ordered for part in _split_at_jumps(chain)]
-    if len({run.times[0] for run in runs}) > 1 and not all(run.marked or run.ensemble for run in runs):
+            chains[place] = [piece]
+    runs = [_glued(part) for place in sorted(chains) for part in seams.split_at_jumps(chains[place])]
+    if len({run.times[0] for run in runs}) > 1:
         note = "Sources that do not continue one another, in time and in state, are taken as separate runs."
         runs = [run.noting(note) for run in runs]
     return runs
 
 
 def _compatible(before: Run, after: Run, options: Options) -> bool:
-    if before.ensemble is not None and (
-        before.ensemble == after.ensemble and before.paths == after.paths or before.tag != after.tag
-    ):
+    if before.member and after.member:
+        matched = before.member.index == after.member.index if before.tag is None else before.tag == after.tag
+        if before.member.ensemble is after.member.ensemble or not matched:
+            return False
+    if not before.shares_grid(after):
         return False
-    if not before.shares_grid(after) or set(before.extras) ^ set(after.extras) and before.marked:
-        return False
-    changed = differing_scalars([before, after], options)
-    # A number that comes with every single snapshot is a diagnostic, unless it is known as a parameter.
-    if min(before.times.size, after.times.size) == 1:
+    changed, _ = differing_numbers([before, after], options)
+    # A number that comes with every lone snapshot is a diagnostic, unless it is known as a parameter.
+    if min(before.times.size, after.times.size) == 1 or options.parameters:
         changed = [name for name in changed if name in options.parameters or name in before.extras]
     return not changed
-
-
-def _tolerance(times: np.ndarray) -> float:
-    """How far two records of one instant may differ, one of them perhaps in float32."""
-    steps = np.diff(times)
-    return float(min(2e-7 * np.abs(times).max(), 0.01 * steps.min() if steps.size else math.inf))
-
-
-def _misfit(chain: Sequence[Run], piece: Run, contested: bool) -> float:
-    """How badly `piece` continues `chain`: up to 1 if it does."""
-    last, start = chain[-1], piece.times[0]
-    if last.times.size == piece.times.size == 1 and start > last.times[0]:
-        # Single snapshots give no step to judge by; `_split_at_jumps` looks at them once they are lined up.
-        distance = float(np.linalg.norm(_sample(last, [0]) - _sample(piece, [0]))) if contested else 0.0
-        return distance / (1 + distance)
-    tolerance = (
-        _tolerance(last.times if last.times.size > 1 else piece.times)
-        if max(last.times.size, piece.times.size) > 1
-        else 0.0
-    )
-    if start <= last.times[-1] + tolerance:
-        row = int(np.abs(last.times - start).argmin())
-        if abs(last.times[row] - start) > tolerance or piece.times[-1] < last.times[-1] - tolerance:
-            return math.inf
-        ours, theirs = _sample(last, [max(row - 1, 0), row]), _sample(piece, [0])
-        allowed = 2e-7 * np.linalg.norm(theirs) + 0.01 * np.linalg.norm(ours[1] - ours[0])
-        return _ratio(float(np.linalg.norm(ours[1] - theirs[0])), float(allowed))
-    tail, head = last.select(slice(-3, None)), piece.select(slice(3))
-    times = np.concatenate([tail.times, head.times])
-    steps, seam = np.diff(times), tail.times.size
-    if steps[seam - 1] > _LONGEST_GAP * np.delete(steps, seam - 1).max():
-        return math.inf
-    states = np.concatenate([_sample(part, range(part.times.size)) for part in (tail, head)])
-    order = max(tail.times.size, head.times.size) - 1
-    roughness = _roughness(times, states, order)
-    across = np.array([row < seam <= row + order for row in range(roughness.size)])
-    floor = 1e-6 * np.linalg.norm(states[seam]) / steps[seam - 1] ** order
-    return _ratio(roughness[across].max(), _ROUGHER * roughness[~across].max() + floor)
-
-
-def _ratio(value: float, allowed: float) -> float:
-    return value / allowed if allowed else (math.inf if value else 0.0)
-
-
-def _roughness(times: np.ndarray, states: np.ndarray, order: int) -> np.ndarray:
-    """The norms of the divided differences of an order, shape (len(times) - order,)."""
-    for width in range(1, order + 1):
-        states = np.diff(states, axis=0) / (times[width:] - times[:-width])[:, None]
-    return np.linalg.norm(states, axis=1)
-
-
-def _sample(run: Run, rows: Sequence[int]) -> np.ndarray:
-    """Points spread over all fields at some times, shape (len(rows), points), with zero where masked."""
-    parts = []
-    for variable in run.fields.values():
-        stride = -(-math.prod(variable.shape[1:]) // _SAMPLE_POINTS)
-        part = variable[(list(rows), slice(None, None, stride))[: variable.ndim]].values
-        parts.append(np.where(np.isfinite(part), part, np.float64(0)).reshape(len(rows), -1))
-    return np.concatenate(parts, axis=1)
-
-
-def _split_at_jumps(chain: list[Run]) -> list[list[Run]]:
-    """Cut a line of single snapshots where the state jumps, as it does where another run begins."""
-    if len(chain) < 4 or any(piece.times.size > 1 for piece in chain):
-        return [chain]
-    changes, previous = [], _sample(chain[0], [0])
-    for piece in chain[1:]:
-        current = _sample(piece, [0])
-        changes.append(np.linalg.norm(current - previous))
-        previous = current
-    jumps = np.array(changes)
-    rates = jumps / np.diff([piece.times[0] for piece in chain])
-    alone = [
-        (size[1:-1] > _ROUGHER * np.maximum(size[:-2], size[2:])) & (size[:-2] * size[2:] > 0)
-        for size in (jumps, rates)
-    ]
-    cuts = [0, *(np.flatnonzero(alone[0] & alone[1]) + 2), len(chain)]
-    return [chain[start:stop] for start, stop in zip(cuts, cuts[1:], strict=False)]
 
 
 def _glued(chain: Sequence[Run]) -> Run:
@@ -179,38 +95,26 @@ def _glued(chain: Sequence[Run]) -> Run:
     if len(chain) == 1:
         return first
     parts = [
-        piece.select(
-            slice(
-                int(
-                    np.searchsorted(
-                        piece.times,
-                        after.times[0]
-                        - (
-                            _tolerance(piece.times)
-                            if piece.times.size > 1
-                            else _tolerance(after.times) * (after.times.size > 1)
-                        ),
-                    )
-                )
-            )
+        before.select(
+            slice(np.searchsorted(before.times, after.times[0] - seams.same_instant(before, after)))
         )
-        for piece, after in zip(chain, chain[1:], strict=False)
+        for before, after in itertools.pairwise(chain)
     ]
     parts = [part for part in (*parts, chain[-1]) if part.times.size]
     times = np.concatenate([part.times for part in parts])
-    extras = {
-        name: lazy.joined([part.extras[name] for part in parts], "time")
-        if "time" in variable.dims
-        else variable
-        for name, variable in first.extras.items()
-        if "time" not in variable.dims
-        or all(name in part.extras and part.extras[name].dims == variable.dims for part in parts)
-    }
+    extras = {name: variable for name, variable in first.extras.items() if "time" not in variable.dims}
+    for name, variable in first.extras.items():
+        each = [part.extras[name] for part in parts if name in part.extras]
+        if len(each) < len(parts) or any(other.dims != variable.dims for other in each):
+            continue
+        if "time" in variable.dims:
+            extras[name] = lazy.joined(each, "time")
+        elif variable.attrs["role"] == "forcing" and all(part.times.size == 1 for part in parts):
+            extras[name] = lazy.joined([lazy.arranged(v, {"time": 1, **v.sizes}) for v in each], "time")
     repeats = sum(piece.times.size for piece in chain) - times.size
     note = f"Joined {len(chain)} parts in time" + (
-        f", dropping {repeats} snapshots repeated at restarts." if repeats else "."
+        f"; snapshots repeated at restarts: {repeats}." if repeats else "."
     )
-    ensembles = [piece.ensemble for piece in chain if piece.ensemble]
     return replace(
         first,
         label=summary_label([piece.label for piece in chain]),
@@ -220,22 +124,34 @@ def _glued(chain: Sequence[Run]) -> Run:
         extras=extras,
         attrs={k: v for k, v in first.attrs.items() if all(piece.attrs.get(k, v) == v for piece in chain)},
         notes=(*dict.fromkeys(note for piece in chain for note in piece.notes), note),
-        marked=all(piece.marked for piece in chain),
-        ensemble=summary_label(ensembles) if ensembles else None,
+    )
+
+
+def trimmed(run: Run) -> Run:
+    """The run without the snapshots that the user cut off its ends."""
+    low, high = run.trim
+    if low + high >= run.times.size:
+        raise run.error(
+            f"cutting {low} and {high} snapshots leaves none of its {run.times.size}. Lower {flag('trim')}."
+        )
+    if not low + high:
+        return run
+    return run.select(slice(low, -high or None)).noting(
+        f"Cut {low} and {high} snapshots off the ends, as asked."
     )
 
 
 def with_even_times(run: Run) -> Run:
     """The run with times that are evenly spaced within their round-off made exactly so."""
-    even = run.times if run.marked else made_uniform(run.times)
+    even = made_uniform(run.times)
     if even is run.times:
         return run
-    if not is_single_precision(run.times) and run.times.size > 5:
-        # Short decimals may be exact, as when output falls on the solver's nearest step: let the fields decide.
-        start = max(0, run.times.size // 2 - 8)
-        rows = range(start, min(start + 16, run.times.size))
-        states = _sample(run, rows)
-        stored, evened = (_roughness(times[rows], states, 4).sum() for times in (run.times, even))
+    if not is_single_precision(run.times):
+        # Short decimals may be exact, as when output falls on the solver's nearest step: the fields tell.
+        start = max(0, run.times.size // 2 - 6)
+        rows = range(start, min(start + 12, run.times.size))
+        states = seams.sample(run, rows)
+        stored, evened = (seams.roughness(times[rows], states, 4).sum() for times in (run.times, even))
         if stored < 0.9 * evened:
             return run
     return replace(run, times=even).noting(

@@ -69,13 +69,18 @@ def mapped(
     """`function` of `variables`, point by point, with the dimensions `sizes` and the first one's attrs."""
     dims, attrs = tuple(sizes), variables[0].attrs
     if any(variable.chunks is not None for variable in variables):
-        arrays = [variable.chunk().set_dims(dict(sizes)).data for variable in variables]
+        spread = [variable.chunk().set_dims(dict(sizes)).data for variable in variables]
+        first, *others = (array.rechunk(spread[0].chunks) for array in spread)
         return xr.Variable(
-            dims, arrays[0].map_blocks(function, *arrays[1:], dtype=dtype).astype(dtype), attrs
+            dims, first.map_blocks(partial(_cast, function, dtype), *others, dtype=dtype), attrs
         )
     read = partial(_read_mapped, function, variables, dims)
     result = deferred(dims, tuple(sizes.values()), dtype, read, attrs)
     return loaded(result) if all(map(in_memory, variables)) else result
+
+
+def _cast(function: Callable[..., np.ndarray], dtype: Any, *blocks: np.ndarray) -> np.ndarray:
+    return np.asarray(function(*blocks), dtype)
 
 
 def arranged(variable: xr.Variable, sizes: Mapping[Any, int]) -> xr.Variable:

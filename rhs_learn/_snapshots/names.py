@@ -6,12 +6,19 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-# Set on the coordinates of the reader's output, where it survives selection, arithmetic and NetCDF.
-MARK = "snapshot_axis"
+# Attributes of the coordinates of the reader's output, where they survive selection, arithmetic and NetCDF.
+MARK = "snapshot_axis"  # "time" or "space"
+FIELDS = "snapshot_fields"  # on the time: the names of the fields, one a line
+GAPS = "absent_snapshots"  # on the time: some runs lack some of these times
+POINTS = "domain_points"  # on a space axis: the length at which "periodic" and "cell_centred" hold
+
+DECLARED = 4  # the least `time_rank` of a variable whose type or attributes say that it is a time
+TIME_ATTRIBUTES = ("time", "Time", "t", "sim_time")  # where a lone snapshot may state its time
 
 _TIME = re.compile(
     r"t|tt|ts|times?|t_?(array|span|star|vec|vals?|values|grid|out|eval|coords?|coordinate)|xtime|zeit|temps"
-    r"|tiempo|tempo|dates?|datetime|(sim|simulation|model|ocean|valid|physical|output|solution)_?times?"
+    r"|tiempo|tempo|t_(s|sec|seconds|ms|minutes|hours|days|years)|dates?|datetime"
+    r"|(sim|simulation|model|ocean|valid|physical|output|solution)_?times?"
     r"|time_?(counter|s|sec|seconds|days|hours|vec|vals?|values|points|coords?|coordinate|array)"
 )
 _RECORD = re.compile(
@@ -22,19 +29,15 @@ _SUFFIX = (
     r"(_?([cfuvwtghqlsm]|p1|[cfa]{3}|rho|psi|stag|star|dim|grid|vec|vals?|values|pos|index|idx|axis|mid"
     r"|coord(inate)?s?|cent(er|re)s?|faces?|edges?|nodes?|cells?|half|points?|\d))?"
 )
+_PREFIX = r"(n_?|dim_?|grid_?|pos_?|coord_?)?"
 _AXES = (
-    re.compile(
-        rf"((n_?|dim_?|grid_?|pos_?|coord_?)?x|xx|xi|i|lon|longitude|rlon|west_east|easting){_SUFFIX}"
-    ),
-    re.compile(
-        rf"((n_?|dim_?|grid_?|pos_?|coord_?)?y|yy|eta|j|lat|latitude|rlat|south_north|northing){_SUFFIX}"
-    ),
-    re.compile(
-        rf"((n_?|dim_?|grid_?|pos_?|coord_?)?z|zz|depth|height|altitude|lev|level|bottom_top){_SUFFIX}"
-    ),
+    re.compile(rf"({_PREFIX}x|xx|xi|i|lon|longitude|rlon|west_east|easting){_SUFFIX}"),
+    re.compile(rf"({_PREFIX}y|yy|eta|j|lat|latitude|rlat|south_north|northing){_SUFFIX}"),
+    re.compile(rf"({_PREFIX}z|zz|depth|height|altitude|lev|level|plev|layer|bottom_top){_SUFFIX}"),
 )
 _OTHER_SPACE = re.compile(
-    r"r|s|rho|radius|theta|phi|angle|pos|position|space|distance|length|rows?|col(umn)?s?|cells?|nodes?|points?"
+    r"r|s|rho|radius|theta|phi|angle|pos|position|space|distance|length"
+    r"|rows?|col(umn)?s?|cells?|nodes?|points?"
 )
 _LENGTH = re.compile(r"[kcmunµ]?m|(kilo|centi|milli|micro)?met(er|re)s?")
 _RUN = re.compile(
@@ -49,7 +52,7 @@ _PARAMETER = re.compile(
 _COMPONENT = re.compile(r"(n_?)?(comp|component|field|var|variable|species|channel|vector|quantity|tracer)s?")
 _METRIC = re.compile(
     r"(d|delta_?|δ)[xyzr](_?[cfguvt]|_[cfa]{3})?|g_?\d\d|hfac.*|mapfac.*|ra[wsz]?|e[123][tuvfw]|x(lat|long).*"
-    r"|(.*_)?(area|volume|[a-z]*mask|weights?|jacobian|bnds|bounds)(_.*)?|cell_(width|size)s?"
+    r"|(.*_)?(area|volume|weights|jacobian|bnds|bounds)|.*mask.*|cell_(width|size)s?"
 )
 _BOOKKEEPING = re.compile(
     r"(.*_)?(seed|wall_?(time|clock)|wtime|cpu|cputime|elapsed|runtime|duration|n?iter|iterations?|n?steps?"
@@ -59,6 +62,7 @@ _BOOKKEEPING = re.compile(
     r"|(start|end|stop|final|initial|current|first|last|total|max|compute|solver)_?t(ime)?|t(ime)?_?"
     r"(0|1|start|end|stop|final|max|min)|d[txyz]|n_?[txyz]?|m[xyz]|index|number|set_number|hist_hi|mype"
     r"|pe_[xyz]ind|resolution|n_?(points|cells|grid)|jul(day|yr)|gmt|(output|save)_(interval|every)"
+    r"|l[xyz]|[xyz]_?(min|max)|domain_.*|(ic|init|initial)_.*|.*_(ic|init|initial)"
 )
 
 
@@ -83,7 +87,7 @@ def time_rank(name: Hashable, attrs: Mapping[Any, Any], kind: str = "f") -> int:
     )
     plain = _plain(name)
     named = _TIME.fullmatch(plain) or _text(attrs, "long_name") in ("time", "simulation time", "model time")
-    return 4 * declared + 2 * bool(named) + (plain == "time")
+    return DECLARED * declared + 2 * bool(named) + (plain == "time")
 
 
 def is_record(name: Hashable) -> bool:
@@ -117,10 +121,15 @@ def is_space(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
     )
 
 
+def is_position(name: Hashable) -> bool:
+    """Whether a name is a form of x, y or z. A depth or an eta may well be data."""
+    return axis_number(name, {}) is not None and bool(re.match("(grid_?|coord_?|pos_?)?[xyz]", _plain(name)))
+
+
 def is_angular(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
     """Whether a coordinate is a longitude or a latitude."""
     units = _text(attrs, "units")
-    named = re.fullmatch(rf"r?(lon|lat|longitude|latitude|λ|φ){_SUFFIX}", _plain(name))
+    named = re.fullmatch(rf"r?(lon|lat|longitude|latitude){_SUFFIX}", _plain(name))
     return bool(
         re.fullmatch(r"degrees?_?(e|n|east|north)", units)
         or _text(attrs, "standard_name").endswith(("longitude", "latitude"))
@@ -161,6 +170,14 @@ def is_rate_of(name: Hashable, field: Hashable) -> bool:
     stem = re.escape(str(field))
     spellings = rf"d_?{stem}_?dt|ddt[_(]{stem}\)?|{stem}_(t|dt|rate|rhs|tend|tendency)|{stem}_?dot|rhs_{stem}"
     return bool(re.fullmatch(spellings, str(name)))
+
+
+def is_diagnostic_of(name: Hashable, field: Hashable) -> bool:
+    """Whether `name` is a usual spelling of a reference solution for `field`, its error or its mean."""
+    kinds = "exact|analytic(al)?|true|ref(erence)?|err(or)?|residual|mean|avg"
+    return bool(
+        re.fullmatch(rf"{re.escape(str(field))}_?({kinds})|({kinds})(_{re.escape(str(field))})?", str(name))
+    )
 
 
 def natural_order(name: object) -> list[tuple[int, str]]:

@@ -11,10 +11,15 @@ from typing import Any
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._snapshots import names
 
 MAX_POINTS = 2**24  # in one snapshot, and along any one dimension
 MAX_RUNS = 2**17
 SMALL_BYTES = 100 * 2**20  # sources up to this size in all are read at once
+
+
+class NoSnapshots(DataError):
+    """A source that its writer created but never filled. Beside others, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,21 @@ class Raw:
     guards: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     settled: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def marked(self) -> bool:
+        """Whether this is the reader's own output, or made from it."""
+        return any(names.MARK in variable.attrs for variable in self.data.variables.values())
+
+    @property
+    def own_fields(self) -> frozenset[str]:
+        """The variables that an earlier reading found to be fields."""
+        lists = (str(variable.attrs.get(names.FIELDS, "")) for variable in self.data.variables.values())
+        return frozenset(name for text in lists for name in text.splitlines())
+
+    def attrs_of(self, name: Any) -> Mapping[Any, Any]:
+        """The attributes of a variable, or none for a dimension without a coordinate."""
+        return self.data.variables[name].attrs if name in self.data.variables else {}
 
     def error(self, message: str) -> DataError:
         """An error that names this source."""

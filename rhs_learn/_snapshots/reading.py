@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rhs_learn._errors import DataError
 from rhs_learn._snapshots import joining, lazy, roles, values
 from rhs_learn._snapshots.bout import stitched
 from rhs_learn._snapshots.datasets import as_dataset, stacked
 from rhs_learn._snapshots.formats.stored import keeping_files_open
 from rhs_learn._snapshots.options import Options, parse_options
+from rhs_learn._snapshots.parameters import with_parameters
 from rhs_learn._snapshots.pieces import read_pieces
-from rhs_learn._snapshots.raw import SMALL_BYTES
+from rhs_learn._snapshots.raw import SMALL_BYTES, NoSnapshots
 from rhs_learn._snapshots.run import Run
 from rhs_learn._snapshots.sources import read_sources
 
@@ -102,7 +104,7 @@ def open_snapshots(
     )
     with keeping_files_open():
         runs = _read_runs(source, options)
-        return as_dataset(runs[0]) if len(runs) == 1 and runs[0].ensemble is None else stacked(runs)
+        return as_dataset(runs[0]) if len(runs) == 1 and runs[0].member is None else stacked(runs)
 
 
 def open_runs(source: Any, **options: Any) -> list[xr.Dataset]:
@@ -123,47 +125,57 @@ def open_state(source: Any, **options: Any) -> xr.Dataset:
     parsed = parse_options(**options)
     with keeping_files_open():
         pieces = roles.with_real_fields(joining.with_common_fields(_read_pieces(source, parsed, state=True)))
-        starts = joining.on_one_clock([_first_snapshot(piece) for piece in pieces])
-        first = min(starts, key=lambda start: start.times[0])
-        rivals = sum(not start.times[0] > first.times[0] for start in starts)
-        if (
-            rivals > 1
-            or len({start.label for start in starts if start.ensemble == first.ensemble is not None}) > 1
-        ):
+        pieces = joining.on_one_clock(
+            [piece.select(np.argsort(piece.times, kind="stable")) for piece in pieces]
+        )
+        first = min(pieces, key=lambda piece: piece.times[0])
+        siblings = [
+            p for p in pieces if p.member and first.member and p.member.ensemble is first.member.ensemble
+        ]
+        if len(siblings) > 1 or sum(not piece.times[0] > first.times[0] for piece in pieces) > 1:
             raise first.error(
                 "the source holds several runs, and an initial state is one snapshot of one run. "
                 "Select it first, as in open_snapshots(source).isel(run=0, time=0)."
             )
-        (first,) = roles.with_parameters(roles.with_static_fields([first]), parsed)
+        (first,) = with_parameters(roles.with_static_fields([first], lenient=True), parsed)
+        first = joining.trimmed(replace(first, trim=(first.trim[0], 0)))
         dated = math.isfinite(first.times[0])
-        first = values.checked(_in_memory(first if dated else replace(first, times=np.zeros(1))))
-        return as_dataset(first).isel(time=0, drop=not dated).compute()
-
-
-def _first_snapshot(piece: Run) -> Run:
-    if piece.gaps:
-        piece = values.without_unwritten(piece)
-    row = int(np.where(np.isnan(piece.times), np.inf, piece.times).argmin())
-    return piece.select(slice(row, row + 1))
+        if (np.diff(first.times) > 0).all():
+            first = joining.with_even_times(first)
+        first = replace(first.select(slice(1)), times=first.times[:1] if dated else np.zeros(1))
+        return as_dataset(values.checked(_in_memory(first))).isel(time=0, drop=not dated).compute()
 
 
 def _read_pieces(source: Any, options: Options, state: bool = False) -> list[Run]:
     sources = stitched(read_sources(source, options))
     load = not state and sum(raw.data.nbytes for raw in sources) <= SMALL_BYTES
-    pieces = []
+    pieces: list[Run] = []
+    empty = []
     for number, raw in enumerate(sources):
         counted = number * options.dt if options.dt is not None and len(sources) > 1 else None
-        pieces += read_pieces(raw, options, load, math.nan if state and counted is None else counted)
-    return pieces
+        try:
+            found = read_pieces(raw, options, load, math.nan if state and counted is None else counted)
+        except NoSnapshots as error:
+            found = []
+            empty.append(str(error))
+        for piece in found:
+            try:
+                pieces.append(values.without_unwritten(piece, bool(options.fields)))
+            except NoSnapshots as error:
+                empty.append(str(error))
+    if not pieces:
+        raise DataError(f"{empty[0]} Check that the run wrote its output.")
+    return [replace(pieces[0], notes=(*pieces[0].notes, *empty)), *pieces[1:]]
 
 
 def _read_runs(source: Any, options: Options) -> list[Run]:
-    pieces = [values.in_time_order(values.without_unwritten(p)) for p in _read_pieces(source, options)]
+    pieces = [values.in_time_order(piece) for piece in _read_pieces(source, options)]
     runs = joining.join(joining.on_one_clock(joining.with_common_fields(pieces)), options)
+    runs = [joining.trimmed(run) for run in runs]
     if sum(v.nbytes for run in runs for v in (*run.fields.values(), *run.extras.values())) <= SMALL_BYTES:
         runs = [_in_memory(run) for run in runs]
-    runs = roles.without_constant_fields(roles.with_real_fields(runs), options)
-    runs = roles.with_parameters(roles.with_static_fields(runs), options)
+    runs = roles.without_constant_fields(roles.with_real_fields(runs), bool(options.fields))
+    runs = with_parameters(roles.with_static_fields(runs), options)
     return [values.checked(joining.with_even_times(run)) for run in runs]
 
 

@@ -20,6 +20,16 @@ _PROBES = 7
 
 
 @dataclass(frozen=True)
+class Member:
+    """A run's place in a source that holds several. `varying` names the numbers that come with each run."""
+
+    ensemble: object
+    label: str
+    index: tuple[int, ...]
+    varying: frozenset[str]
+
+
+@dataclass(frozen=True)
 class Run:
     """Snapshots on one grid. Plain mappings keep thousands of runs cheap, where Datasets would not.
 
@@ -29,13 +39,14 @@ class Run:
         The times, shape (time,), and their "units", "origin" and "calendar" where known.
     axes, fields, extras
         The space coordinates; the fields, dims (time, *space); and the variables with a "role" attribute.
-    marked
-        Whether the reader wrote this source itself, so that nothing about it is to be guessed again.
+    own
+        The fields that an earlier reading found, which are not judged again.
+    trim
+        The snapshots to cut off its two ends once it is whole.
     gaps
         Whether a snapshot that is all NaN stands for one that the run does not have.
-    tag, ensemble, varying
-        For a member of an ensemble: its coordinate value, the label of the whole, and the names of the
-        ensemble's dimensions that are physical parameters.
+    tag, member
+        The run's value of a run coordinate, and its place in an ensemble.
     """
 
     label: str
@@ -48,11 +59,11 @@ class Run:
     extras: Mapping[str, xr.Variable]
     attrs: Mapping[str, Any]
     notes: tuple[str, ...]
-    marked: bool
+    own: frozenset[str]
+    trim: tuple[int, int]
     gaps: bool
     tag: Any = None
-    ensemble: str | None = None
-    varying: frozenset[str] = frozenset()
+    member: Member | None = None
 
     def noting(self, note: str) -> Run:
         """The run with one more note."""
@@ -88,7 +99,7 @@ def summary_label(labels: Sequence[str]) -> str:
 
 
 def blocks(variable: xr.Variable) -> Iterator[tuple[int, np.ndarray]]:
-    """All snapshots of a variable whose first dimension is time, a few at once, with the first one's index."""
+    """All snapshots of a variable with dims (time, ...), a few at once, with the first one's index."""
     rows = max(1, _BLOCK_VALUES // math.prod(variable.shape[1:]))
     for start in range(0, variable.shape[0], rows):
         yield start, variable[start : start + rows].values

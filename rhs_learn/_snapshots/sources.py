@@ -6,6 +6,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from rhs_learn._snapshots.raw import Raw, check_lengths
 
 PATHS = "source_paths"  # a key of `encoding`, which unlike `attrs` is never written to a file
 FORMAT = "source_format"
+_FIELD_ATTRS = ("units", "long_name", "standard_name", "valid_min", "valid_max")
 
 
 def read_sources(source: Any, options: Options) -> list[Raw]:
@@ -36,8 +38,7 @@ def read_sources(source: Any, options: Options) -> list[Raw]:
         if isinstance(item, Path):
             sources += read_file(item, options)
         elif isinstance(item, xr.DataTree):
-            nodes = {node.path: node.to_dataset() for node in item.subtree}
-            tree = {path: Group(dict(node.variables), dict(node.attrs)) for path, node in nodes.items()}  # type: ignore[arg-type]
+            tree = {node.path: _as_group(node.to_dataset()) for node in item.subtree}
             sources += labelled_sources({"/": Group({}, {})} | tree, label, "xarray", options)
         else:
             sources.append(_from_xarray(item, label, options))
@@ -89,13 +90,17 @@ def _matching_paths(text: str) -> list[Path]:
     return [Path(match).absolute() for match in sorted(matches, key=names.natural_order)]
 
 
+def _as_group(data: xr.Dataset) -> Group:
+    return Group({str(name): variable for name, variable in data.variables.items()}, dict(data.attrs))
+
+
 def _from_xarray(item: xr.Dataset | xr.DataArray, label: str, options: Options) -> Raw:
     paths = tuple(source_paths(item))
     if isinstance(item, xr.DataArray):
         unnamed = item.name is None or item.name in item.coords
         name = (options.fields[0] if len(options.fields) == 1 else "u") if unnamed else item.name
         data = item.to_dataset(name=name).assign_attrs(
-            {key: value for key, value in item.attrs.items() if key not in _ENCODING_ATTRS}
+            {key: value for key, value in item.attrs.items() if key not in _FIELD_ATTRS}
         )
     else:
         data = item.copy()
@@ -105,10 +110,6 @@ def _from_xarray(item: xr.Dataset | xr.DataArray, label: str, options: Options) 
     origin = item.encoding.get("source")
     if isinstance(origin, str) and Path(origin).is_file():
         check_complete(Path(origin))
-    if any(names.MARK in coordinate.attrs for coordinate in data.coords.values()):
-        label = str(data.attrs.get("source", label))
+    raw = Raw(data, label, item.encoding.get(FORMAT, "xarray"), paths)
     check_lengths(label, data.sizes)
-    return Raw(data, label, item.encoding.get(FORMAT, "xarray"), paths)
-
-
-_ENCODING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "valid_min", "valid_max")
+    return replace(raw, label=str(data.attrs.get("source", label))) if raw.marked else raw

@@ -11,23 +11,20 @@ import xarray as xr
 
 from rhs_learn._snapshots import lazy, names
 from rhs_learn._snapshots.decoding import as_float
-from rhs_learn._snapshots.layout import attrs_of
-from rhs_learn._snapshots.raw import MAX_POINTS
+from rhs_learn._snapshots.raw import MAX_POINTS, Raw
 
 _FACE = re.compile(r".+(stag|faces?|edges?|nodes?|half|p1|[fuvwqlg]|_[fa]{3})", re.I)
 
 
-def centres_of_faces(
-    data: xr.Dataset, variables: Collection[xr.Variable], space: Collection[str]
-) -> dict[str, str]:
+def centres_of_faces(raw: Raw, variables: Collection[xr.Variable], space: Collection[str]) -> dict[str, str]:
     """For each dimension of cell faces among `space`, the dimension of the centres between them."""
     pairs: dict[str, str] = {}
     for face, centre in itertools.permutations(sorted(space), 2):
         if any(face in variable.dims and centre in variable.dims for variable in variables):
             continue
-        axes = {names.axis_number(dim, attrs_of(data, dim)) for dim in (face, centre)}
+        axes = {names.axis_number(dim, raw.attrs_of(dim)) for dim in (face, centre)}
         related = (len(axes) == 1 and None not in axes) or face.startswith(centre)
-        if related and centre not in pairs and _are_faces(data, face, centre):
+        if related and centre not in pairs and _are_faces(raw.data, face, centre):
             pairs.setdefault(face, centre)
     return {face: centre for face, centre in pairs.items() if centre not in pairs}
 
@@ -48,7 +45,7 @@ def _are_faces(data: xr.Dataset, face: str, centre: str) -> bool:
 
 
 def centred(data: xr.Dataset, variable: xr.Variable, pairs: Mapping[str, str]) -> xr.Variable | None:
-    """`variable` interpolated linearly to the centres; None if a face is lacking and the axis does not wrap."""
+    """`variable` interpolated to the centres; None if a face is lacking and the axis does not wrap."""
     for face in [str(dim) for dim in variable.dims if dim in pairs]:
         centre, size = pairs[face], data.sizes[pairs[face]]
         sizes = {

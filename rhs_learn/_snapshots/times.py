@@ -32,7 +32,8 @@ def read_times(variable: xr.Variable) -> tuple[np.ndarray, dict[str, str]]:
 
     Decoded dates and durations go back to the numbers that the file held, where the encoding tells how.
     """
-    values = _typed(variable.values)
+    index: Any = variable.to_index() if variable.ndim == 1 and getattr(variable.dtype, "tz", None) else None
+    values = _typed(variable.values if index is None else index.tz_convert(None))
     if values.dtype.kind in "iuf":
         return unfilled(values).astype(float), _reference(variable.attrs)
     reference = _reference(variable.attrs | variable.encoding)
@@ -86,7 +87,7 @@ def time_numbers(times: Any, reference_attrs: Mapping[Any, Any]) -> np.ndarray:
 
 
 def converted(numbers: np.ndarray, own: Mapping[str, str], reference: Mapping[str, str]) -> np.ndarray:
-    """`numbers`, counted as `own` says, in the unit and from the origin of `reference` where both are known."""
+    """`numbers`, counted as `own` says, in the unit and from the origin of `reference` where known."""
     unit, wanted = _seconds(own), _seconds(reference)
     if unit is None or wanted is None:
         spellings = {entry.get("units", "").lower().rstrip("s") for entry in (own, reference)}
@@ -97,6 +98,11 @@ def converted(numbers: np.ndarray, own: Mapping[str, str], reference: Mapping[st
         numbers = numbers * unit / wanted
     start, origin = _origin(own), _origin(reference)
     return numbers if start is None or origin is None else numbers + _elapsed(start, origin) / wanted
+
+
+def is_time_unit(attrs: Mapping[Any, Any]) -> bool:
+    """Whether the attributes give a unit of time."""
+    return _seconds(_reference(attrs)) is not None
 
 
 def first_instant(numbers: np.ndarray, reference: Mapping[str, str]) -> float:
@@ -170,9 +176,8 @@ def _first_date(values: np.ndarray) -> Any:
     known = values[~np.isnat(values)]
     if not known.size:
         return None
-    return cftime.datetime(
-        *known.min().astype("M8[s]").item().timetuple()[:6], calendar="proleptic_gregorian"
-    )
+    year, month, day, hour, minute, second = known.min().astype("M8[s]").item().timetuple()[:6]
+    return cftime.datetime(year, month, day, hour, minute, second, calendar="proleptic_gregorian")
 
 
 def _elapsed(date: Any, origin: Any) -> float:

@@ -41,7 +41,7 @@ def made_uniform(values: np.ndarray) -> np.ndarray:
 
 
 def _decimal_quantum(values: np.ndarray) -> np.ndarray | None:
-    """The place of each value's last digit, if they were printed with fixed decimals or significant digits."""
+    """The place of each value's last digit, if they were cut to fixed decimals or significant digits."""
     largest = np.abs(values).max()
     slack = np.abs(values) * (2e-7 if is_single_precision(values) else 1e-15)
     magnitude = 10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-12 * largest)))
@@ -75,4 +75,5 @@ def _simplest_line(values: np.ndarray, quantum: np.ndarray, largest: float) -> n
                     line = first + simple * index
                     if np.abs(line - values).max() <= allowed:
                         return line
-    return fitted
+    # A first value of zero was not rounded.
+    return np.linspace(0, fitted[-1], values.size) if values[0] == 0 else fitted

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,60 +13,74 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.options import flag
-from rhs_learn._snapshots.run import Run, blocks, probe_rows
+from rhs_learn._snapshots.options import flag, listed
+from rhs_learn._snapshots.raw import NoSnapshots
+from rhs_learn._snapshots.run import Run, blocks, probe_rows, probes
 
 MASKED = "masked_points"  # in a variable's encoding: how many of how many points are NaN at all times
 _SEARCH_VALUES = 2**28  # how far back the search for the last written record goes one record at a time
 
 
-def without_unwritten(run: Run) -> Run:
-    """The run without the records that a crash left empty, or that only pad it to the length of others."""
-    count = written = run.times.size
-    dated = np.flatnonzero(~np.isnan(run.times))
-    if dated.size:
-        written = int(dated[-1]) + 1
-    if written < count - 1 and not _is_empty(run, written + 1):
-        written = count
-    written = _last_written(run, written)
+def without_unwritten(run: Run, named: bool) -> Run:
+    """The run without what a crash left empty, and without the snapshots that pad it to other runs' times."""
+    blank = [name for name, v in run.fields.items() if all(np.isnan(block).all() for block in probes(v))]
+    if 0 < len(blank) < len(run.fields):
+        if named:
+            raise run.error(
+                f"{listed(blank)} holds only NaN or fill values. Leave it out of {flag('fields')}."
+            )
+        fields = {name: variable for name, variable in run.fields.items() if name not in blank}
+        run = replace(run, fields=fields).noting(f"Left out, as they hold only NaN: {listed(blank)}.")
+    count, written = run.times.size, _written_records(run)
     if not written:
-        raise run.error(
-            "every snapshot of a field is missing (NaN or fill values). Check that the run wrote its output, or leave the field out with "
-            + flag("fields")
-            + "."
-        )
+        raise NoSnapshots(f"{run.label}: it holds no snapshots, only NaN or fill values.")
     if written < count:
         run = run.select(slice(written))
-        if not (run.marked and run.gaps):
+        if not (run.own and run.gaps):
             run = run.noting(
-                f"{run.label}: dropped the last {count - written} of {count} records, which are unwritten or all NaN."
+                f"{run.label}: dropped the last {count - written} of {count} records, as unwritten or NaN."
             )
     if not run.gaps:
         return run
     absent = np.logical_and.reduce([_all_missing(variable) for variable in run.fields.values()])
-    if absent.any() and not run.marked:
+    if absent.any() and not run.own:
         run = run.noting("Snapshots that are all NaN are taken as absent from their run.")
     return run.select(np.flatnonzero(~absent)) if absent.any() else run
 
 
-def _last_written(run: Run, count: int) -> int:
+def _written_records(run: Run) -> int:
+    count = run.times.size
+    dated = np.flatnonzero(~np.isnan(run.times))
+    if dated.size and dated[-1] + 2 < count and _is_empty(run, dated[-1] + 2):
+        count = int(dated[-1]) + 2
     points = max(math.prod(axis.size for axis in run.axes.values()), 2**17)
-    for _ in range(max(4, _SEARCH_VALUES // points)):
-        if not count or not _is_empty(run, count - 1):
-            return count
+    searched = count - max(4, _SEARCH_VALUES // points)
+    while count > max(searched, 0) and _is_empty(run, count - 1):
         count -= 1
-    low = 0
-    while low < count:
-        middle = (low + count) // 2
-        low, count = (low, middle) if _is_empty(run, middle) else (middle + 1, count)
+    if count == searched:
+        count = bisect.bisect_left(range(count), True, key=lambda row: _is_empty(run, row))
+    # The record that was being written may lack its time, or some of its values.
+    if count > 1 and (_is_half_written(run, count - 1) or (dated.size and dated[-1] == count - 2)):
+        count -= 1
     return count
+
+
+def _is_half_written(run: Run, row: int) -> bool:
+    """Whether a field lacks a large part at one end of a snapshot, though the first snapshot has it."""
+    for variable in run.fields.values():
+        missing = np.isnan(variable[row].values).ravel()
+        if missing[0] or missing[-1]:
+            lost = np.count_nonzero(missing & ~np.isnan(variable[0].values).ravel())
+            if missing.all() or lost > max(2, missing.size / 8):
+                return True
+    return False
 
 
 def _is_empty(run: Run, row: int) -> bool:
     snapshots = [variable[row].values for variable in run.fields.values()]
     # HDF5 and preallocated arrays hold zeros, the time too, where nothing was written.
     zeroed = row > 0 and run.times[row] == 0 and run.times[row - 1] >= 0 and not any(map(np.any, snapshots))
-    return zeroed or any(np.isnan(snapshot).all() for snapshot in snapshots)
+    return zeroed or all(np.isnan(snapshot).all() for snapshot in snapshots)
 
 
 def _all_missing(variable: xr.Variable) -> np.ndarray:
@@ -82,7 +97,7 @@ def _all_missing(variable: xr.Variable) -> np.ndarray:
 def in_time_order(run: Run) -> Run:
     """The run with strictly ascending times."""
     times = run.times
-    remedy = f"Correct the times, name others with {flag('time')}, or replace them with {flag('dt')}."
+    remedy = f"If the times are wrong, name others with {flag('time')}, or replace them with {flag('dt')}."
     if not np.isfinite(times).all():
         raise run.error(
             f"the time of snapshot {np.isfinite(times).argmin()} is missing or infinite. {remedy}"
@@ -94,14 +109,16 @@ def in_time_order(run: Run) -> Run:
     if (repeated := np.flatnonzero(np.diff(times[order]) == 0)).size:
         first = repeated[order[repeated + 1].argmin()]
         raise run.error(
-            f"the time {times[order[first]]:g} is repeated, in snapshots {order[first]} and {order[first + 1]}. "
-            f"Drop the repeats with xarray's drop_duplicates, or pass the parts as a list. If the times are wrong, replace them with {flag('dt')}."
+            f"the time {times[order[first]]:g} is repeated, in snapshots {order[first]} and "
+            f"{order[first + 1]}. Drop repeats with xarray's drop_duplicates, or pass the parts of the run "
+            f"as a list. {remedy}"
         )
     # Sorting long stretches that overlap would shuffle different runs into one.
-    if 4 * back.size < times.size and np.count_nonzero(np.diff(order) != 1) > 2 * back.size + 2:
+    if 4 * back.size < times.size and np.count_nonzero(np.diff(order) != 1) > 3 * back.size:
         raise run.error(
-            f"the time goes back from {times[back[0]]:g} to {times[back[0] + 1]:g} at snapshot {back[0] + 1}. "
-            "Pass the parts as a list if they are runs or restarts, or else sort them with xarray's sortby."
+            f"the time goes back from {times[back[0]]:g} to {times[back[0] + 1]:g} at snapshot "
+            f"{back[0] + 1}. Pass the parts as a list if they are runs or restarts, or else sort them with "
+            "xarray's sortby."
         )
     return run.select(order).noting("The snapshots are out of order in the source and were sorted by time.")
 
@@ -145,14 +162,16 @@ def _check(
     label: str, name: str, variable: xr.Variable, coordinates: Mapping[Any, np.ndarray], masked: int | None
 ) -> int:
     """The number of masked points, which must be `masked` if that is known."""
+    if not masked and all(np.isfinite(values).all() for _, values in blocks(variable)):
+        return 0
     always = np.ones(variable.shape[1:], bool)
     for _, values in blocks(variable):
         always &= np.isnan(values).all(0)
     if always.all() or (masked is not None and always.sum() != masked):
         if masked:
             raise DataError(
-                f"{label}: {name!r} has {always.sum()} missing points from time={coordinates['time'][0]:g} on, "
-                f"but {masked} at other times. Fill them, or cut off those times with {flag('trim')}."
+                f"{label}: {name!r} has {always.sum()} missing points from time={coordinates['time'][0]:g} "
+                f"on, but {masked} at other times. Fill them, or cut off those times with {flag('trim')}."
             )
         always[...] = False
     count, first = 0, None
@@ -166,12 +185,11 @@ def _check(
         place = ", ".join(
             f"{dim}={coordinates[dim][i]:g}" for dim, i in zip(variable.dims, first, strict=True)
         )
-        when = coordinates["time"][first[0]]
-        choice = (
-            f"select the times before {when:g}" if first[0] or masked is not None else "select later times"
-        )
+        before = f"the times before {coordinates['time'][first[0]]:g}"
+        choice = before if first[0] or masked is not None else "later times"
         raise DataError(
-            f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf), the first at {place}. "
-            f"Fill them, or {choice}: trim={{'time': (start, end)}} (--trim time=START:END) cuts snapshots off the ends."
+            f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf), the "
+            f"first at {place}. Fill them, or select {choice}: "
+            "trim={'time': (0, n)} (--trim time=0:n) drops the last n snapshots."
         )
     return int(always.sum())

@@ -61,8 +61,8 @@ def with_wrf_grid(raw: Raw, options: Options) -> Raw:
     flat = [n for n, v in data.data_vars.items() if set(v.dims) == {"Time", *_SPACINGS}]
     if vertical and not placed and not options.fields and flat:
         raw.notes.append(
-            "The file has no vertical coordinate (ZNU), so only surface fields are read. For the others, give "
-            f"the distance between levels with {flag('spacing')}, as bottom_top=...."
+            "The file has no vertical coordinate (ZNU), so only surface fields are read. For the others, "
+            f"give the distance between levels with {flag('spacing')}, for 'bottom_top'."
         )
         data = data.drop_dims(vertical)
     return replace(raw, data=data, format="WRF")

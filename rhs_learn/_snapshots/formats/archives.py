@@ -17,7 +17,7 @@ from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_source
 from rhs_learn._snapshots.options import Options, listed
 from rhs_learn._snapshots.raw import Raw
 
-_MAX_VALUES = 2**29
+_MAX_VALUES = 2**28
 
 
 def read_matlab(path: Path, options: Options) -> list[Raw]:
@@ -69,7 +69,7 @@ def read_numpy(path: Path, options: Options, archive: bool) -> list[Raw]:
     pickled = [name for name, (_, dtype) in headers.items() if dtype.hasobject]
     if len(pickled) == len(headers) or set(pickled) & set(options.fields):
         raise DataError(
-            f"{path.name}: {listed(pickled)} holds pickled objects, which are not read. Save arrays of numbers."
+            f"{path.name}: {listed(pickled)} holds pickled objects, which are not read. Save numbers."
         )
     _check_total(path, sum(math.prod(shape) for shape, _ in headers.values()))
     with np.load(path, allow_pickle=False) as arrays:
@@ -91,6 +91,6 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
 def _check_total(path: Path, count: int) -> None:
     if count > _MAX_VALUES:
         raise DataError(
-            f"{path.name}: it declares {count:,} values, beyond the limit of {_MAX_VALUES:,} for a format that "
-            "is read whole. Save it as NetCDF, HDF5, Zarr or MATLAB v7.3, which are read in parts."
+            f"{path.name}: it declares {count:,} values, beyond the limit of {_MAX_VALUES:,} for a format "
+            "that is read whole. Save it as NetCDF, HDF5, Zarr or MATLAB v7.3, which are read in parts."
         )

@@ -50,11 +50,12 @@ def read_dedalus(tree: Tree, scales: Mapping[str, Axes], label: str, options: Op
         variables |= _split(name, xr.Variable(dims, task._data)[: times.size])
     if not variables:
         raise DataError(
-            f"{label}: no task among {listed(tree['/tasks'].variables)} is on the grid. Write them with layout='g'."
+            f"{label}: no task among {listed(tree['/tasks'].variables)} is on the grid. "
+            "Write them with layout='g'."
         )
     if tree["/"].attrs.get("mpi_size", 1) > 1 and "mpi_rank" in tree["/"].attrs:
         raise DataError(
-            f"{label}: this is one process's part of the grid. Merge the parts with Dedalus, and open the result."
+            f"{label}: this is one process's part of the grid. Merge the parts with Dedalus first."
         )
     data = xr.Dataset(variables, {"time": ("time", times.values), **coordinates}, tree["/"].attrs)
     settled = {"time": "time"} if options.time in ("sim_time", "scales/sim_time", "t") else {}
@@ -79,10 +80,9 @@ def _coordinate(dim: str, values: np.ndarray) -> xr.Variable:
     step = values[1] - values[0]
     if not is_uniform(values):
         return xr.Variable(dim, values, {"periodic": 0})
-    if np.isclose(values[0], step / 2):
-        # The grid of a parity basis on [0, L], or of a shifted Fourier basis: the data must tell.
-        return xr.Variable(dim, values)
-    return xr.Variable(dim, values, {"periodic": 1, "period": step * values.size})
+    # A Fourier grid starts on its interval's end, a parity grid half a step in. In doubt, the data must tell.
+    on_end = np.isclose(values[0] / step, np.round(values[0] / step), rtol=0, atol=1e-6)
+    return xr.Variable(dim, values, {"periodic": 1} if on_end else {})
 
 
 def _split(name: str, task: xr.Variable) -> dict[str, xr.Variable]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -16,10 +16,11 @@ from rhs_learn._snapshots.options import Options, flag, listed
 
 @dataclass(frozen=True)
 class Group:
-    """The variables and attributes of one group."""
+    """The variables and attributes of one group, and notes on how it was chosen."""
 
     variables: dict[str, xr.Variable]
     attrs: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 Tree = Mapping[str, Group]  # by absolute path; the root is "/"
@@ -53,8 +54,14 @@ def choose_groups(
             f"{label}: the groups {listed(chosen)} hold different variables. Choose one with {flag('group')}."
         )
     helpers = [path for path in tree if not contents[path] and path not in chosen]
+    others = [path for path in homes if path not in chosen]
+    notes = (
+        (f"Other groups, which {flag('group')} selects, are left out: {listed(others)}.",) if others else ()
+    )
     return {
-        label if len(chosen) == 1 else f"{label}:{path}": _completed(tree, path, helpers, set(homes))
+        label if len(chosen) == 1 else f"{label}:{path}": replace(
+            _completed(tree, path, helpers, set(homes)), notes=notes
+        )
         for path in chosen
     }
 

@@ -1,4 +1,4 @@
-"""HDF5 files that are not NetCDF: plain arrays as in PDEBench, and the layouts of MATLAB, Dedalus and py-pde."""
+"""HDF5 files: plain arrays as in PDEBench, and the layouts of MATLAB, Dedalus and py-pde."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from rhs_learn._errors import DataError
 from rhs_learn._snapshots import lazy
 from rhs_learn._snapshots.decoding import with_pairs_as_complex
 from rhs_learn._snapshots.formats.dedalus import read_dedalus
 from rhs_learn._snapshots.formats.groups import Group
 from rhs_learn._snapshots.formats.netcdf import labelled_sources, read_netcdf
 from rhs_learn._snapshots.formats.py_pde import read_py_pde
-from rhs_learn._snapshots.formats.stored import opened, read_stored
+from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_stored
 from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
 from rhs_learn._snapshots.options import Options
 from rhs_learn._snapshots.raw import Raw
@@ -27,27 +28,18 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
     """The sources in an HDF5 file, NetCDF-4 included."""
-    with opened(_open, path) as file:
-        netcdf = "_NCProperties" in file.attrs or "_nc3_strict" in file.attrs
-        if not netcdf:
-            nodes = dict(_walk(file, "/", set()))
-            datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
-            netcdf = any(
-                {"_Netcdf4Dimid", "_Netcdf4Coordinates"} & set(node.attrs) for node in datasets.values()
-            )
-        if not netcdf:
-            tree = {name: Group({}, _attrs(node)) for name, node in nodes.items() if name not in datasets}
-            scales = {name: _scales(node) for name, node in datasets.items()}
-            for name, node in datasets.items():
-                parent, _, leaf = name.rpartition("/")
-                read = partial(read_stored, _open, path, name)
-                tree[parent or "/"].variables[leaf] = with_pairs_as_complex(
-                    lazy.deferred(anonymous(node.ndim), node.shape, node.dtype, read, _attrs(node))
-                )
-    if netcdf:
+    with opened(open_hdf5, path) as file:
+        nodes = {} if "_NCProperties" in file.attrs else dict(_walk(file, "/", set()))
+        datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
+        tree = {name: Group({}, _attrs(node)) for name, node in nodes.items() if name not in datasets}
+        scales = {name: _scales(node) for name, node in datasets.items()}
+        for name, node in datasets.items():
+            parent, _, leaf = name.rpartition("/")
+            tree[parent or "/"].variables[leaf] = _variable(path, name, node)
+    if not tree or any(_is_netcdf(v.attrs) for group in tree.values() for v in group.variables.values()):
         return read_netcdf(path, options)
     if matlab:
-        groups = {name: _from_matlab(group) for name, group in tree.items() if not name.startswith("/#")}
+        groups = {name: _from_matlab(group) for name, group in tree.items()}
         return unlabelled_sources(groups, path.name, "MATLAB v7.3", options)
     if "/tasks" in tree and "/scales" in tree:
         return [read_dedalus(tree, scales, path.name, options)]
@@ -58,27 +50,34 @@ def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
     return unlabelled_sources(tree, path.name, "HDF5", options)
 
 
-def _open(path: Path) -> h5py.File:
-    return h5py.File(path, "r")
-
-
 def _walk(group: h5py.Group, name: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
     """Groups and arrays, without following links to other files or round in circles."""
+    seen.add(group.id)
     yield name, group
     for key in group:
         if isinstance(group.get(key, getlink=True), h5py.ExternalLink):
             continue
         node, child = group.get(key), f"{name.rstrip('/')}/{key}"
-        if (
-            isinstance(node, h5py.Group)
-            and node.id not in seen
-            and node.id != group.id
-            and not key.startswith("#")
-        ):
-            seen.add(group.id)
+        if isinstance(node, h5py.Group) and node.id not in seen and not key.startswith("#"):
             yield from _walk(node, child, seen)
         elif isinstance(node, h5py.Dataset) and node.shape is not None and not node.external:
             yield child, node
+
+
+def _variable(path: Path, name: str, node: h5py.Dataset) -> xr.Variable:
+    # HDF5 reads zeros for the parts of a virtual array whose files are gone.
+    for part in {source.file_name for source in node.virtual_sources()} if node.is_virtual else ():
+        if part != "." and not (path.parent / part).is_file() and not Path(part).is_file():
+            raise DataError(f"{path.name}: {name!r} draws on {part!r}, which is missing. Copy that file too.")
+    read = partial(read_stored, open_hdf5, path, name)
+    return with_pairs_as_complex(
+        lazy.deferred(anonymous(node.ndim), node.shape, node.dtype, read, _attrs(node))
+    )
+
+
+def _is_netcdf(attrs: dict[Any, Any]) -> bool:
+    """Whether an array bears the marks that older NetCDF libraries leave."""
+    return "_Netcdf4Dimid" in attrs or str(attrs.get("NAME")).startswith("This is a netCDF dimension")
 
 
 def _attrs(node: Any) -> dict[str, Any]:

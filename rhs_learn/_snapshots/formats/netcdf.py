@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 import xarray as xr
 
 from rhs_learn._snapshots import names
 from rhs_learn._snapshots.formats.classic import check_complete
 from rhs_learn._snapshots.formats.groups import Group, Tree, choose_groups
-from rhs_learn._snapshots.formats.stored import opened, read_stored
-from rhs_learn._snapshots.lazy import deferred
+from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_outer, read_stored
+from rhs_learn._snapshots.lazy import Key, deferred
 from rhs_learn._snapshots.options import Options
 from rhs_learn._snapshots.raw import Raw, check_lengths
 
@@ -38,21 +39,22 @@ def labelled_sources(tree: Tree, label: str, form: str, options: Options) -> lis
             if all(sizes.setdefault(dim, size) == size for dim, size in variable.sizes.items()):
                 variables[key] = variable
         check_lengths(name, sizes)
-        sources.append(Raw(xr.Dataset(variables, attrs=group.attrs), name, form))
+        sources.append(Raw(xr.Dataset(variables, attrs=group.attrs), name, form, notes=list(group.notes)))
     return sources
 
 
 def _is_field(name: str, variable: xr.Variable, group: Group) -> bool:
-    dated = any(names.time_rank(key, {}) for key in group.attrs) or any(
-        other.ndim == 0 and names.time_rank(key, other.attrs) for key, other in group.variables.items()
-    )
-    if dated and variable.ndim and name not in variable.dims:
+    if name in variable.dims or names.is_metric(name, variable.attrs):
+        return False
+    attrs = {key: other.attrs for key, other in group.variables.items()}
+    if variable.ndim > 1 and any(
+        names.is_record(d) or names.time_rank(d, attrs.get(str(d), {})) for d in variable.dims
+    ):
         return True
-    coordinates = {dim: group.variables[str(dim)].attrs for dim in variable.dims if dim in group.variables}
-    timed = any(
-        names.is_record(dim) or names.time_rank(dim, coordinates.get(dim, {})) for dim in variable.dims
-    )
-    return variable.ndim > 1 and timed and not names.is_metric(name, variable.attrs)
+    lone = [
+        key for key, other in group.variables.items() if not other.ndim and names.time_rank(key, other.attrs)
+    ]
+    return variable.ndim > 0 and bool(lone or set(group.attrs) & set(names.TIME_ATTRIBUTES))
 
 
 def _open(path: Path) -> netCDF4.Dataset:
@@ -68,9 +70,20 @@ def _walk(group: Any, path: Path) -> Iterator[tuple[str, Group]]:
         ragged = isinstance(stored.datatype, netCDF4.VLType) and stored.dtype is not str
         if ragged or len(set(stored.dimensions)) < stored.ndim:
             continue
-        read = partial(read_stored, _open, path, f"{group.path}/{name}".lstrip("/"))
-        dtype = object if stored.dtype is str else stored.dtype
+        place = f"{group.path}/{name}".lstrip("/")
+        if stored.dtype is str:
+            dtype, read = object, partial(_read_strings, path, place, stored.shape)
+        else:
+            dtype, read = stored.dtype, partial(read_stored, _open, path, place)
         variables[name] = deferred(stored.dimensions, stored.shape, dtype, read, stored.__dict__)
     yield group.path, Group(variables, dict(group.__dict__))
     for child in group.groups.values():
         yield from _walk(child, path)
+
+
+def _read_strings(path: Path, name: str, shape: tuple[int, ...], key: Key) -> np.ndarray:
+    """Strings come through h5py: libnetcdf crashes after reading them from a file that is open twice."""
+    stored = read_stored(open_hdf5, path, name, (slice(None),) * len(shape))
+    strings = np.full(shape, "", object)  # records never written lie beyond the stored ones
+    strings[tuple(map(slice, stored.shape))] = np.char.decode(stored.astype(bytes), "utf-8", "replace")
+    return read_outer(strings, key)

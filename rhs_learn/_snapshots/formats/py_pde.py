@@ -72,7 +72,10 @@ def _parsed(value: Any) -> Any:
 def _axes(grid: dict[str, Any], shape: tuple[int, ...]) -> dict[str, xr.Variable]:
     if grid["class"] in _CURVED_AXES:
         dims = ["r", "z"]
-        bounds = [grid["radius"] if np.ndim(grid["radius"]) else (0, grid["radius"]), grid.get("bounds_z")]
+        bounds = [
+            grid["radius"] if np.ndim(grid["radius"]) else (0, grid["radius"]),
+            grid.get("bounds_z", ()),
+        ]
         periodic = [False, grid.get("periodic_z", False)]
     else:
         dims = ["x", "y", "z"] if len(shape) <= 3 else [f"x{number}" for number in range(len(shape))]
@@ -81,9 +84,7 @@ def _axes(grid: dict[str, Any], shape: tuple[int, ...]) -> dict[str, xr.Variable
     axes = {}
     for number, size in enumerate(shape):
         low, high = map(float, bounds[number])
-        attrs = {"cell_centred": 1, "periodic": int(periodic[number])} | (
-            {"period": high - low} if periodic[number] else {}
-        )
+        attrs = {"cell_centred": 1, "periodic": int(periodic[number])}
         axes[dims[number]] = xr.Variable(
             dims[number], low + (np.arange(size) + 0.5) * (high - low) / size, attrs
         )

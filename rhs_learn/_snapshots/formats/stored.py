@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
@@ -48,6 +49,11 @@ def opened(opener: Opener, path: Path) -> Iterator[Any]:
                 files.pop(next(iter(files))).close()
             files[opener, path] = opener(path)
         yield files[opener, path]
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """The opener of HDF5 files."""
+    return h5py.File(path, "r")
 
 
 def read_stored(opener: Opener, path: Path, name: str, key: Key) -> np.ndarray:
