@@ -1,0 +1,72 @@
+"""``rhs-learn simulate``."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Annotated
+
+from rhs_learn._cli import flags
+from rhs_learn._cli.files import check_output, input_paths, report_written, write_netcdf
+from rhs_learn._cli.flags import option
+from rhs_learn._cli.terminal import progress
+
+
+@dataclass(frozen=True)
+class SimulationFlags:
+    """The options of an integration."""
+
+    until: Annotated[float | None, option("The last time, in the file's unit.", metavar="TIME")] = None
+    snapshots: Annotated[int | None, option("This many evenly spaced times.", metavar="N")] = None
+    parameter: Annotated[
+        flags.Texts, option("A parameter's value, as in nu=0.1. Repeatable.", metavar="NAME=VALUE")
+    ] = None
+    boundary: flags.Boundary = None
+    integrator: Annotated[
+        str | None,
+        option(
+            "A method of solve_ivp, or exponential. By default, one that suits the stiffness.",
+            "--integrator",
+            "--method",
+            metavar="NAME",
+        ),
+    ] = None
+    tolerance: Annotated[float | None, option("The relative error per step.", metavar="ERROR")] = None
+    max_steps: Annotated[int | None, option("The bound on the work.", metavar="N")] = None
+    members: Annotated[int | None, option("Add a 95 % band from this many laws.", metavar="N")] = None
+    seed: Annotated[int | None, option("Fixes the band's laws. By default 0.", metavar="N")] = None
+    scheduler: flags.Scheduler = None
+
+
+def simulate(
+    model_file: flags.ModelFile,
+    like: Annotated[
+        list[str],
+        option(
+            "The file, or quoted pattern, that gives the first snapshot, the times, the parameters and any "
+            "forcing; for an operator, the input functions. Repeatable.",
+            metavar="FILE",
+        ),
+    ],
+    output: flags.Output,
+    *,
+    asked: SimulationFlags,
+    as_json: flags.Json = False,
+    reading: flags.Reading,
+) -> None:
+    """Integrate a model from a file's first snapshot, or apply an operator."""
+    from rhs_learn._cli.function_pairs import only_file, predict_outputs
+    from rhs_learn._cli.trajectories import integrate_like
+    from rhs_learn._load import load
+    from rhs_learn._operator import RandONet
+
+    sources = input_paths(like)
+    check_output(output, [model_file, *sources])
+    model = load(model_file)
+    if isinstance(model, RandONet):
+        flags.refuse(asdict(asked) | asdict(reading), f"with {model_file}: an operator is not integrated")
+        result = predict_outputs(model, only_file(sources))
+    else:
+        with progress("Reading") as tell:
+            result = integrate_like(model, sources, asked, reading.options(), tell)
+    write_netcdf(result, output, [model_file, *sources])
+    report_written(result, output, as_json)
