@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from rhs_learn._snapshots.decoding import number, unfilled, writable
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
 from rhs_learn._snapshots.raw import Raw, check_points
 from rhs_learn._snapshots.uniform import made_uniform
+
+_POSITIONS = re.compile("r|radius|pos|positions?|coords?|coordinates?|grid|mesh|distance", re.I)
 
 
 def read_axes(
@@ -98,9 +101,10 @@ def _stored_coordinate(raw: Raw, dim: str) -> xr.Variable | None:
             continue
         if "role" in variable.attrs:
             continue
-        declared = name in data.coords or "axis" in variable.attrs or names.is_angular(name, variable.attrs)
-        meant = names.is_position(name) or name == dim or (declared and names.is_space(name, variable.attrs))
-        if meant and (line := along_one_axis(variable, dim)) is not None:
+        if (
+            _is_meant_for(dim, name, variable, name in data.coords)
+            and (line := along_one_axis(variable, dim)) is not None
+        ):
             found[name] = line
     if len(found) > 1:
         found = {name: line for name, line in found.items() if not names.is_angular(name, line.attrs)}
@@ -115,6 +119,18 @@ def _stored_coordinate(raw: Raw, dim: str) -> xr.Variable | None:
             f"If they only count the points, give {flag('spacing')}."
         )
     return own
+
+
+def _is_meant_for(dim: str, name: Any, variable: xr.Variable, is_coordinate: bool) -> bool:
+    """Whether a variable's name or attributes say that it gives the positions along `dim`."""
+    axis, own = names.axis_number(name, variable.attrs), names.axis_number(dim, {})
+    if axis not in (None, own) and names.is_position(dim):
+        return False  # such as the height z(x) of a bed
+    if names.is_position(name) or names.is_angular(name, variable.attrs) or name == dim:
+        return True
+    if is_coordinate or "axis" in variable.attrs:
+        return names.is_space(name, variable.attrs)
+    return variable.ndim == 1 and (axis == own == 2 or bool(_POSITIONS.fullmatch(str(name))))
 
 
 def _counts(coordinate: xr.Variable) -> bool:

@@ -32,6 +32,8 @@ def centres_of_faces(raw: Raw, variables: Collection[xr.Variable], space: Collec
 def _are_faces(data: xr.Dataset, face: str, centre: str) -> bool:
     extra = data.sizes[face] - data.sizes[centre]
     named = bool(_FACE.fullmatch(face))
+    if _FACE.fullmatch(centre) and not named:
+        return False  # these are the faces between the points of the main grid
     if not all(dim in data.variables and data.variables[dim].dtype.kind == "f" for dim in (face, centre)):
         return extra == 1 and named
     if extra not in (0, 1) or (extra == 0 and (not named or _FACE.fullmatch(centre))):

@@ -65,7 +65,7 @@ def choose_fields(raw: Raw, options: Options, found: Mapping[str, xr.Variable], 
     pairs = centres_of_faces(raw, found.values(), frozenset().union(*map(space_of, found.values())))
     grids: dict[frozenset[str], dict[str, xr.Variable]] = {}
     for name, variable in found.items():
-        moved = centred(data, variable, pairs)
+        moved = centred(data, variable, pairs) if options.fields or "flux" not in name.lower() else None
         variable = variable if moved is None else moved
         grids.setdefault(space_of(variable), {})[name] = variable
     if len(grids) > 1 and options.fields:
@@ -77,7 +77,7 @@ def choose_fields(raw: Raw, options: Options, found: Mapping[str, xr.Variable], 
     def merit(dims: frozenset[str]) -> tuple[int, ...]:
         known = sum(names.is_space(dim, raw.attrs_of(dim)) for dim in dims)
         points = math.prod(data.sizes[dim] for dim in dims)
-        return known, bool(dims), known - len(dims), points * len(grids[dims])
+        return known, bool(dims), known - len(dims), not dims & set(pairs), points * len(grids[dims])
 
     space = max(grids, key=merit)
     runs = [dim for dim in runs if any(dim in variable.dims for variable in grids[space].values())]

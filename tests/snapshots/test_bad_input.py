@@ -202,3 +202,14 @@ def test_grids_that_are_not_rectilinear(wave):
         open_snapshots(bare.assign(x=("node", positions[0]), y=("node", positions[1])))
     with pytest.raises(DataError, match="fixed rectilinear"):
         open_snapshots(bare.assign(x=bare.time + bare.node))
+
+
+@pytest.mark.parametrize(("offset", "value"), [(145, 0x08), (176, 0xEE)], ids=["complex flag", "type"])
+def test_matlab_files_that_would_crash_scipy(wave, tmp_path, offset, value):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"u": wave().u.values, "t": wave().time.values, "x": wave().x.values})
+    content = bytearray(path.read_bytes())
+    content[offset] = value
+    path.write_bytes(content)
+    with pytest.raises(DataError, match=r"\(an array .*damaged"):
+        open_snapshots(path)

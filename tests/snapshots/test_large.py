@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tracemalloc
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -100,3 +101,20 @@ def test_dask_is_not_needed(wave, save):
     )
     done = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "(4, 16)"
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("form", ["packed", "zarr", "hdf5"])
+def test_other_stored_forms_can_be_pickled_and_written(wave, save, same, large, tmp_path, form):
+    path = tmp_path / form
+    if form == "packed":
+        save(wave(), form, encoding={"u": {"dtype": "i4", "scale_factor": 1e-8, "_FillValue": -(2**31)}})
+    elif form == "zarr":
+        pytest.importorskip("zarr")
+        wave().to_zarr(path)
+    else:
+        with h5py.File(path, "w") as file:
+            file.update({name: variable.values.T for name, variable in wave().variables.items()})
+    stored = pickle.loads(pickle.dumps(open_snapshots(path)))
+    assert not stored.u.variable._in_memory
+    same(open_snapshots(save(stored)), wave(), 1e-8)

@@ -165,3 +165,17 @@ def test_longitude_is_marked_and_unwrapped(wave):
     assert result.lon.angular == 1
     assert "not a Cartesian" in result.notes
     np.testing.assert_array_equal(result.u, data.u)
+
+
+@pytest.mark.parametrize("faces", [np.arange(17) - 0.5, np.arange(15) + 0.5])
+def test_fluxes_on_faces_leave_the_field_as_it_is(wave, same, faces):
+    data = wave().assign_coords(x_face=faces * np.pi / 8)
+    same(open_snapshots(data.assign(heat_flux=data.time * data.x_face)), wave())
+
+
+def test_only_variables_meant_as_positions_stand_in_for_a_coordinate(wave, same):
+    bare, x = wave().drop_vars("x"), wave().x.variable
+    same(open_snapshots(bare.assign(position=x)), wave())
+    for name in ("z", "depth", "kappa"):
+        with pytest.raises(DataError, match="no coordinate"):
+            open_snapshots(bare.assign({name: x}))

@@ -13,6 +13,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.formats.groups import Group
+from rhs_learn._snapshots.formats.matlab_tags import check_tags
 from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
 from rhs_learn._snapshots.options import Options, listed
 from rhs_learn._snapshots.raw import Raw
@@ -26,6 +27,9 @@ def read_matlab(path: Path, options: Options) -> list[Raw]:
 
     with path.open("rb") as file:
         _check_total(path, sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        file.seek(0)
+        if file.read(6) == b"MATLAB":
+            check_tags(path.read_bytes(), limit=16 * _MAX_VALUES)
         file.seek(0)
         content = loadmat(file, simplify_cells=True)
     return unlabelled_sources(dict(_groups(content, "/")), path.name, "MATLAB", options)
