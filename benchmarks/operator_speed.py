@@ -3,6 +3,7 @@
     OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 python benchmarks/operator_speed.py
 
 Targets: a fit with fixed settings takes at most the plain time, and "auto" at most ten fixed Fourier fits.
+COD is the plain fit's own method, so its row has no target.
 The exit status is 1 if one is missed. Times are the least of several runs, in CPU seconds.
 """
 
@@ -73,7 +74,11 @@ def time_fits(case):
     missed = False
     for options in FIXED:
         times = seconds(partial(rl.RandONet(**options).fit, *arrays), partial(plain_fit, *arrays, **options))
-        missed |= report(f"{case}: {' '.join(map(str, options.values()))}", *times, target=1)
+        missed |= report(
+            f"{case}: {' '.join(map(str, options.values()))}",
+            *times,
+            target=np.inf if "solver" in options else 1,
+        )
     times = seconds(partial(rl.RandONet().fit, *arrays), partial(rl.RandONet("fourier").fit, *arrays))
     return missed | report(f"{case}: auto, beside fourier 2000", *times, target=10)
 
@@ -84,9 +89,7 @@ def time_kernel(points, features, inputs, outputs):
     b, w = rng.uniform(0, 2 * np.pi, features), rng.normal(size=(outputs, features))
     out = np.empty((outputs, points))
     ours, plain = seconds(lambda: cosine_sums(z, a, b, w, out), lambda: w @ np.cos(a @ z + b[:, None]))
-    print(
-        f"cosine sums, {points} points, {features} features, {inputs} in, {outputs} out: {plain / ours:.0f} × NumPy"
-    )
+    print(f"cosine sums, {points} points, {features} features, {inputs} to {outputs}: {plain / ours:.0f}×")
 
 
 def main():

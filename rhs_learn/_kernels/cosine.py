@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from rhs_learn._kernels.compile import kernel
 from rhs_learn._kernels.threads import over_range
 
-_BLOCK = 256  # points at a time, so that every buffer stays in the first-level cache
+_BLOCK = 512  # points at a time, so that every buffer stays in the first-level cache
 _GROUP = 4  # features at a time, so that each sum is loaded and stored a quarter as often
 _LARGEST_ARGUMENT = 1e9
 _PI_REMAINDER = 1.2246467991473532e-16  # π − math.pi
@@ -157,8 +157,8 @@ def cosines_in_place(angles: np.ndarray) -> None:
 @kernel
 def _features(start: int, stop: int, z: np.ndarray, a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     moderate = _is_moderate(start, stop, z, a, b)
-    for first in range(start, stop, 4 * _BLOCK):
-        last = min(first + 4 * _BLOCK, stop)
+    for first in range(start, stop, 2 * _BLOCK):
+        last = min(first + 2 * _BLOCK, stop)
         for j in range(len(a)):
             _feature(first, z, a[j], b[j], 0.0, moderate, out[j, first:last])
 

@@ -137,9 +137,10 @@ def _pivoted_qr(matrix: np.ndarray, targets: np.ndarray, shortest: bool = False)
         rank = int(np.count_nonzero(np.abs(np.diag(upper)) > cutoff))
         solution = np.zeros((len(order), targets.shape[1]))
         if rank and shortest and rank < len(order):
-            reflectors, blocks, _ = lapack.dgeqrt(panel_width(rank), upper[:rank].T)
-            leading = _substitute(reflectors[:rank], rotated.T[:rank], "T")
-            solution[order] = _rotate_back(reflectors, blocks, leading)
+            work = 64 * (max(solution.shape) + 65)  # lets LAPACK take its blocked path
+            reflectors, factors, _ = lapack.dtzrzf(upper[:rank], lwork=work)
+            solution[:rank] = _substitute(reflectors[:, :rank], rotated.T[:rank])
+            solution[order] = lapack.dormrz(reflectors, factors, solution, trans="T", lwork=work)[0]
         elif rank:
             solution[order[:rank]] = _substitute(upper[:rank, :rank], rotated.T[:rank])
         return solution

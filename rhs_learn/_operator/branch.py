@@ -16,7 +16,7 @@ from rhs_learn._operator.settings import Settings
 
 _POOL = 256  # projections from which the factors of the polynomial features are drawn
 _POOL_OFFSET = 0.3  # brings the lower degrees into each product
-_LINEAR_GAIN = 10.0  # the shortest solution then prefers linear features to products
+_LINEAR_GAIN = 30.0  # the shortest solution then prefers linear features to products
 _SKETCH = 512
 
 

@@ -49,7 +49,7 @@ class RandONet:
         Tikhonov regularisation, truncated SVD, pivoted QR or complete orthogonal decomposition.
     regularisation : float, optional
         Tikhonov's parameter or the others' cutoff, relative to the Frobenius norm of the feature matrix.
-        By default at round-off, and raised if Tikhonov's held-out error is above 1 %.
+        By default at round-off, from where Tikhonov's is raised if the held-out samples allow it.
 
     Examples
     --------

@@ -18,11 +18,13 @@ from rhs_learn._operator.settings import Settings
 DEFAULT_SCALE = 3e-4  # what the paper's scaling comes to on its five cases
 DEGREES = (2, 3)
 ROUND_OFF = 1e-11  # a held-out error that no other branch need try to beat
-CLEAR_GAIN = 0.9  # a costlier or less regular fit must cut the error to this share
+CLEAR_GAIN = 0.9  # a costlier branch must cut the error to this share
 
 _SCALES = (DEFAULT_SCALE, 3e-3, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _STRENGTHS = (1e-17, 1e-15, 1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _GOOD_ENOUGH = 1e-2  # above this error, a named branch looks for a stronger regularisation
+_AMPLE_SAMPLES = 10  # per feature; with so many, overfitting adds at most 5 % to the error
+_AS_GOOD = 1.03
 _FEWEST_SAMPLES = 5
 _SCREEN_FEATURES, _SCREEN_SAMPLES = 300, 800
 _CHUNK_VALUES = 2**24
@@ -130,7 +132,7 @@ class _Problem:
         rows = np.concatenate([fitted, held])
         small = replace(self, inputs=self.inputs[rows], outputs=self.outputs[rows], held=len(held))
         narrow = replace(settings, n_features=min(settings.n_features, _SCREEN_FEATURES))
-        return small.fit(narrow, _STRENGTHS[0]).best_of(_STRENGTHS[3::2])
+        return small.fit(narrow, _STRENGTHS[0]).strongest_of(_STRENGTHS[3::2])
 
     def fit(self, settings: Settings, strength: float) -> _Fit:
         branch = self.cloud.draw(settings)
@@ -180,26 +182,31 @@ class _Fit:
             return self
         return self.of(self.problem, self.branch, self.settings, self.trials, strength)
 
-    def best_of(self, strengths: Sequence[float]) -> _Fit:
-        """The fit of least error among this one and those at `strengths`, unless the strength was given."""
-        best = self
+    def strongest_of(self, strengths: Sequence[float]) -> _Fit:
+        """The last fit at the ascending `strengths` that is as good as any before it, or else this one.
+
+        At equal error the stronger is safer: weak regularisation lets large weights fit the residual with
+        directions that barely vary, and those amplify the rounding of a new input.
+        """
+        best, least = self, self.error
         for strength in strengths if self.settings.regularisation is None else ():
-            best = min(best, self.at(strength), key=lambda fit: fit.error)
+            fit = self.at(strength)
+            if fit.error <= _AS_GOOD * least:
+                best, least = fit, min(least, fit.error)
         return best
 
     def climb(self) -> _Fit:
-        """Step to neighbouring strengths for as long as that helps."""
+        """Step to weaker strengths, or else to stronger ones, for as long as that helps."""
         if self.settings.regularisation is not None:
             return self
         best, index = self, _STRENGTHS.index(self.strength)
         for onwards in _STRENGTHS[:index][::-1], _STRENGTHS[index + 1 :]:
             for strength in onwards:
                 step = best.at(strength)
-                gain = step.error < CLEAR_GAIN * best.error
-                best = min(best, step, key=lambda fit: fit.error)
-                if not gain:
+                if _AS_GOOD * step.error >= best.error:
                     break
-            if best.error < CLEAR_GAIN * self.error:
+                best = step
+            if best is not self:
                 break
         return best
 
@@ -228,8 +235,12 @@ def _named(problem: _Problem, options: list[Settings]) -> _Fit:
     """A named branch at the cost of one factorisation, unless the held-out error calls for more."""
     settings = options[0]
     if len(options) > 1 and problem.held:
-        settings = min(options, key=lambda each: problem.screen(each).error)
+        settings = min(options, key=lambda each: max(problem.screen(each).error, 1e3 * ROUND_OFF))
     if settings.solver != "tikhonov":
         problem = replace(problem, held=0)  # a check would cost these solvers a second factorisation
     fit = problem.fit(settings, _STRENGTHS[0])
-    return fit.best_of(_STRENGTHS[3::2]).climb() if fit.error > _GOOD_ENOUGH else fit
+    if fit.error > _GOOD_ENOUGH and len(problem.inputs) < _AMPLE_SAMPLES * fit.branch.width:
+        return fit.strongest_of(_STRENGTHS[3::2]).climb()
+    # What lies far below the error can be damped for free. A small scale shrinks the useful features too.
+    harmless = 1e-5 * min(fit.error, 1.0) * min(settings.scale or 1.0, 1.0) ** 2
+    return fit.strongest_of([each for each in _STRENGTHS[1:] if each <= harmless][-1:])

@@ -84,6 +84,14 @@ def test_noise_calls_up_regularisation_and_shows_in_the_held_out_error():
     assert 0.05 < chosen.error < 0.2
 
 
+@pytest.mark.parametrize("branch", ["jl", "polynomial", "auto"])
+def test_a_model_of_smooth_inputs_tolerates_their_rounding(branch):
+    x, rng = np.linspace(0, 1, 40), np.random.default_rng(0)
+    u = rng.normal(size=(700, 40)) @ np.exp(-20 * (x - x[:, None]) ** 2)
+    fitted = fit_map(u[:600], (u + 1e-3 * np.sin(u))[:600], branch=branch, n_features=80)
+    assert np.std(fitted.apply(u[600:].astype(np.float32)) - fitted.apply(u[600:])) < 1e-4
+
+
 def test_candidates_are_ranked_and_can_be_refitted():
     u = states(200)
     candidates = candidate_maps(u, lorenz96(u), groups=np.arange(200) // 10, n_features=60)
