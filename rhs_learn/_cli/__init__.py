@@ -25,7 +25,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode="rich",
+    rich_markup_mode=None,  # plain help takes half the time
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 for _function in (demo, inspect, fit, show, simulate, compare, generate, benchmark):

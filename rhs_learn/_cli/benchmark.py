@@ -12,9 +12,21 @@ from rhs_learn._cli.flags import argument, option
 from rhs_learn._cli.generate import PAPER
 from rhs_learn._cli.terminal import columns, progress, report
 
-_HEADINGS = (
-    *("case", "train", "branch", "M", "MSE", "L2 5%", "L2 50%", "L2 95%", "MSE off grid", "seconds"),
-    *("| MSE", "L2 50%", "DeepONet MSE"),
+# The columns of the table: two lines of heading, and the format of a row's entry.
+_COLUMNS = (
+    ("", "case", "{case}"),
+    ("", "train", "{training_share:.0%}"),
+    ("", "branch", "{branch}"),
+    ("", "M", "{n_features}"),
+    ("measured", "MSE", "{mse:.2e}"),
+    ("", "L2 5%", "{l2_p5:.2e}"),
+    ("", "L2 50%", "{l2_p50:.2e}"),
+    ("", "L2 95%", "{l2_p95:.2e}"),
+    ("", "off grid", "{mse_between_points:.2e}"),
+    ("", "seconds", "{train_seconds:.3f}"),
+    ("| published", "| MSE", "| {published[mse]:.2e}"),
+    ("", "L2 50%", "{published[l2_p50]:.2e}"),
+    ("", "DeepONet", "{published[deeponet_mse]:.2e}"),
 )
 
 
@@ -33,7 +45,7 @@ def benchmark(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Rerun the RandONet paper's benchmarks beside its published figures."""
+    """Rerun the RandONet paper's benchmarks."""
     from rhs_learn._cli.paper_benchmark import convergence_rows, table_rows
 
     check_picture(plot)
@@ -53,20 +65,11 @@ def benchmark(
 
 
 def _text(rows: Sequence[Mapping[str, Any]]) -> str:
-    table = [["measured" if n == 4 else "| published" if n == 10 else "" for n in range(len(_HEADINGS))]]
-    table.append(list(_HEADINGS))
-    for row in rows:
-        measured = (row[key] for key in ("mse", "l2_p5", "l2_p50", "l2_p95", "mse_between_points"))
-        table.append(
-            [
-                *(row["case"], f"{row['training_share']:.0%}", row["branch"], str(row["n_features"])),
-                *(f"{value:.2e}" for value in measured),
-                f"{row['train_seconds']:.3f}",
-                *"| {mse:.2e},{l2_p50:.2e},{deeponet_mse:.2e}".format_map(row["published"]).split(","),
-            ]
-        )
+    upper, lower, formats = zip(*_COLUMNS, strict=True)
+    table = [upper, lower, *([entry.format_map(row) for entry in formats] for row in rows)]
     seeds = "one seed" if rows[0]["seeds"] == 1 else f"the median of {rows[0]['seeds']} seeds"
     return (
         f"{columns(table)}\n\nMeasured on the test samples, for {seeds}.\n"
+        "'off grid' is the MSE between the training points, and 'DeepONet' the MSE of the paper's best.\n"
         f"Published by {rows[0]['published']['source']}; beside 'auto', for their better branch."
     )

@@ -32,7 +32,7 @@ def demo(
     ] = "rhs-learn-demo",
     as_json: flags.Json = False,
 ) -> None:
-    """Learn Burgers' equation from generated runs, and test it on an unseen one."""
+    """Learn Burgers' equation, and test it on an unseen run."""
     folder = Path(output).expanduser()
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder} is a file. Give the name of a folder.")

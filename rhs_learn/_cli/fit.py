@@ -34,18 +34,18 @@ class LawFlags:
 
 
 def _operator(text: str, metavar: str) -> Any:
-    return option(text, metavar=metavar, panel="Files of input and output functions")
+    return option(f"Operators: {text}", metavar=metavar)
 
 
 @dataclass(frozen=True)
 class OperatorFlags:
     """The options of a fit to pairs of functions."""
 
-    input_name: Annotated[str | None, _operator("The variable of input functions.", "NAME")] = None
-    output_name: Annotated[str | None, _operator("The variable of output functions.", "NAME")] = None
-    sample_dim: Annotated[str | None, _operator("The dimension that counts the samples.", "NAME")] = None
+    input_name: Annotated[str | None, _operator("the variable of input functions.", "NAME")] = None
+    output_name: Annotated[str | None, _operator("the variable of output functions.", "NAME")] = None
+    sample_dim: Annotated[str | None, _operator("the dimension that counts the samples.", "NAME")] = None
     branch: Annotated[str | None, _operator("auto (the default), jl, fourier or polynomial.", "KIND")] = None
-    features: Annotated[int | None, _operator("The most branch features. By default 2000.", "N")] = None
+    features: Annotated[int | None, _operator("the most branch features. By default 2000.", "N")] = None
     solver: Annotated[str | None, _operator("tikhonov (the default), svd, qr or cod.", "KIND")] = None
 
 
@@ -59,7 +59,10 @@ def fit(
     reading: flags.Reading,
     operator: OperatorFlags,
 ) -> None:
-    """Learn du/dt from snapshots, or an operator from input and output functions."""
+    """Learn du/dt from snapshots, or an operator from functions.
+
+    Which of the two follows from the file, or from the options given.
+    """
     from rhs_learn._operator import holds_function_pairs
 
     inputs = input_paths(files)

@@ -15,9 +15,9 @@ from rhs_learn._errors import DataError
 Texts = list[str] | None
 
 
-def option(text: str, *names: str, metavar: str | None = None, panel: str | None = None) -> Any:
+def option(text: str, *names: str, metavar: str | None = None) -> Any:
     """An option whose help states its default in words, where it has one worth stating."""
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
 
 
 def argument(text: str, metavar: str) -> Any:
@@ -43,25 +43,25 @@ Boundary = Annotated[
 
 
 def _reader(text: str, metavar: str) -> Any:
-    return option(text, metavar=metavar, panel="Reading the files")
+    return option(f"Reading: {text}", metavar=metavar)
 
 
 @dataclass(frozen=True)
 class Reading:
     """The options of `open_snapshots`, as typed."""
 
-    fields: Annotated[Texts, _reader("The evolving fields, as in u,v.", "NAMES")] = None
-    time: Annotated[str | None, _reader("The time variable, dimension or axis number.", "NAME")] = None
-    dt: Annotated[float | None, _reader("The time between snapshots.", "STEP")] = None
-    spacing: Annotated[Texts, _reader("The distance between points: 0.1, or x=0.1.", "STEP")] = None
-    trim: Annotated[Texts, _reader("Points to cut off the ends: 2, x=2 or time=0,50.", "COUNTS")] = None
-    rates: Annotated[Texts, _reader("A stored time derivative: dudt, or u=dudt.", "NAME")] = None
-    forcing: Annotated[Texts, _reader("Variables that are given, not predicted.", "NAMES")] = None
-    parameters: Annotated[Texts, _reader("Numbers that the law depends on.", "NAMES")] = None
-    run: Annotated[Texts, _reader("The dimensions that count runs.", "NAMES")] = None
-    group: Annotated[str | None, _reader("The group or struct that holds the data.", "PATH")] = None
-    component: Annotated[str | None, _reader("A dimension that lists several fields.", "NAME")] = None
-    dims: Annotated[Texts, _reader("The axes of unlabelled arrays, as in x,time.", "NAMES")] = None
+    fields: Annotated[Texts, _reader("the evolving fields, as in u,v.", "NAMES")] = None
+    time: Annotated[str | None, _reader("the time variable, dimension or axis number.", "NAME")] = None
+    dt: Annotated[float | None, _reader("the time between snapshots.", "STEP")] = None
+    spacing: Annotated[Texts, _reader("the distance between points: 0.1, or x=0.1.", "STEP")] = None
+    trim: Annotated[Texts, _reader("points to cut off the ends: 2, x=2 or time=0,50.", "COUNTS")] = None
+    rates: Annotated[Texts, _reader("a stored time derivative: dudt, or u=dudt.", "NAME")] = None
+    forcing: Annotated[Texts, _reader("variables that are given, not predicted.", "NAMES")] = None
+    parameters: Annotated[Texts, _reader("numbers that the law depends on.", "NAMES")] = None
+    run: Annotated[Texts, _reader("the dimensions that count runs.", "NAMES")] = None
+    group: Annotated[str | None, _reader("the group or struct that holds the data.", "PATH")] = None
+    component: Annotated[str | None, _reader("a dimension that lists several fields.", "NAME")] = None
+    dims: Annotated[Texts, _reader("the axes of unlabelled arrays, as in x,time.", "NAMES")] = None
 
     def options(self) -> dict[str, Any]:
         """Those that were given, as `open_snapshots` takes them."""

@@ -31,12 +31,23 @@ def only_file(paths: Sequence[Path]) -> Path:
 
 def describe_pairs(path: Path) -> tuple[dict[str, Any], str]:
     """The report of `inspect`, as values and as text."""
-    values: dict[str, Any] = {"source": path.name, "kind": "functions"}
-    lines = {"Source": [f"{path.name}: input and output functions, for fitting an operator"]}
-    for role, one in zip(("input", "output"), open_function_pairs(path), strict=True):
-        low, high = float(one.min()), float(one.max())
-        values[role] = {"name": one.name, "sizes": dict(one.sizes), "min": low, "max": high}
-        lines[role.capitalize()] = [f"{outline(one.name, one)}, from {low:.6g} to {high:.6g}"]
+    with _opened(path) as data:
+        functions = {name: data[name] for name in _functions(data)}
+    roles, obstacle = {}, None
+    try:
+        roles = {
+            one.name: role for role, one in zip(("input", "output"), open_function_pairs(path), strict=True)
+        }
+    except DataError as error:
+        obstacle = str(error)
+    variables = {name: {"sizes": dict(one.sizes), "role": roles.get(name)} for name, one in functions.items()}
+    lines = {
+        "Source": [f"{path.name}: input and output functions, for fitting an operator"],
+        **{role.capitalize(): [outline(name, functions[str(name)])] for name, role in roles.items()},
+        "Variables": [outline(name, one) for name, one in functions.items() if name not in roles],
+        "Cannot fit": [obstacle] if obstacle else [],
+    }
+    values = {"kind": "functions", "source": path.name, "variables": variables, "obstacle": obstacle}
     return values, sections(lines)
 
 

@@ -16,30 +16,30 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PAPER = "paper-"  # three of the paper's cases share their names with trajectory sets
-_SNAPSHOTS = 101
+_SNAPSHOTS, _MOST_SNAPSHOTS = 101, 10**7
 
 
 def _sets(text: str, metavar: str | None, *names: str) -> Any:
-    return option(text, *names, metavar=metavar, panel="Trajectories")
+    return option(f"Trajectories: {text}", *names, metavar=metavar)
 
 
 @dataclass(frozen=True)
 class TrajectoryFlags:
     """The options of `rhs_datasets.trajectories`."""
 
-    runs: Annotated[int | None, _sets("The number of runs. By default 4.", "N")] = None
-    points: Annotated[str | None, _sets("Points on every axis, or on each: 64 or 64,32.", "N")] = None
-    snapshots: Annotated[int | None, _sets("The number of snapshots.", "N")] = None
-    until: Annotated[float | None, _sets("The last time.", "TIME")] = None
+    runs: Annotated[int | None, _sets("the number of runs. By default 4.", "N")] = None
+    points: Annotated[str | None, _sets("points on every axis, or on each: 64 or 64,32.", "N")] = None
+    snapshots: Annotated[int | None, _sets("the number of snapshots.", "N")] = None
+    until: Annotated[float | None, _sets("the last time.", "TIME")] = None
     parameter: Annotated[
-        flags.Texts, _sets("A coefficient, nu=0.1, or one for each run, nu=0.1,0.2.", "NAME=VALUE")
+        flags.Texts, _sets("a coefficient, nu=0.1, or one for each run, nu=0.1,0.2.", "NAME=VALUE")
     ] = None
     boundary: Annotated[
         str | None, _sets("periodic (the default), dirichlet, neumann, or a pair of walls.", "KIND")
     ] = None
-    wall_values: Annotated[str | None, _sets("The value or slope at each wall.", "LOW,HIGH")] = None
-    cells: Annotated[bool, _sets("Put the points at cell centres.", None, "--cells")] = False
-    order: Annotated[int | None, _sets("Of the differences: 2, 4, 6 or 8 (the default).", "N")] = None
+    wall_values: Annotated[str | None, _sets("the value or slope at each wall.", "LOW,HIGH")] = None
+    cells: Annotated[bool, _sets("put the points at cell centres.", None, "--cells")] = False
+    order: Annotated[int | None, _sets("of the differences: 2, 4, 6 or 8 (the default).", "N")] = None
 
 
 def generate(
@@ -51,12 +51,14 @@ def generate(
     as_json: flags.Json = False,
     asked: TrajectoryFlags,
 ) -> None:
-    """Write reference data: runs of a PDE, or a case of the RandONet paper.
+    """Write runs of a PDE, or a case of the RandONet paper.
 
+    \b
     Trajectories: diffusion-advection-reaction, burgers, allen-cahn, kdv,
     kuramoto-sivashinsky, allen-cahn-2d, burgers-2d, gray-scott,
     advection-diffusion-3d.
 
+    \b
     Input and output functions: paper-antiderivative, paper-pendulum,
     paper-diffusion-advection-reaction, paper-burgers, paper-allen-cahn.
     """
@@ -69,7 +71,7 @@ def generate(
     try:
         with progress(f"Computing {name}"):
             if name in TRAJECTORY_SETS:
-                flags.refuse({"samples": samples}, f"with trajectories. Give --runs, or a name in {PAPER}…")
+                flags.refuse({"samples": samples}, f"with {name}, a set of trajectories. Give --runs")
                 data = _trajectories(name, seed, asked)
             else:
                 flags.refuse(asdict(asked), f"with {name}, which has pairs of functions and no trajectories")
@@ -88,8 +90,8 @@ def _trajectories(name: str, seed: int, asked: TrajectoryFlags) -> xr.Dataset:
     options = flags.given({"cells": asked.cells, "order": asked.order, "times": asked.snapshots})
     if asked.until is not None:
         count = _SNAPSHOTS if asked.snapshots is None else asked.snapshots
-        if not 0 < asked.until < np.inf or count < 2:
-            raise DataError("--until needs a finite time above 0, and at least 2 snapshots.")
+        if not 0 < asked.until < np.inf or not 2 <= count <= _MOST_SNAPSHOTS:
+            raise DataError(f"--until needs a finite time above 0, and 2 to {_MOST_SNAPSHOTS:,} snapshots.")
         options["times"] = np.linspace(0, asked.until, count)
     if asked.points is not None:
         counts = [int(n) if n.is_integer() else n for n in _numbers("points", asked.points)]

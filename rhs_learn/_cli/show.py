@@ -17,7 +17,7 @@ def show(
     plot: Annotated[str | None, option("Draw the coefficient functions.", metavar="PICTURE")] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Print a model: its equation, its boundaries and how far to trust it."""
+    """Print a model's equation, and how far to trust it."""
     from rhs_learn._load import load
     from rhs_learn._operator import RandONet
 

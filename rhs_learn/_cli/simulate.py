@@ -31,7 +31,9 @@ class SimulationFlags:
         ),
     ] = None
     tolerance: Annotated[float | None, option("The relative error per step.", metavar="ERROR")] = None
-    max_steps: Annotated[int | None, option("The bound on the work.", metavar="N")] = None
+    max_steps: Annotated[
+        int | None, option("Steps allowed beyond those that stability needs.", metavar="N")
+    ] = None
     members: Annotated[int | None, option("Add a 95 % band from this many laws.", metavar="N")] = None
     seed: Annotated[int | None, option("Fixes the band's laws. By default 0.", metavar="N")] = None
     scheduler: flags.Scheduler = None
@@ -53,7 +55,7 @@ def simulate(
     as_json: flags.Json = False,
     reading: flags.Reading,
 ) -> None:
-    """Integrate a model from a file's first snapshot, or apply an operator."""
+    """Integrate a model from a file's first snapshot."""
     from rhs_learn._cli.function_pairs import only_file, predict_outputs
     from rhs_learn._cli.trajectories import integrate_like
     from rhs_learn._load import load

@@ -57,7 +57,7 @@ def integrate_like(
         # The state's own values would misstate what was integrated.
         used = {name: ((), value, {"role": "parameter"}) for name, value in setting["parameters"].items()}
         results.append(result.assign_coords(used))
-    return _stacked(results, data["run"]) if "run" in data.dims else results[0]
+    return _dated(_stacked(results, data["run"]) if "run" in data.dims else results[0])
 
 
 def _check(asked: SimulationFlags) -> None:
@@ -160,3 +160,11 @@ def _stacked(results: Sequence[xr.Dataset], labels: xr.DataArray) -> xr.Dataset:
     each = [one.drop_vars("run", errors="ignore") for one in results]
     whole = xr.concat(each, "run", data_vars="all", coords="different", compat="equals", join="outer")
     return whole.assign_coords(run=labels.variable)
+
+
+def _dated(result: xr.Dataset) -> xr.Dataset:
+    """The result with a starting date in its time's units, as CF has it, so that other programs see dates."""
+    attrs = dict(result["time"].attrs)
+    if {"units", "origin", "calendar"} <= attrs.keys():
+        attrs["units"] += f" since {attrs.pop('origin')}"
+    return result.assign_coords(time=("time", result["time"].values, attrs))
