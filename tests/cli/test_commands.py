@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -100,3 +101,18 @@ def test_benchmark_marks_the_published_figures(shell):
     assert lines[0].index("| published") == lines[2].index("| 9.43e-23")
     assert lines[2].split()[:4] == ["antiderivative", "80%", "jl", "100"]
     assert float(lines[2].split()[4]) < 1e-20
+
+
+@pytest.mark.xfail(strict=True, reason="holds_function_pairs lets netCDF4's AttributeError through")
+def test_hdf5_that_netcdf_cannot_open_inspects(shell):
+    data = xr.load_dataset("run.nc")
+    with h5py.File("dedalus.h5", "w") as file:
+        field = file.create_dataset("tasks/u", data=data.u.values)
+        for dim, (name, label, values) in zip(
+            field.dims, [("sim_time", "t", data.time), ("x", "x", data.x)], strict=True
+        ):
+            scale = file.create_dataset(f"scales/{name}", data=values.values)
+            scale.make_scale(name)
+            dim.label = label
+            dim.attach_scale(scale)
+    assert shell.json("inspect dedalus.h5")["axes"]["x"]["size"] == 48
