@@ -58,7 +58,7 @@ def open_function_pairs(
         if not source or not target or source == target:
             raise DataError(
                 f"{path}: it is not clear which of {functions} is the input and which the output. "
-                "Name them with --input and --output."
+                "Name them with --input-name and --output-name."
             )
         inputs, outputs = (
             data[name].copy(data=real_array(f"{path}: {name!r}", data[name])).load()

@@ -25,6 +25,7 @@ _STRENGTHS = (1e-17, 1e-15, 1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e
 _GOOD_ENOUGH = 1e-2  # above this error, a named branch looks for a stronger regularisation
 _AMPLE_SAMPLES = 10  # per feature; with so many, overfitting adds at most 5 % to the error
 _AS_GOOD = 1.03
+_HOPELESS = 5.0  # if the likeliest Fourier scale is this much worse than a polynomial, no other is tried
 _FEWEST_SAMPLES = 5
 _SCREEN_FEATURES, _SCREEN_SAMPLES = 300, 800
 _CHUNK_VALUES = 2**24
@@ -222,13 +223,18 @@ def _search(problem: _Problem, asked: Settings) -> Iterator[_Fit]:
     if asked.branch != "auto":
         yield _named(problem, families(asked, [DEFAULT_SCALE]))
         return
-    options = families(asked, _SCALES)
+    options, least = families(asked, _SCALES), np.inf
     for settings in options:
         if settings.scale is None:
-            yield problem.fit(settings, problem.screen(settings).strength).climb()
+            fit = problem.fit(settings, problem.screen(settings).strength).climb()
+            least = min(least, fit.error)
+            yield fit
     screened = [problem.screen(settings) for settings in options if settings.scale is not None]
     for small in sorted(screened, key=lambda fit: fit.error)[:2]:
-        yield problem.fit(replace(small.settings, n_features=asked.n_features), small.strength).climb()
+        fit = problem.fit(replace(small.settings, n_features=asked.n_features), small.strength).climb()
+        yield fit
+        if fit.error > _HOPELESS * least:
+            break
 
 
 def _named(problem: _Problem, options: list[Settings]) -> _Fit:

@@ -69,7 +69,11 @@ class Trunk:
             )
         values = self._as_product(coefficients)
         for index, (basis, axis) in enumerate(zip(self.bases, axes, strict=True)):
-            if isinstance(basis, Interpolant) and np.array_equal(basis.nodes[:, 0], axis):
+            if (
+                isinstance(basis, Interpolant)
+                and (known := _positions_in(basis.nodes[:, 0], axis)) is not None
+            ):
+                values = values.take(known, axis=index + 1)
                 continue
             pieces = np.array_split(axis, 1 + len(axis) * basis.size // _CHUNK_VALUES)
             lines = np.moveaxis(values, index + 1, -1)
@@ -144,6 +148,13 @@ def sampled_bounds(points: np.ndarray) -> np.ndarray:
     low, high = points.min(axis=0), points.max(axis=0)
     margin = (high - low) * min(15 / len(np.unique(points, axis=0)), 0.05)
     return np.array([low - margin, high + margin])
+
+
+def _positions_in(nodes: np.ndarray, axis: np.ndarray) -> np.ndarray | None:
+    """Where each of `axis` stands in `nodes`, if all of them do."""
+    order = np.argsort(nodes)
+    found = order[np.searchsorted(nodes, axis, sorter=order).clip(max=len(nodes) - 1)]
+    return found if np.array_equal(nodes[found], axis) else None
 
 
 def _some(rows: np.ndarray, count: int) -> np.ndarray:

@@ -173,7 +173,7 @@ def test_reading_pairs_never_guesses_which_is_the_input(tmp_path):
     inputs, outputs = open_function_pairs(path, output_name="sag")
     xr.testing.assert_identical(inputs, U)
     xr.testing.assert_equal(outputs, law(U, Y))
-    with pytest.raises(DataError, match="--input"):
+    with pytest.raises(DataError, match="--input-name"):
         open_function_pairs(path)
     with pytest.raises(DataError, match="no variable 'force'"):
         open_function_pairs(path, "force")

@@ -65,6 +65,7 @@ def test_rough_outputs_are_exact_on_the_grid_and_doubted_off_it():
     mixing = np.random.default_rng(1).normal(size=(3, 40))
     net = small().fit(U, U @ mixing, Y)
     assert_allclose(net.predict(NEW, Y), NEW @ mixing, atol=1e-12)
+    assert_allclose(net.predict(NEW, Y[::-3]), NEW @ mixing[:, ::-3], atol=1e-12)
     with pytest.warns(TrustWarning, match="too far apart"):
         net.predict(NEW, [0.5])
 
