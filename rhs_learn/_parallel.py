@@ -51,7 +51,13 @@ def map_reduce(
         return total
     import dask
 
-    level = [dask.delayed(task, name=f"rhs-learn-{id(task):x}")(one) for task, one in zip(tasks, inputs, strict=True)]
+    level = [
+        dask.delayed(task, name=f"rhs-learn-{id(task):x}")(one)
+        for task, one in zip(tasks, inputs, strict=True)
+    ]
     while len(level) > 1:
-        level = [dask.delayed(reduce)(combine, level[start : start + _FAN_IN]) for start in range(0, len(level), _FAN_IN)]
+        level = [
+            dask.delayed(reduce)(combine, level[start : start + _FAN_IN])
+            for start in range(0, len(level), _FAN_IN)
+        ]
     return level[0].compute(scheduler=scheduler)

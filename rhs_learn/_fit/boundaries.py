@@ -30,7 +30,10 @@ def read_boundaries(runs: Sequence[Run], survey: Survey, requests: Requests) -> 
         if not axes[-1].periodic:
             at = "face" if attrs.get("cell_centred") or not spans_whole_length(axis.points) else "node"
             for key in ((name, index, side) for name in survey.fields for side in (0, 1)):
-                readings = [_read_wall(sample[key[0]], axis, key, at, survey, requests.walls.get(key)) for sample in samples]
+                readings = [
+                    _read_wall(sample[key[0]], axis, key, at, survey, requests.walls.get(key))
+                    for sample in samples
+                ]
                 walls[key] = common_wall(readings, wall_scale(survey, axis, key[0], readings[0]), 0.03)
     grids = {first: Grid(tuple(axes), walls)}
     for run in runs:
@@ -47,7 +50,10 @@ def wall_scale(survey: Survey, axis: Axis, name: str, wall: Wall) -> float:
 def common_wall(readings: Sequence[Wall], scale: float, tolerance: float) -> Wall:
     """One wall for several runs. Where their values differ, each initial state has to supply its own."""
     values = [wall.value for wall in readings if wall.value is not None and wall.kind == readings[0].kind]
-    if values and max(np.abs(value - values[0]).max() for value in map(np.asarray, values)) > tolerance * scale:
+    if (
+        values
+        and max(np.abs(value - values[0]).max() for value in map(np.asarray, values)) > tolerance * scale
+    ):
         return replace(readings[0], value=None)
     return readings[0]
 
@@ -64,13 +70,21 @@ def _lines(samples: Sequence[np.ndarray], axis: int) -> np.ndarray:
 
 
 def _read_axis(
-    axis: Axis, lines: Mapping[str, np.ndarray], survey: Survey, periodic: bool | None, centred: bool, notes: list[str]
+    axis: Axis,
+    lines: Mapping[str, np.ndarray],
+    survey: Survey,
+    periodic: bool | None,
+    centred: bool,
+    notes: list[str],
 ) -> Axis:
     if not all(values.size for values in lines.values()):
         return replace(axis, periodic=bool(periodic))
     repeats = not centred and _repeats(axis, lines, survey)
     if periodic is None:
-        periodic = all(looks_periodic(values[..., : axis.size - repeats], _noise(survey, name)) for name, values in lines.items())
+        periodic = all(
+            looks_periodic(values[..., : axis.size - repeats], _noise(survey, name))
+            for name, values in lines.items()
+        )
         if periodic and all(_ends_held(values, survey.spreads[name]) for name, values in lines.items()):
             periodic = False
             notes.append(
@@ -90,14 +104,18 @@ def _ends_held(lines: np.ndarray, spread: float) -> bool:
 
 def _repeats(axis: Axis, lines: Mapping[str, np.ndarray], survey: Survey) -> bool:
     votes = [repeats_end(values, axis.coordinates, _noise(survey, name)) for name, values in lines.items()]
-    return all(vote is not False for vote in votes) and (True in votes or spans_whole_length(axis.coordinates))
+    return all(vote is not False for vote in votes) and (
+        True in votes or spans_whole_length(axis.coordinates)
+    )
 
 
 def _noise(survey: Survey, name: str) -> float:
     return survey.noise[name] if survey.noisy else 0.0
 
 
-def _read_wall(values: np.ndarray, axis: Axis, key: WallKey, at: str, survey: Survey, request: Request | None) -> Wall:
+def _read_wall(
+    values: np.ndarray, axis: Axis, key: WallKey, at: str, survey: Survey, request: Request | None
+) -> Wall:
     name, index, side = key
     # An initial state need not obey the boundary conditions.
     lines = np.moveaxis(values[1:] if len(values) > 2 else values, index + 1, -1)
@@ -122,7 +140,9 @@ def _read_wall(values: np.ndarray, axis: Axis, key: WallKey, at: str, survey: Su
     if noise:
         value, slope, inner = _under_noise(lines, axis, side, at)
     else:
-        value, slope = (observed_value(Wall(kind, at), axis.points, side, lines, 4) for kind in ("dirichlet", "neumann"))
+        value, slope = (
+            observed_value(Wall(kind, at), axis.points, side, lines, 4) for kind in ("dirichlet", "neumann")
+        )
     kind = request.kind if request else "dirichlet" if change(value) < 0.45 * inner else "neumann"
     if kind == "open":
         return Wall()
@@ -142,7 +162,9 @@ def _under_noise(lines: np.ndarray, axis: Axis, side: int, at: str) -> tuple[np.
     count = int(np.clip(axis.size // 12, 4, 16))
     averaged = np.array([block.mean(axis=0) for block in np.array_split(lines, min(8, len(lines)))])
     inside = inward(axis.points, side, at)[:count]
-    fit = (averaged[..., ::-1] if side else averaged)[..., :count] @ np.linalg.pinv(np.vander(inside / inside[-1], 3)).T
+    fit = (averaged[..., ::-1] if side else averaged)[..., :count] @ np.linalg.pinv(
+        np.vander(inside / inside[-1], 3)
+    ).T
     inner = float(np.sqrt(np.nanmean(np.var(fit.sum(axis=-1), axis=0))))
     return fit[..., 2], fit[..., 1] / inside[-1] * (-1.0 if side else 1.0), inner
 

@@ -27,6 +27,7 @@ class Candidate:
 
     law: Law
     choices: Mapping[str, Choice]
+    dimensions: int
 
     @property
     def noisy(self) -> bool:
@@ -45,8 +46,12 @@ class Candidate:
         """Whether the law is short and leaves nothing in the training rows that a richer one could explain."""
         if not self.noisy:
             return self.misfit < 1e-5 and all(choice.cost < 12 for choice in self.choices.values())
-        short = 3 + 2 * len(next(iter(self.law.symbols()), ("", (0,)))[1])
-        return all(c.squares < 1.15 * c.residual.size and len(c.parts) < short for c in self.choices.values())
+        short = 3.6 + 2 * self.dimensions
+        return all(
+            choice.cost < short
+            and choice.squares < 1.1 * choice.residual.size + 3 * choice.residual.size**0.5
+            for choice in self.choices.values()
+        )
 
     def accuracy(self, judge: Candidate) -> float:
         """The choices' total score: misfit plus the cost of their parts."""
@@ -86,7 +91,9 @@ class Proposer:
         masked = any(segment.usable is not None for segment in self.segments)
         distinct: dict[tuple, Scheme] = {}
         for scheme in SCHEMES[:4] if masked else SCHEMES:
-            distinct.setdefault(tuple(is_spectral(axis, scheme) or accuracy_on(axis, scheme) for axis in axes), scheme)
+            distinct.setdefault(
+                tuple(is_spectral(axis, scheme) or accuracy_on(axis, scheme) for axis in axes), scheme
+            )
         self.schemes = list(distinct.values())
 
     def sparse(self, positional: bool = False) -> list[Candidate]:
@@ -95,16 +102,20 @@ class Proposer:
         noisy = self.segments[0].smooth is not None
         finest = [scheme for scheme in self.schemes if not noisy or scheme in SCHEMES[:4]][-1]
         found = [self._chosen(terms, scheme) for scheme in dict.fromkeys([finest, 2])]
+        if noisy and not any(candidate.explained for candidate in found):
+            return found
         if not any(candidate.explained for candidate in found) and 4 in self.schemes[:-1]:
             found.append(self._chosen(terms, 4))
         best = min(found, key=lambda one: one.accuracy(strictest(found)))
-        if best.law.scheme == 2 and best.misfit < 0.01 * found[0].misfit:
-            return [best]
         used = {part for one in found for choice in one.choices.values() for part in choice.parts}
         related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
         shortlist = [term for term in terms if term in used or related.issuperset(term.expanded())]
         tried = [candidate.law.scheme for candidate in found]
-        others = [self._chosen(shortlist, scheme, best) for scheme in self.schemes if scheme not in tried and shortlist]
+        others = [
+            self._chosen(shortlist, scheme, best)
+            for scheme in self.schemes
+            if scheme not in tried and shortlist
+        ]
         return found + others
 
     def local(self, sparse: Sequence[Candidate], positional: bool, promote: bool) -> list[Candidate]:
@@ -117,9 +128,16 @@ class Proposer:
             structures = [(one.law.scheme, one.choices) for one in shortlisted(sparse)]
         else:
             selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
-            wanted = {name: [blocks[one] for one in selector.choose_blocks()] for name, selector in selectors.items()}
+            wanted = {
+                name: [blocks[one] for one in selector.choose_blocks()]
+                for name, selector in selectors.items()
+            }
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
-            found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes[-2:-1] + schemes[:1] if pilot.noisy]
+            found = [
+                self._with_blocks(terms, wanted, scheme, pilot)
+                for scheme in schemes[-2:-1] + schemes[:1]
+                if pilot.noisy
+            ]
             found = found or [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
             structures = [(one.law.scheme, one.choices) for one in shortlisted(found)]
         variants = []
@@ -131,11 +149,29 @@ class Proposer:
                 variants.append(self._candidate({name: one[variant] for name, one in fits.items()}, scheme))
         return variants
 
+    def other_form(self, candidate: Candidate) -> list[Candidate]:
+        """The same equations with advection in flux form where it was not, and the reverse; if they have any."""
+        choices = {}
+        for name, choice in candidate.choices.items():
+            swaps: dict[Column, Column] = {}
+            for term in choice.selector.terms:
+                if (
+                    term.flux
+                    and len(pieces := list(term.expanded())) == 1
+                    and pieces[0] in choice.selector.terms
+                ):
+                    swaps |= {term: pieces[0], pieces[0]: term}
+            choices[name] = choice.selector.fit([swaps.get(column, column) for column in choice.columns])
+        changed = any(choices[name].columns != choice.columns for name, choice in candidate.choices.items())
+        return [self._candidate(choices, candidate.law.scheme)] * changed
+
     def _chosen(self, terms: Sequence[Term], scheme: Scheme, pilot: Candidate | None = None) -> Candidate:
         selectors = self._selectors(terms, {}, scheme, pilot)
         return self._candidate({name: selector.choose() for name, selector in selectors.items()}, scheme)
 
-    def _with_blocks(self, terms: Sequence[Term], wanted: Mapping[str, list[Block]], scheme: Scheme, pilot: Candidate) -> Candidate:
+    def _with_blocks(
+        self, terms: Sequence[Term], wanted: Mapping[str, list[Block]], scheme: Scheme, pilot: Candidate
+    ) -> Candidate:
         """The terms chosen anew beside full-sized blocks, which may in turn make a block needless."""
         every = {block: block for blocks in wanted.values() for block in blocks}
         choices = {}
@@ -156,7 +192,9 @@ class Proposer:
         def promoted(part: Part) -> Part:
             if isinstance(part, Block) or not set(part.factors) & set(features.inputs):
                 return part
-            carrier = Term(tuple(factor for factor in part.factors if factor not in features.inputs), part.flux)
+            carrier = Term(
+                tuple(factor for factor in part.factors if factor not in features.inputs), part.flux
+            )
             return shared.setdefault(carrier, Block(carrier, features))
 
         for choice in choices.values():
@@ -167,11 +205,15 @@ class Proposer:
             wanted[name] = [part for part in parts if isinstance(part, Block)]
             covered = [block.carrier for block in wanted[name]]
             kept[name] = [part for part in parts if isinstance(part, Term) and part not in covered]
-        terms = list(dict.fromkeys(p for choice in choices.values() for p in choice.parts if isinstance(p, Term)))
+        terms = list(
+            dict.fromkeys(p for choice in choices.values() for p in choice.parts if isinstance(p, Term))
+        )
         every = {block: block for blocks in wanted.values() for block in blocks}
         selectors = self._selectors(terms, every, scheme, self._candidate(choices, scheme), wanted)
         stepping = {name: choice.columns[len(choice.parts) :] for name, choice in choices.items()}
-        return {name: one.fit([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()}
+        return {
+            name: one.fit([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()
+        }
 
     def _selectors(
         self,
@@ -183,20 +225,32 @@ class Proposer:
     ) -> dict[str, Selector]:
         columns: list[Column] = [*terms, *blocks]
         for target in self.targets:
-            columns += [*target.columns, Rate(target.field, 2), *(pilot.choices[target.field].columns if pilot else ())]
+            columns += [
+                *target.columns,
+                Rate(target.field, 2),
+                *(pilot.choices[target.field].columns if pilot else ()),
+            ]
         design = build_design(self.segments, columns, scheme, self.inventory.functions)
         selectors = {}
         for target in self.targets:
             free = target.field not in self.conserved
-            allowed = [t for t in terms if (free or conserves(t)) and not target.known.keys() & t.expanded().keys()]
-            mine = {b: full for b, full in blocks.items() if (free or conserves(b)) and (not own or b in own[target.field])}
+            allowed = [
+                t for t in terms if (free or conserves(t)) and not target.known.keys() & t.expanded().keys()
+            ]
+            mine = {
+                b: full
+                for b, full in blocks.items()
+                if (free or conserves(b)) and (not own or b in own[target.field])
+            }
             choice = pilot.choices[target.field] if pilot else None
-            selectors[target.field] = Selector(make_rows(design, target), allowed, mine, self.interval, choice)
+            selectors[target.field] = Selector(
+                make_rows(design, target), allowed, mine, self.interval, choice
+            )
         return selectors
 
     def _candidate(self, choices: Mapping[str, Choice], scheme: Scheme) -> Candidate:
         equations = {name: choice.equation() for name, choice in choices.items()}
-        return Candidate(Law(equations, scheme, self.inventory.functions), choices)
+        return Candidate(Law(equations, scheme, self.inventory.functions), choices, len(self.inventory.axes))
 
 
 def shortlisted(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -209,8 +263,25 @@ def shortlisted(candidates: Sequence[Candidate]) -> list[Candidate]:
     best = min(candidates, key=lambda one: one.score(judge))
     if best.noisy:
         return [best]
-    plain = {one: max(choice.plain_misfit for choice in one.choices.values()) for one in candidates if one.cost < best.cost + 0.5}
+    plain = {
+        one: max(choice.plain_misfit for choice in one.choices.values())
+        for one in candidates
+        if one.cost < best.cost + 0.5
+    }
     stencil = min(plain, key=lambda one: (one.law.scheme == "spectral", plain[one]))
     chosen = [stencil, best] if plain[stencil] < 0.6 * plain[best] else [best]
     spectral = [one for one in candidates if one.law.scheme == "spectral" and one not in chosen]
-    return chosen + [one for one in spectral if plain.get(one, 1.0) < 0.6 * plain[stencil] or one.accuracy(judge) < best.accuracy(judge) - 1]
+    return chosen + [
+        one
+        for one in spectral
+        if plain.get(one, 1.0) < 0.6 * plain[stencil] or one.accuracy(judge) < best.accuracy(judge) - 1
+    ]
+
+
+def runners_up(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """The best candidate with each of the next two sets of terms."""
+    judge = strictest(candidates)
+    distinct: dict[tuple, Candidate] = {}
+    for one in sorted(candidates, key=lambda one: one.score(judge)):
+        distinct.setdefault(tuple(choice.parts for choice in one.choices.values()), one)
+    return list(distinct.values())[1:3]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rhs_learn._fit.candidates import Candidate, Proposer, shortlisted, strictest
+from rhs_learn._fit.candidates import Candidate, Proposer, runners_up, shortlisted, strictest
 from rhs_learn._fit.global_fit import global_candidates, obstacle
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.sampling import MANY_RUNS, Split
@@ -62,7 +62,7 @@ class Contest:
     def run(self, method: str, proposer: Proposer | None, seed: int) -> Trial:
         if proposer:
             self._local_stages(method, proposer, positional=False)
-            if not self._settled(1e-3):
+            if not self._settled(1e-3) and not any(one.explained for one in self.sparse):
                 self._local_stages(method, proposer, positional=True)
         if not proposer or (method == "auto" and not self._settled(1e-3) and self._global_may_help(proposer)):
             self.progress("Fitting global RandONets", 0.6)
@@ -74,7 +74,9 @@ class Contest:
     def winner(self) -> Trial:
         least = min(trial.error for trial in self.trials)
         floor = max(trial.verdict.floor if trial.verdict else 0.0 for trial in self.trials)
-        equal = [trial for trial in self.trials if trial.error <= _SAME_ERROR * least + floor + _NEGLIGIBLE_ERROR]
+        equal = [
+            trial for trial in self.trials if trial.error <= _SAME_ERROR * least + floor + _NEGLIGIBLE_ERROR
+        ]
         local = [trial for trial in equal if trial.candidate]
         if not local:
             return min(equal, key=lambda trial: trial.error)
@@ -89,7 +91,9 @@ class Contest:
 
     def _local_stages(self, method: str, proposer: Proposer, positional: bool) -> None:
         def is_new(candidate: Candidate) -> bool:
-            return not positional or any(symbol.name in proposer.inventory.axes for symbol in candidate.law.symbols())
+            return not positional or any(
+                symbol.name in proposer.inventory.axes for symbol in candidate.law.symbols()
+            )
 
         start, kind = (0.45, " that vary with position") if positional else (0.1, "")
         self.progress(f"Selecting terms{kind}", start)
@@ -97,6 +101,10 @@ class Contest:
         self.sparse += sparse
         if method != "local":
             self._try([one for one in shortlisted(sparse) if is_new(one)])
+            if not positional and not self.winner().within(3e-3):
+                self._rediscretise(self.winner(), proposer)
+            if not positional and not self.winner().within(0.05):
+                self._try(runners_up(sparse))
             best = self.winner()
             if method == "sparse" or (best.candidate and best.candidate.explained and best.within(1e-3)):
                 return
@@ -117,15 +125,24 @@ class Contest:
             law = candidate.law
             if any(_same_law(law, trial.law) for trial in self.trials):
                 continue
-
-            def system(window: Window, law: Law = law) -> DiscreteLaw:
-                state = dict(zip(self.survey.fields, window.states[0], strict=True))
-                return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
-
-            tolerance = float(np.clip(1e-2 * candidate.misfit, 1e-8, 1e-6))
-            self.trials.append(Trial(law, candidate, walls, self._verdict(system, tolerance)))
+            self._integrate(law, candidate, walls, float(np.clip(1e-2 * candidate.misfit, 1e-8, 1e-6)))
             if self.trials[-1].error < _NEGLIGIBLE_ERROR and self.windows and law.closed_form:
                 break
+
+    def _rediscretise(self, trial: Trial, proposer: Proposer) -> None:
+        """The scheme that measures an equation best need not carry it through an unresolved front best."""
+        if trial.candidate is None or not trial.candidate.explained or not self.windows:
+            return
+        for candidate in trial.candidate, *proposer.other_form(trial.candidate):
+            for scheme in (2, 4, 8) if self.runs[0].grid.size < 2**13 else (2,):
+                self._integrate(replace(candidate.law, scheme=scheme), candidate, trial.walls, 1e-6)
+
+    def _integrate(self, law: Law, candidate: Candidate, walls: WallFit, tolerance: float) -> None:
+        def system(window: Window) -> DiscreteLaw:
+            state = dict(zip(self.survey.fields, window.states[0], strict=True))
+            return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
+
+        self.trials.append(Trial(law, candidate, walls, self._verdict(system, tolerance)))
 
     def _verdict(self, system_for: Callable, tolerance: float) -> Verdict | None:
         return validate(system_for, self.windows, self.survey, tolerance) if self.windows else None
@@ -133,8 +150,7 @@ class Contest:
     def _settled(self, share: float) -> bool:
         best = self.winner()
         if best.candidate and best.candidate.noisy:
-            fits = all(choice.squares < 1.25 * choice.residual.size for choice in best.candidate.choices.values())
-            return fits and best.within(0.05)
+            return best.candidate.explained and best.within(0.05)
         return best.within(share)
 
     def _global_may_help(self, proposer: Proposer) -> bool:
@@ -146,4 +162,7 @@ def _same_law(law: Law, other: Law | GlobalLaw) -> bool:
     if not isinstance(other, Law) or law.scheme != other.scheme:
         return False
     pairs = zip(law.equations.values(), other.equations.values(), strict=True)
-    return all(a.parts == b.parts and np.allclose(a.coefficients, b.coefficients, rtol=1e-9, atol=0) for a, b in pairs)
+    return all(
+        a.parts == b.parts and np.allclose(a.coefficients, b.coefficients, rtol=1e-9, atol=0)
+        for a, b in pairs
+    )

@@ -41,9 +41,9 @@ class Design:
         (rows, coefficients), where `places` says which belong to which column.
     window, family, mode
         For each row: its test function in time, the family of its spatial one, and that one itself.
-    response, rate_noise
-        For noisy data: the columns' response to noise, (modes, samples, coefficients), and per row the
-        variance of a rate at unit noise.
+    response, rate_noise, signal
+        For noisy data: the columns' response to noise, (modes, samples, coefficients); and per row the
+        variance of a rate at unit noise, and the power of the fields over that of their noise.
     """
 
     places: dict[Column, slice]
@@ -53,12 +53,19 @@ class Design:
     mode: np.ndarray
     response: np.ndarray | None = None
     rate_noise: np.ndarray | None = None
+    signal: np.ndarray | None = None
 
     def indices(self, columns: Sequence[Column]) -> list[int]:
-        return [index for column in columns for index in range(self.places[column].start, self.places[column].stop)]
+        return [
+            index
+            for column in columns
+            for index in range(self.places[column].start, self.places[column].stop)
+        ]
 
 
-def build_design(segments: Sequence[Segment], columns: Sequence[Column], scheme: Scheme, functions: Mapping[str, Function]) -> Design:
+def build_design(
+    segments: Sequence[Segment], columns: Sequence[Column], scheme: Scheme, functions: Mapping[str, Function]
+) -> Design:
     columns = list(dict.fromkeys(columns))
     places = dict(zip(columns, spans(columns), strict=True))
 
@@ -69,7 +76,7 @@ def build_design(segments: Sequence[Segment], columns: Sequence[Column], scheme:
         rows = evaluate(base)
         return rows, (evaluate(moved) - rows) / nudge
 
-    blocks, labels, responses, rate_noise = [], [], [], []
+    blocks, labels, responses, rate_noise, signal = [], [], [], [], []
     windows = modes = 0
     for segment in segments:
         families = segment.families()
@@ -80,6 +87,7 @@ def build_design(segments: Sequence[Segment], columns: Sequence[Column], scheme:
             rows = np.add(*linearised(*segment.towards_data()))
             responses.append(linearised(*segment.towards_noise())[1].T)
             rate_noise.append(np.repeat((segment.time.first**2).sum(axis=1), families.size))
+            signal.append(segment.signal().ravel())
         blocks.append(rows.reshape(len(rows), -1))
         window, mode = np.indices(rows.shape[1:]).reshape(2, -1)
         labels.append([windows + window, families[mode], modes + mode])
@@ -90,7 +98,9 @@ def build_design(segments: Sequence[Segment], columns: Sequence[Column], scheme:
         return Design(places, matrix, window, family, mode)
     samples = min(response.shape[1] for response in responses)
     response = np.concatenate([one[:, :samples] for one in responses])
-    return Design(places, matrix, window, family, mode, response, np.concatenate(rate_noise))
+    return Design(
+        places, matrix, window, family, mode, response, np.concatenate(rate_noise), np.concatenate(signal)
+    )
 
 
 @lru_cache(maxsize=16)
@@ -108,7 +118,9 @@ class _Evaluator:
     def rows(self, places: Mapping[Column, slice]) -> np.ndarray:
         """(coefficients, tests in time, tests in space)."""
         segment, time = self.segment, self.segment.time
-        out = np.empty((max(place.stop for place in places.values()), len(time.mean), segment.families().size))
+        out = np.empty(
+            (max(place.stop for place in places.values()), len(time.mean), segment.families().size)
+        )
         sharing: dict[tuple, list[Block]] = defaultdict(list)
         for column, place in places.items():
             if isinstance(column, Block):
@@ -144,13 +156,18 @@ class _Evaluator:
         step = max(1, _VALUES_AT_ONCE // inputs.shape[1])
         for start in range(0, features.phases.size, step):
             chosen = slice(start, start + step)
-            fill(features.affine + start, cosine_features(inputs, features.frequencies[chosen], features.phases[chosen]))
+            fill(
+                features.affine + start,
+                cosine_features(inputs, features.frequencies[chosen], features.phases[chosen]),
+            )
 
     def _weigh(self, values: np.ndarray, time: np.ndarray, flux: tuple[int, int] | None = None) -> np.ndarray:
         grid = self.segment.grid
         means = (time @ values.reshape(-1, time.shape[1], grid.size)).reshape(-1, len(time), *grid.shape)
         if flux:
-            means = self.derivatives.of("", tuple(flux[1] * (i == flux[0]) for i in range(len(grid.axes))))(means)
+            means = self.derivatives.of("", tuple(flux[1] * (i == flux[0]) for i in range(len(grid.axes))))(
+                means
+            )
         return self.segment.project(means)
 
     def _product(self, term: Term) -> np.ndarray:
@@ -168,5 +185,7 @@ class _Evaluator:
                 values = function.call(*map(self._channel, function.inputs))
             else:
                 values = self.values[symbol.name]
-            self.channels[symbol] = self.derivatives.of("", symbol.orders)(np.broadcast_to(values, self.segment.shape))
+            self.channels[symbol] = self.derivatives.of("", symbol.orders)(
+                np.broadcast_to(values, self.segment.shape)
+            )
         return self.channels[symbol]

@@ -112,9 +112,15 @@ def fit(
         parts = field_parts(datasets[0])
         conserved = conserved_fields(conserve, parts)
         if method == "global":
-            reason = "it takes no known=, library= or conserve=" if known or library or conserved else obstacle(plain_runs, seen)
+            reason = (
+                "it takes no known=, library= or conserve="
+                if known or library or conserved
+                else obstacle(plain_runs, seen)
+            )
             if reason:
-                raise DataError(f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use method='local'.")
+                raise DataError(
+                    f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use method='local'."
+                )
 
         def attempt(requests: Requests) -> _Attempt:
             runs, notes = read_boundaries(plain_runs, seen, requests)
@@ -124,7 +130,9 @@ def fit(
                 inventory, more = take_inventory(runs, seen, library)
                 targets = make_targets(known, inventory, seen)
                 interval = max(float(np.diff(run.times).max()) for run in runs)
-                proposer = Proposer(sample_segments(runs, split, seen, seed), inventory, targets, conserved, interval, seed)
+                proposer = Proposer(
+                    sample_segments(runs, split, seen, seed), inventory, targets, conserved, interval, seed
+                )
                 notes += more
             contest = Contest(runs, seen, split, requests, tell)
             return _Attempt(contest, proposer, contest.run(method, proposer, seed), notes)
@@ -132,7 +140,9 @@ def fit(
         requests = parse_boundaries(boundaries, parts, plain_runs[0].grid.names)
         best = attempt(requests)
         if best.winner.walls.misread and not best.winner.within(1e-4):
-            flipped = {index: not best.winner.walls.grid.axes[index].periodic for index in best.winner.walls.misread}
+            flipped = {
+                index: not best.winner.walls.grid.axes[index].periodic for index in best.winner.walls.misread
+            }
             other = attempt(replace(requests, periodic=requests.periodic | flipped))
             best = other if other.winner.error < 0.5 * best.winner.error else best
 
@@ -143,8 +153,8 @@ def fit(
         if isinstance(best.winner.law, GlobalLaw):
             final = finish_global(best.contest, best.winner.law, subsample)
         else:
-            assert best.proposer is not None and best.winner.candidate is not None
-            final = finish_local(best.contest, best.proposer, best.winner.candidate, subsample, client, on_chunk)
+            assert best.proposer is not None
+            final = finish_local(best.contest, best.proposer, best.winner, subsample, client, on_chunk)
         record = make_record(best.contest, best.winner, final, method, best.notes)
     model = Model(record, [path for one in datasets for path in source_paths(one)])
     warn_of(model.warnings)

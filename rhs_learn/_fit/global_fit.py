@@ -37,32 +37,45 @@ def obstacle(runs: Sequence[Run], survey: Survey) -> str | None:
     return None
 
 
-def global_candidates(runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, seed: int) -> list[GlobalLaw]:
+def global_candidates(
+    runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, seed: int
+) -> list[GlobalLaw]:
     """The branches with the least error in the rate, each at several strengths of regularisation."""
     states, rates, groups = _pairs(runs, stretches, survey, MAX_PAIRS)
     maps = candidate_maps(states, rates, groups=groups, seed=seed)
     return [GlobalLaw(one, _scale(runs, survey)) for one in maps[:8]]
 
 
-def refit_global(law: GlobalLaw, runs: Sequence[Run], survey: Survey, subsample: bool) -> tuple[GlobalLaw, int]:
+def refit_global(
+    law: GlobalLaw, runs: Sequence[Run], survey: Survey, subsample: bool
+) -> tuple[GlobalLaw, int]:
     """The same settings on all runs, and the number of snapshots that gave a pair."""
     whole = [Stretch(index, 0, run.length) for index, run in enumerate(runs)]
-    states, rates, groups = _pairs(runs, whole, survey, MAX_PAIRS if subsample else sum(run.length for run in runs))
-    return GlobalLaw(fit_map(states, rates, groups=groups, **asdict(law.network.settings)), law.scale), len(states)
+    states, rates, groups = _pairs(
+        runs, whole, survey, MAX_PAIRS if subsample else sum(run.length for run in runs)
+    )
+    return GlobalLaw(fit_map(states, rates, groups=groups, **asdict(law.network.settings)), law.scale), len(
+        states
+    )
 
 
 def _scale(runs: Sequence[Run], survey: Survey) -> np.ndarray:
     return np.repeat([survey.spreads[name] for name in survey.fields], runs[0].grid.size)
 
 
-def _pairs(runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pairs(
+    runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, most: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     share = most / sum(stretch.length for stretch in stretches)
     states, rates, groups = [], [], []
     for stretch in stretches:
         run = runs[stretch.run].part(stretch.snapshots)
         values = run.load()
         if survey.noisy:
-            values |= {name: denoise(values[name], run.grid, level).values for name, level in noise_levels(survey).items()}
+            values |= {
+                name: denoise(values[name], run.grid, level).values
+                for name, level in noise_levels(survey).items()
+            }
         chosen = spread_evenly(run.length, max(2, int(share * run.length + 1e-9)))
         for name in survey.fields:
             if rate_name(name) not in values:

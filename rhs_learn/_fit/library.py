@@ -42,12 +42,20 @@ class Inventory:
 
     def derivatives(self, lowest: int, highest: int, names: Sequence[str] | None = None) -> list[Symbol]:
         """Derivatives of the fields. Of the mixed ones above second order, only a Laplacian's are kept."""
-        orders = [one for one in all_orders(len(self.axes), lowest, highest) if sum(n % 2 for n in one) < 2 or sum(one) == 2]
+        orders = [
+            one
+            for one in all_orders(len(self.axes), lowest, highest)
+            if sum(n % 2 for n in one) < 2 or sum(one) == 2
+        ]
         return [Symbol(name, one) for one in orders for name in names or self.fields]
 
     def symbols(self) -> list[Symbol]:
         """Everything that the user may name in a term or as a function's argument."""
-        every = [Symbol(name, one) for one in all_orders(len(self.axes)) for name in (*self.fields, *self.coefficients)]
+        every = [
+            Symbol(name, one)
+            for one in all_orders(len(self.axes))
+            for name in (*self.fields, *self.coefficients)
+        ]
         return every + self.plain(self.axes) + [Symbol(name) for name in (*self.parameters, *self.functions)]
 
 
@@ -58,7 +66,11 @@ def library_terms(inventory: Inventory, positional: bool = False) -> list[Term]:
     small = len(fields) * dimensions <= 2
 
     def monomials(lowest: int, highest: int) -> list[Term]:
-        return [Term.of(*one) for n in range(lowest, highest + 1) for one in combinations_with_replacement(fields, n)]
+        return [
+            Term.of(*one)
+            for n in range(lowest, highest + 1)
+            for one in combinations_with_replacement(fields, n)
+        ]
 
     terms = monomials(0, 5 if alone else 3 if len(fields) <= 4 else 2)
     for symbol in inventory.derivatives(1, 4):
@@ -74,11 +86,15 @@ def library_terms(inventory: Inventory, positional: bool = False) -> list[Term]:
     if alone and dimensions == 1:
         terms += [Term.of(slopes[0], symbol) for symbol in inventory.derivatives(2, 3)]
     for flux in ((axis, order) for axis in range(dimensions) for order in (1, 2)):
-        terms += [Term(monomial.factors, flux) for monomial in monomials(2, 4 if alone else 3 if small else 2)]
+        terms += [
+            Term(monomial.factors, flux) for monomial in monomials(2, 4 if alone else 3 if small else 2)
+        ]
 
     linear = [Term.of(symbol) for symbol in inventory.derivatives(1, 2) if max(symbol.orders) == symbol.order]
     transport = [Term.of(value, slope) for value in fields for slope in slopes]
-    scalable = [term for term in terms if len(term.factors) <= (3 if not term.order else 2 if term.flux else 1)] + transport
+    scalable = [
+        term for term in terms if len(term.factors) <= (3 if not term.order else 2 if term.flux else 1)
+    ] + transport
     for name, count in inventory.parameters.items():
         terms += [term.times(Symbol(name)) for term in scalable]
         if count > 2 and len(inventory.parameters) <= 2:
@@ -129,7 +145,9 @@ def library_blocks(inventory: Inventory, seed: int, positional: bool = False) ->
     blocks = {}
     for number, (inputs, members) in enumerate(groups):
         features = _draw(inputs, inventory, np.random.default_rng([seed, number]))
-        few = features.lowest(_DRAWS[min(len(inputs), 3)][1] * (3 if inputs[0].name in inventory.axes else 2) // 2)
+        few = features.lowest(
+            _DRAWS[min(len(inputs), 3)][1] * (3 if inputs[0].name in inventory.axes else 2) // 2
+        )
         for carrier in members:
             full = Block(carrier, features)
             blocks[full if carrier == Term() else Block(carrier, few)] = full
@@ -163,4 +181,6 @@ def _draw(inputs: Sequence[Symbol], inventory: Inventory, rng: np.random.Generat
         directions = np.abs(directions)
     low, high = np.array([inventory.ranges[symbol.text(inventory.axes)] for symbol in inputs]).T
     half_range = np.where(high > low, (high - low) / 2, 1.0)
-    return Features(tuple(inputs), (low + high) / 2, half_range, sizes[:, None] * directions, phases % (2 * np.pi))
+    return Features(
+        tuple(inputs), (low + high) / 2, half_range, sizes[:, None] * directions, phases % (2 * np.pi)
+    )

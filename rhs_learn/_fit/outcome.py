@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._fit import report, trust
-from rhs_learn._fit.candidates import Candidate, Proposer, shortlisted
+from rhs_learn._fit.candidates import Proposer, shortlisted
 from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit, widest
@@ -52,19 +52,40 @@ def finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
 
 
 def finish_local(
-    contest: Contest, proposer: Proposer, candidate: Candidate, subsample: bool, scheduler: Scheduler, on_chunk: Callable[[float], None]
+    contest: Contest,
+    proposer: Proposer,
+    winner: Trial,
+    subsample: bool,
+    scheduler: Scheduler,
+    on_chunk: Callable[[float], None],
 ) -> Final:
     runs, survey, split, seed = contest.runs, contest.survey, contest.split, proposer.seed
-    fitted = refit(candidate, runs, split, survey, subsample=subsample, scheduler=scheduler, seed=seed, on_chunk=on_chunk)
-    law = candidate.law
-    coefficients = {name: fitted.coefficients[name][: one.coefficients.size] for name, one in law.equations.items()}
+    candidate, law = winner.candidate, winner.law
+    assert candidate is not None and isinstance(law, Law)
+    fitted = refit(
+        candidate, runs, split, survey, subsample=subsample, scheduler=scheduler, seed=seed, on_chunk=on_chunk
+    )
+    coefficients = {
+        name: fitted.coefficients[name][: one.coefficients.size] for name, one in law.equations.items()
+    }
     if law.closed_form:
         # So that the printed equation is exactly the integrated one.
-        coefficients = {name: np.array([float(f"{c:.10g}") for c in one]) for name, one in coefficients.items()}
+        coefficients = {
+            name: np.array([float(f"{c:.10g}") for c in one]) for name, one in coefficients.items()
+        }
     used = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
-    law = replace(law.with_coefficients(coefficients), functions={n: one for n, one in law.functions.items() if Symbol(n) in used})
+    law = replace(
+        law.with_coefficients(coefficients),
+        functions={n: one for n, one in law.functions.items() if Symbol(n) in used},
+    )
     axes = runs[0].grid.names
-    final = Final(law, report.settings_text(candidate, axes, split.modal, split.width), fitted.snapshots, fitted.thinned, fitted.ranges)
+    final = Final(
+        law,
+        report.settings_text(candidate, law, axes, split.modal, split.width),
+        fitted.snapshots,
+        fitted.thinned,
+        fitted.ranges,
+    )
     for name, choice in candidate.choices.items():
         final.scatter[name] = scatter(choice, fitted.triangles[name], fitted.coefficients[name])
         final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
@@ -83,16 +104,33 @@ def make_record(contest: Contest, winner: Trial, final: Final, method: str, note
     runs, survey = contest.runs, contest.survey
     data, grid = runs[0].data, winner.walls.grid
     sources = list(dict.fromkeys(run.data.attrs["source"] for run in runs))
-    causes = [*trust.poor_data(survey, winner.verdict), *final.causes, *(trust.poor_prediction(winner.verdict) if winner.verdict else [])]
+    causes = [
+        *trust.poor_data(survey, winner.verdict),
+        *final.causes,
+        *(trust.poor_prediction(winner.verdict) if winner.verdict else []),
+    ]
     if winner.verdict is None and not winner.within(0.05) and not survey.noisy:
-        causes.append("The law explains the masked data badly. A field or forcing may be missing, or the data too coarse.")
+        causes.append(
+            "The law explains the masked data badly. A field or forcing may be missing, or the data too coarse."
+        )
     if not winner.within(0.01):
-        ends = dict.fromkeys(f"the {('low', 'high')[side]} end of {grid.names[axis]}" for _, axis, side in winner.walls.unexplained)
-        causes += [f"No fixed value or slope explains {end}; the condition there may change in time or be of another kind." for end in ends]
+        ends = dict.fromkeys(
+            f"the {('low', 'high')[side]} end of {grid.names[axis]}"
+            for _, axis, side in winner.walls.unexplained
+        )
+        causes += [
+            f"No fixed value or slope explains {end}; the condition there may change in time or be of another kind."
+            for end in ends
+        ]
     if angular := [name for name in grid.names if data[name].attrs.get("angular")]:
-        causes.append(f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in degrees, near these latitudes.")
+        causes.append(
+            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in degrees, near these latitudes."
+        )
     if survey.masked:
-        notes = [*notes, "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask."]
+        notes = [
+            *notes,
+            "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask.",
+        ]
     content = {
         "method": "local" if method == "local" else report.kind_of(winner),
         "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
@@ -111,15 +149,37 @@ def make_record(contest: Contest, winner: Trial, final: Final, method: str, note
 def _training(contest: Contest, winner: Trial, final: Final) -> Training:
     run, survey, grid = contest.runs[0], contest.survey, winner.walls.grid
     read = {symbol.name for symbol in final.law.symbols()} if isinstance(final.law, Law) else set()
-    givens = {name: role for role in ("parameter", "forcing", "static") for name in run.named(role) if read & {name, reciprocal(name)}}
-    givens |= {name: "static" for name, role in givens.items() if role == "forcing" and "time" not in run.data[name].dims}
+    givens = {
+        name: role
+        for role in ("parameter", "forcing", "static")
+        for name in run.named(role)
+        if read & {name, reciprocal(name)}
+    }
+    givens |= {
+        name: "static"
+        for name, role in givens.items()
+        if role == "forcing" and "time" not in run.data[name].dims
+    }
     values = run.part(slice(0, 1)).load()
     parts = field_parts(run.data)
-    ranges = widest({name: survey.ranges[name] for name in (*survey.fields, *givens)}, final.ranges)
+    equations = final.law.equations.values() if isinstance(final.law, Law) else ()
+    inputs = {
+        symbol.text(grid.names)
+        for one in equations
+        for block, _ in one.blocks()
+        for symbol in block.features.inputs
+    }
+    ranges = widest(
+        {name: ends for name, ends in survey.ranges.items() if name in {*survey.fields, *givens, *inputs}},
+        final.ranges,
+    )
     return Training(
         grid=grid,
         parts=parts,
-        attrs={name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES} for name in (*parts, *grid.names, "time")},
+        attrs={
+            name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES}
+            for name in (*parts, *grid.names, "time")
+        },
         givens=givens,
         statics={name: values[name][0] for name, role in givens.items() if role == "static"},
         ranges=ranges | {axis.name: (float(axis.points[0]), float(axis.points[-1])) for axis in grid.axes},

@@ -31,7 +31,9 @@ class Prior:
         """A prior under which any block may be about as large as the rate."""
         return cls(_SEARCH_DECAY, max(row_error / size, 1e-9))
 
-    def penalty(self, columns: Sequence[Column], norms: np.ndarray, full: dict[Block, Block] | None = None) -> np.ndarray:
+    def penalty(
+        self, columns: Sequence[Column], norms: np.ndarray, full: dict[Block, Block] | None = None
+    ) -> np.ndarray:
         """The weight of each coefficient in the ridge term, given the norms of the weighted columns."""
         penalty = np.zeros(norms.size)
         for column, span in zip(columns, spans(columns), strict=True):
@@ -44,7 +46,9 @@ class Prior:
         return penalty
 
 
-def likeliest_priors(columns: Sequence[Column], factor: np.ndarray, independent: float) -> list[tuple[Prior, float]]:
+def likeliest_priors(
+    columns: Sequence[Column], factor: np.ndarray, independent: float
+) -> list[tuple[Prior, float]]:
     """Per feature scale, the ridge of greatest marginal likelihood and its Occam factor; best first.
 
     `factor` is the triangle of the rows [columns | target], which hold `independent` independent errors.
@@ -66,7 +70,7 @@ def likeliest_priors(columns: Sequence[Column], factor: np.ndarray, independent:
         gains = (singular / ridges[:, None]) ** 2
         squares = rest[-1, -1] ** 2 + ((left.T @ rest[:-1, -1]) ** 2 / (1 + gains)).sum(axis=1)
         occam = np.log1p(gains).sum(axis=1)
-        evidence = independent * np.log(squares + 1e-300) + occam
+        evidence = independent * np.log(squares + 1e-18 * np.sum(factor[:, -1] ** 2) + 1e-300) + occam
         best = int(np.argmin(evidence))
         found.append((evidence[best], Prior(decay, float(ridges[best])), float(occam[best])))
     return [(prior, occam) for _, prior, occam in sorted(found, key=lambda entry: entry[0])]

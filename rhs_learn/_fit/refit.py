@@ -33,7 +33,7 @@ class _Pilot:
     target: Target
     columns: tuple[Column, ...]
     coefficients: np.ndarray
-    errors: np.ndarray
+    typical: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -79,22 +79,38 @@ def refit(
     on_chunk: Callable[[float], None],
 ) -> Refit:
     choices = candidate.choices
-    pilots = [_Pilot(c.selector.rows.target, c.columns, c.coefficients, c.selector.rows.errors) for c in choices.values()]
+    pilots = [
+        _Pilot(c.selector.rows.target, c.columns, c.coefficients, c.selector.rows.typical)
+        for c in choices.values()
+    ]
     columns = 8 + sum(map(width, {column for pilot in pilots for column in pilot.columns}))
     size = runs[0].grid.size
     thinned = subsample and not split.modal and size > _THINNED_ROWS
     # Windows overlap by half, so that every snapshot has weight in one of them.
     stride = max(1, split.width // 2) if sum(run.length for run in runs) > 40 else 1
-    recipe = _Recipe(candidate.law, pilots, survey, split.modal, split.width, stride, _THINNED_ROWS if thinned else None, seed)
+    recipe = _Recipe(
+        candidate.law,
+        pilots,
+        survey,
+        split.modal,
+        split.width,
+        stride,
+        _THINNED_ROWS if thinned else None,
+        seed,
+    )
     chunks = [chunk for index, run in enumerate(runs) for chunk in _chunks(index, run, recipe, columns)]
     if subsample:
         work = columns * size * max(chunk.length for chunk in chunks) * (4 if split.modal else 1)
-        chunks = [chunks[index] for index in spread_evenly(len(chunks), max(4, min(len(runs), 16), _WORK // work))]
+        chunks = [
+            chunks[index] for index in spread_evenly(len(chunks), max(4, min(len(runs), 16), _WORK // work))
+        ]
     tasks = [partial(_summarise, recipe, runs[chunk.run].grid) for chunk in chunks]
     parts = [runs[chunk.run].part(chunk.snapshots).data for chunk in chunks]
     total = map_reduce(tasks, parts, _combine, scheduler, on_chunk)
     triangles = dict(zip(choices, total.triangles, strict=True))
-    coefficients = {name: newton_step(triangles[name], c.coefficients, c.penalty) for name, c in choices.items()}
+    coefficients = {
+        name: newton_step(triangles[name], c.coefficients, c.penalty) for name, c in choices.items()
+    }
     used = {(chunk.run, snapshot) for chunk in chunks for snapshot in range(chunk.start, chunk.stop)}
     return Refit(coefficients, triangles, total.ranges, len(used), thinned)
 
@@ -119,13 +135,15 @@ def _summarise(recipe: _Recipe, grid: Grid, data: xr.Dataset) -> _Summary:
         count = min(recipe.width, run.length)
         last = run.length - count
         starts = np.unique(np.minimum(np.arange(0, last + recipe.stride, recipe.stride), last))
-        segment = window_segment(run, starts[:, None] + np.arange(count), recipe.survey.fields, recipe.budget, recipe.seed)
+        segment = window_segment(
+            run, starts[:, None] + np.arange(count), recipe.survey.fields, recipe.budget, recipe.seed
+        )
     columns = [column for pilot in recipe.pilots for column in (*pilot.columns, *pilot.target.columns)]
     design = build_design([segment], columns, recipe.law.scheme, recipe.law.functions)
     triangles = []
     for pilot in recipe.pilots:
         rows = make_rows(design, pilot.target)
-        rows.errors = pilot.errors
+        rows.typical = pilot.typical
         rows.reweight(pilot.columns, pilot.coefficients)
         triangles.append(triangle(rows.linearised(pilot.columns, pilot.coefficients)))
     fields = segment.smooth or {name: segment.values[name] for name in recipe.survey.fields}
@@ -137,5 +155,10 @@ def _combine(one: _Summary, other: _Summary) -> _Summary:
     return replace(one, triangles=triangles, ranges=widest(one.ranges, other.ranges))
 
 
-def widest(one: Mapping[str, tuple[float, float]], other: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    return {name: (min(*ends, *other.get(name, ends)), max(*ends, *other.get(name, ends))) for name, ends in one.items()}
+def widest(
+    one: Mapping[str, tuple[float, float]], other: Mapping[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    return {
+        name: (min(*ends, *other.get(name, ends)), max(*ends, *other.get(name, ends)))
+        for name, ends in one.items()
+    }

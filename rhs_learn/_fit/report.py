@@ -38,12 +38,18 @@ def candidates_text(contest: Contest, winner: Trial, method: str) -> list[str]:
             least = min(trial.error for trial in trials)
             lines.append(f"{kind}: {len(trials)} integrated, least held-out error {least:.1e}")
         elif not trials and method == "auto":
-            lines.append(f"{kind}: " + ("not needed" if winner.within(1e-3) or kind == "local" else "not tried; it needs 20 or more small runs on one grid"))
+            lines.append(
+                f"{kind}: "
+                + (
+                    "not needed"
+                    if winner.within(1e-3) or kind == "local"
+                    else "not tried; it needs 20 or more small runs on one grid"
+                )
+            )
     return lines
 
 
-def settings_text(candidate: Candidate, axes: Sequence[str], modal: bool, width: int) -> list[str]:
-    law = candidate.law
+def settings_text(candidate: Candidate, law: Law, axes: Sequence[str], modal: bool, width: int) -> list[str]:
     order = max((symbol.order for symbol in law.symbols()), default=0)
     fluxes: list[str] = []
     lines = []
@@ -53,12 +59,26 @@ def settings_text(candidate: Candidate, axes: Sequence[str], modal: bool, width:
         fluxes += [part.text(axes) for part in choice.parts if isinstance(part, Term) and part.flux]
         if choice.prior:
             count = sum(block.features.phases.size for block, _ in choice.equation().blocks())
-            lines.append(f"{name}: {count} random features, feature scale 1/{choice.prior.decay:g} of their highest frequency, ridge {choice.prior.ridge:.0e}")
+            lines.append(
+                f"{name}: {count} random features, feature scale 1/{choice.prior.decay:g} of their highest frequency, ridge {choice.prior.ridge:.0e}"
+            )
         if choice.stepping is not None:
-            lines.append(f"{name}: the data bear the error of first-order time steps of about {abs(choice.stepping):.2g}, which the law leaves out")
-    in_time = "weak form on the modes that stand out of the noise" if modal else f"order {2 * width - 2} in time" if width > 1 else "the stored rates"
+            lines.append(
+                f"{name}: the data bear the error of first-order time steps of about {abs(choice.stepping):.2g}, which the law leaves out"
+            )
+    in_time = (
+        "weak form on the modes that stand out of the noise"
+        if modal
+        else f"order {2 * width - 2} in time"
+        if width > 1
+        else "the stored rates"
+    )
     first = f"derivatives up to order {order}, {_scheme_text(law.scheme)}; {in_time}"
-    return [first, *([f"differenced in flux form: {', '.join(dict.fromkeys(fluxes))}"] if fluxes else []), *lines]
+    return [
+        first,
+        *([f"differenced in flux form: {', '.join(dict.fromkeys(fluxes))}"] if fluxes else []),
+        *lines,
+    ]
 
 
 def data_text(runs: Sequence[Run], survey: Survey, snapshots: int, thinned: bool) -> str:
@@ -72,4 +92,6 @@ def data_text(runs: Sequence[Run], survey: Survey, snapshots: int, thinned: bool
 
 
 def _scheme_text(scheme: Scheme) -> str:
-    return "spectral where the axis allows" if scheme == "spectral" else f"centred differences of order {scheme}"
+    return (
+        "spectral where the axis allows" if scheme == "spectral" else f"centred differences of order {scheme}"
+    )

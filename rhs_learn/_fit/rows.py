@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from rhs_learn._fit.design import Column, Design, Rate
+from rhs_learn._law.law import Block, spans
 from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import triangle
 
@@ -55,7 +56,7 @@ class Rows:
         self.values = target.combine(design, design.matrix)
         self.rate = design.matrix[:, design.indices([Rate(target.field)])[0]]
         self.weights = np.ones(self.values.size)
-        self.errors = np.zeros(0)  # the typical error of each family of test functions
+        self.typical = np.zeros((2, 0))  # `_sizes` that are typical of each family of test functions
 
     @property
     def size(self) -> float:
@@ -75,7 +76,10 @@ class Rows:
 
     def factor(self, columns: Sequence[Column]) -> np.ndarray:
         """The triangle of the weighted rows [columns | target]."""
-        return triangle(np.column_stack([self.design.matrix[:, self.design.indices(columns)], self.values]) * self.weights[:, None])
+        return triangle(
+            np.column_stack([self.design.matrix[:, self.design.indices(columns)], self.values])
+            * self.weights[:, None]
+        )
 
     def residual(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         return self.values - self.design.matrix[:, self.design.indices(columns)] @ coefficients
@@ -86,37 +90,43 @@ class Rows:
         while count > self.values.size / 4 and len(columns) > 1:
             columns = columns[: len(columns) // 2]
             count = len(self.design.indices(columns))
-        for _ in range(2):
+
+        def solution() -> np.ndarray:
             factor = self.factor(columns)
-            coefficients = ridge_solve(factor, 1e-10 * np.linalg.norm(factor[:, :-1], axis=0))
-            self.errors = self._typical_errors(self.residual(columns, coefficients))
-            self.reweight(columns, coefficients)
+            return ridge_solve(factor, 1e-10 * np.linalg.norm(factor[:, :-1], axis=0))
+
+        # Narrow test functions may hold little but amplified round-off, so the wide ones speak first.
+        self.weights = 30.0 ** (self.design.family - self.design.family.max())
+        for _ in range(2):
+            self._adapt(columns, solution())
 
     def settle(self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray) -> None:
         """Set the weights from one equation's own residual, refitting it until that stops shrinking."""
         relative = penalty / self.size
-        # Starting from the few best rows finds a precise consensus that gross errors would hide.
-        for quantile in (0.08, 0.4) if self.values.size > 100 * coefficients.size else (0.4,):
-            for step in range(12):
-                previous = self.size
-                self.errors = self._typical_errors(self.residual(columns, coefficients), quantile)
-                self.reweight(columns, coefficients)
-                if step and abs(np.log(self.size / previous)) < 0.1:
-                    break
-                coefficients = ridge_solve(self.factor(columns), relative * self.size)
+        for step in range(15):
+            previous = self.size
+            self._adapt(columns, coefficients)
+            if step and abs(np.log(self.size / previous)) < 0.1:
+                break
+            coefficients = ridge_solve(self.factor(columns), relative * self.size)
 
     def reweight(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
-        typical = self.errors[np.minimum(self.design.family, self.errors.size - 1)]
-        self.weights = 1 / np.hypot(typical, self.residual(columns, coefficients))
+        self._weigh(self._sizes(columns, coefficients))
 
     def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         """Rows [J | r] whose least-squares solution is the step from `coefficients` to the best ones."""
         chosen = self.design.matrix[:, self.design.indices(columns)]
         return np.column_stack([chosen, self.values - chosen @ coefficients]) * self.weights[:, None]
 
-    def refine(self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def refine(
+        self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The best coefficients from the weighted least-squares ones, and the weighted residual."""
         return coefficients, self.weights * self.residual(columns, coefficients)
+
+    def amplification(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
+        """A charge, in squares, for an equation that amplifies noise."""
+        return 0.0
 
     def loss(self, squares: np.ndarray) -> np.ndarray:
         """A residual sum of squares in units of what one term costs.
@@ -128,20 +138,35 @@ class Rows:
         digits = -0.5 * np.log10(np.minimum(squares / self.size**2, 4.0) + 1e-24)
         return -np.log(0.07 + 0.13 * digits) / 0.13
 
-    def _typical_errors(self, residual: np.ndarray, quantile: float = 0.4) -> np.ndarray:
-        errors = []
-        floor = 1e-14 * (np.abs(self.rate).max() or 1.0)
-        for family in range(self.design.family.max() + 1):
+    def _sizes(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
+        """Per row, the size of the residual and that of the contributions which balance in it: (2, rows)."""
+        parts = [
+            self.design.matrix[:, self.design.places[one]] @ coefficients[span]
+            for one, span in zip(columns, spans(columns), strict=True)
+        ]
+        return np.array([np.abs(self.values - sum(parts)), np.abs(self.rate) + sum(map(np.abs, parts))])
+
+    def _adapt(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
+        """Measure what is typical of each family of test functions, and reweight."""
+        sizes = self._sizes(columns, coefficients)
+        self.typical = np.ones((2, self.design.family.max() + 1)) * sizes.max(axis=1, keepdims=True)
+        for family in np.unique(self.design.family):
             members = self.design.family == family
-            if not members.any():
-                errors.append(np.abs(residual).max() + floor)
-                continue
-            sizes = np.abs(residual[members])
-            order = np.argsort(sizes)
             # Rows where nothing happens have no error, and no say in what is typical.
-            say = np.cumsum(np.sqrt(np.abs(self.rate[members]))[order])
-            errors.append(3 * sizes[order[np.searchsorted(say, quantile * say[-1])]] + floor)
-        return np.array(errors)
+            say = np.sqrt(np.abs(self.rate[members]))
+            for kind, level in enumerate((0.4, 0.5)):
+                order = np.argsort(sizes[kind, members])
+                self.typical[kind, family] = sizes[kind, members][
+                    order[np.searchsorted(np.cumsum(say[order]), level * say.sum())]
+                ]
+        self.typical += 1e-14 * (np.abs(self.rate).max() or 1.0)
+        self._weigh(sizes)
+
+    def _weigh(self, sizes: np.ndarray) -> None:
+        error, balance = self.typical[:, np.minimum(self.design.family, self.typical.shape[1] - 1)]
+        # A row with large terms has a large error to expect. Else one whose residual is small by chance
+        # would have the leverage to hold the fit in place.
+        self.weights = 1 / np.hypot(3 * error * np.maximum(1.0, sizes[1] / (3 * balance)), sizes[0])
 
 
 class NoisyRows(Rows):
@@ -154,16 +179,18 @@ class NoisyRows(Rows):
 
     def __init__(self, design: Design, target: Target) -> None:
         super().__init__(design, target)
-        assert design.response is not None and design.rate_noise is not None
+        assert design.response is not None and design.rate_noise is not None and design.signal is not None
         self._response = design.response
         self._target_response = target.combine(design, design.response)
         self._rate_variance = design.rate_noise * target.noise**2
-        self.weights = self._rate_variance**-0.5
+        # The search by plain least squares looks only at rows with signal, where its bias is slight.
+        self._focus = np.sqrt((design.signal + 1e-3) / (design.signal + 3.0))
+        self.weights = self._focus * self._rate_variance**-0.5
         self.unit = _CHI_SQUARE_PER_TERM
 
     @property
     def independent(self) -> float:
-        return float(self.values.size)
+        return float(np.sum(self._focus**2))
 
     @property
     def clusters(self) -> np.ndarray:
@@ -172,16 +199,18 @@ class NoisyRows(Rows):
     def calibrate(self, columns: Sequence[Column]) -> None:
         """Cautious first weights: as if each term alone had to explain the rate."""
         chosen = self.design.indices([column for column in columns if isinstance(column, Term)])
-        norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
-        scaled = self._response[..., chosen] * (self.size / np.where(norms > 0, norms, np.inf))
-        self.weights = (self._rate_variance + np.mean(scaled**2, axis=(1, 2))[self.design.mode]) ** -0.5
+        noise = np.mean(self._response[..., chosen] ** 2, axis=1)
+        for _ in range(3):
+            norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
+            variance = np.mean(noise * (self.size / np.where(norms > 0, norms, np.inf)) ** 2, axis=1)
+            self.weights = self._focus * (self._rate_variance + variance[self.design.mode]) ** -0.5
 
     def settle(self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray) -> None:
         self.reweight(columns, coefficients)
 
     def set_unit(self, least_squares: float) -> None:
         """Raise the price of a term where more than noise is left at best, or the noise is very low."""
-        count = self.values.size
+        count = self.independent
         self.unit = max(
             _CHI_SQUARE_PER_TERM * max(1.0, least_squares / count),
             0.3 * (least_squares - 1.3 * count),
@@ -189,7 +218,8 @@ class NoisyRows(Rows):
         )
 
     def reweight(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
-        self.weights = self._variance(self._response[..., self.design.indices(columns)], coefficients)[0] ** -0.5
+        variance, _ = self._variance(self._response[..., self.design.indices(columns)], coefficients)
+        self.weights = self._focus * variance**-0.5
 
     def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         chosen = self.design.indices(columns)
@@ -200,12 +230,16 @@ class NoisyRows(Rows):
         slopes = matrix - (residual / variance)[:, None] * shared[self.design.mode]
         return np.column_stack([slopes, residual]) / np.sqrt(variance)[:, None]
 
-    def refine(self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def refine(
+        self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         def objective(rows: np.ndarray, values: np.ndarray) -> float:
             return float(np.sum(rows[:, -1] ** 2) + np.sum((penalty * values) ** 2))
 
         rows = self.linearised(columns, coefficients)
-        for _ in range(6 if len(columns) else 0):
+        if not self._identifiable(columns):
+            return coefficients, np.full(self.values.size, self.size)
+        for _ in range(4 if len(columns) else 0):
             trial = newton_step(triangle(rows), coefficients, penalty)
             trial_rows = self.linearised(columns, trial)
             gain = objective(rows, coefficients) - objective(trial_rows, trial)
@@ -215,8 +249,31 @@ class NoisyRows(Rows):
                 break
         return coefficients, rows[:, -1]
 
+    def amplification(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
+        # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
+        variance, _ = self._variance(self._response[..., self.design.indices(columns)], coefficients)
+        return 0.1 * float(self._focus**2 @ np.log(variance / self._rate_variance))
+
     def loss(self, squares: np.ndarray) -> np.ndarray:
         return squares / self.unit
+
+    def _identifiable(self, columns: Sequence[Column]) -> bool:
+        """Whether every mix of the terms is mostly signal.
+
+        A mix that vanishes on the signal, such as a term less its flux form, is all noise: a huge multiple
+        of it would swell the variance until any misfit looked like noise.
+        """
+        chosen = self.design.indices([column for column in columns if not isinstance(column, Block)])
+        if not chosen:
+            return True
+        factor = triangle(self.design.matrix[:, chosen] * self.weights[:, None])
+        if not np.diag(factor).all():
+            return False
+        per_mode = np.bincount(self.design.mode, self.weights**2) / self._response.shape[1]
+        noise = triangle(
+            (self._response[..., chosen] * np.sqrt(per_mode)[:, None, None]).reshape(-1, len(chosen))
+        )
+        return bool(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2 < 0.6)
 
     def _variance(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         noise = self._target_response - response @ coefficients
@@ -229,4 +286,6 @@ def make_rows(design: Design, target: Target) -> Rows:
 
 def newton_step(factor: np.ndarray, coefficients: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """The new coefficients, from the triangle of rows linearised at `coefficients`."""
-    return ridge_solve(np.column_stack([factor[:, :-1], factor[:, -1] + factor[:, :-1] @ coefficients]), penalty)
+    return ridge_solve(
+        np.column_stack([factor[:, :-1], factor[:, -1] + factor[:, :-1] @ coefficients]), penalty
+    )

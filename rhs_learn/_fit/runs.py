@@ -52,7 +52,9 @@ class Run:
             values |= real_parts(str(name), self.grid.trim(field.values), field.dtype.kind == "c")
         for name in self.named("rate"):
             of = data[name].attrs["of"]
-            parts = real_parts(of, self.grid.trim(data[name].transpose(*dims).values), data[of].dtype.kind == "c")
+            parts = real_parts(
+                of, self.grid.trim(data[name].transpose(*dims).values), data[of].dtype.kind == "c"
+            )
             values |= {rate_name(field): rate for field, rate in parts.items()}
         for name in (*self.named("parameter"), *self.named("forcing"), *self.named("static")):
             values[name] = self.grid.trim(given_values(data[name], dims))
@@ -74,7 +76,9 @@ def make_runs(datasets: Sequence[xr.Dataset]) -> list[Run]:
         names = [str(dim) for dim in next(iter(data.data_vars.values())).dims[1:]]
         _check_grid(data, names)
         key = tuple(data[name].values.tobytes() for name in names)
-        runs.append(Run(data, grids.setdefault(key, Grid(tuple(Axis(name, data[name].values) for name in names)))))
+        runs.append(
+            Run(data, grids.setdefault(key, Grid(tuple(Axis(name, data[name].values) for name in names))))
+        )
     shortest, longest = (pick(runs, key=lambda run: run.length) for pick in (min, max))
     needed = MIN_SNAPSHOTS if len(runs) < 3 else 3
     if longest.length < needed or shortest.length < 2:

@@ -60,7 +60,9 @@ def split_runs(runs: Sequence[Run], survey: Survey) -> Split:
         held = _held_out_windows(runs, modal, 3 if size <= 2**16 else 2, most_steps)
         training = []
         for index, run in enumerate(runs):
-            cuts = [edge for window in held if window.run == index for edge in (window.start + 1, window.stop)]
+            cuts = [
+                edge for window in held if window.run == index for edge in (window.start + 1, window.stop)
+            ]
             edges = np.reshape([0, *sorted(cuts), run.length], (-1, 2))
             training += [Stretch(index, start, stop) for start, stop in edges.tolist() if stop - start > 1]
     stretch = max(one.length for one in training)
@@ -76,7 +78,10 @@ def sample_segments(runs: Sequence[Run], split: Split, survey: Survey, seed: int
         count = int(np.clip(_SAMPLE_POINTS // (size * pieces[0].length), 1, 8))
         count = max(count, min(len(runs), 6) if runs[0].named("parameter") else 1)
         pieces = [pieces[index] for index in spread_evenly(len(pieces), count)]
-        return [mode_segment(runs[one.run].part(one.snapshots), survey, MODE_ROWS // len(pieces)) for one in pieces]
+        return [
+            mode_segment(runs[one.run].part(one.snapshots), survey, MODE_ROWS // len(pieces))
+            for one in pieces
+        ]
 
     starts = [
         (stretch.run, start, width)
@@ -100,7 +105,12 @@ def sample_segments(runs: Sequence[Run], split: Split, survey: Survey, seed: int
 def noisy_pieces(stretch: Stretch, size: int) -> list[Stretch]:
     """A stretch in consecutive pieces that are short enough to filter in memory."""
     longest = int(np.clip(2 * _SAMPLE_POINTS // size, 2 * MIN_NOISY_SNAPSHOTS, 320))
-    edges = np.linspace(stretch.start, stretch.stop, 1 + -(-stretch.length // longest)).round().astype(int).tolist()
+    edges = (
+        np.linspace(stretch.start, stretch.stop, 1 + -(-stretch.length // longest))
+        .round()
+        .astype(int)
+        .tolist()
+    )
     pieces = [Stretch(stretch.run, start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
     return [piece for piece in pieces if piece.length >= MIN_NOISY_SNAPSHOTS]
 

@@ -62,17 +62,28 @@ class Segment:
         families = np.concatenate([np.full(tests(zero).size, tests.family) for tests in self.space])
         return families if self.usable is None else families[self.usable]
 
+    def signal(self) -> np.ndarray:
+        """Per test function in time and in space, the power of the fields over that of their noise."""
+        assert self.smooth is not None and self.noise is not None
+        scaled = np.array([(one - one.mean()) / self.noise[name] for name, one in self.smooth.items()])
+        rows = self.project(np.tensordot(self.time.mean, scaled, (1, 1)))
+        return (rows**2).max(axis=1)
+
     def towards_data(self) -> tuple[Segment, Segment, float]:
         """The denoised segment, the same nudged towards the data, and the size of the nudge."""
         assert self.smooth is not None
-        return self._nudged(self.values | self.smooth, {n: self.values[n] - u for n, u in self.smooth.items()})
+        return self._nudged(
+            self.values | self.smooth, {n: self.values[n] - u for n, u in self.smooth.items()}
+        )
 
     def towards_noise(self) -> tuple[Segment, Segment, float]:
         """Likewise for fresh noise on single snapshots, which shows how each term responds to noise."""
         assert self.smooth is not None and self.noise is not None
         samples = int(np.clip(2**20 // self.grid.size, 12, _NOISE_SAMPLES))
         picks = np.resize(spread_evenly(self.shape[0], samples), samples)
-        base = {name: one[picks] if len(one) > 1 else one for name, one in (self.values | self.smooth).items()}
+        base = {
+            name: one[picks] if len(one) > 1 else one for name, one in (self.values | self.smooth).items()
+        }
         rng = np.random.default_rng(0)
         noise = {name: level * rng.standard_normal(base[name].shape) for name, level in self.noise.items()}
         return replace(self, time=TimeTests.single_snapshots(samples))._nudged(base, noise)
@@ -82,7 +93,9 @@ class Segment:
         return replace(self, values=base, smooth=None), replace(self, values=moved, smooth=None), _NUDGE
 
 
-def window_segment(run: Run, windows: np.ndarray, fields: Sequence[str], budget: int | None, seed: int) -> Segment:
+def window_segment(
+    run: Run, windows: np.ndarray, fields: Sequence[str], budget: int | None, seed: int
+) -> Segment:
     """Local rows for clean data: `windows` (rows, m) of consecutive snapshots, times bumps in space."""
     needed, places = np.unique(windows, return_inverse=True)
     values = run.part(needed).load()
@@ -95,7 +108,9 @@ def window_segment(run: Run, windows: np.ndarray, fields: Sequence[str], budget:
     if not mask.any():
         return segment
     footprint = [2 * reach_on(axis, 8) + 1 for axis in run.grid.axes]
-    touched = ndimage.maximum_filter(mask, footprint, mode=["wrap" if a.periodic else "nearest" for a in run.grid.axes])
+    touched = ndimage.maximum_filter(
+        mask, footprint, mode=["wrap" if a.periodic else "nearest" for a in run.grid.axes]
+    )
     filled = {name: np.where(np.isnan(array), np.nanmean(array), array) for name, array in values.items()}
     return replace(segment, values=filled, usable=segment.project(touched.astype(float)) == 0)
 
@@ -113,7 +128,9 @@ def mode_segment(run: Run, survey: Survey, budget: int) -> Segment:
         counts[np.argmax(counts * np.array([3.0] + [1.0] * len(run.grid.axes)) * (counts > 4))] *= 0.9
     time = smooth_time_tests(run.times, int(counts[0]))
     space = [mode_tests(run.grid, counts[1:].astype(int).tolist())]
-    return Segment(run.grid, values, time, space, smooth={n: one.values for n, one in filtered.items()}, noise=noise)
+    return Segment(
+        run.grid, values, time, space, smooth={n: one.values for n, one in filtered.items()}, noise=noise
+    )
 
 
 def noise_levels(survey: Survey) -> dict[str, float]:

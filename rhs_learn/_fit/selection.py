@@ -19,7 +19,7 @@ from rhs_learn._least_squares.triangular import triangle
 _MAX_BLOCKS = 5
 _STEPPING_COST = 0.4
 _WEAK_SHARE = 0.02
-_NEGLIGIBLE_SHARE = 1e-7  # of the rate: within any simulator's own tolerance
+_NEGLIGIBLE_MISFIT = 5e-8  # of the rate: within any simulator's own tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Choice:
     residual: np.ndarray  # weighted
     size: float  # of the rate, under the same weights
     prior: Prior | None = None
-    occam: float = 0.0
+    occam: float = 0.0  # what the blocks' flexibility and the law's response to noise add to the squares
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -61,7 +61,10 @@ class Choice:
     def plain_misfit(self) -> float:
         """The same without weights, so that the sharpest fronts count most."""
         rows = self.selector.rows
-        return float(np.linalg.norm(rows.residual(self.columns, self.coefficients)) / (np.linalg.norm(rows.rate) or 1.0))
+        return float(
+            np.linalg.norm(rows.residual(self.columns, self.coefficients))
+            / (np.linalg.norm(rows.rate) or 1.0)
+        )
 
     @property
     def cost(self) -> float:
@@ -75,14 +78,21 @@ class Choice:
         return float(rows.loss(np.array(self.squares * (rows.size / self.size) ** 2))) + self.cost
 
     def equation(self) -> Equation:
-        return Equation(self.parts, self.coefficients[: sum(map(width, self.parts))], self.selector.rows.target.known)
+        return Equation(
+            self.parts, self.coefficients[: sum(map(width, self.parts))], self.selector.rows.target.known
+        )
 
 
 class Selector:
     """Searches `terms` and `blocks` (each with its full-sized version) for one field's equation."""
 
     def __init__(
-        self, rows: Rows, terms: Sequence[Term], blocks: Mapping[Block, Block], interval: float, pilot: Choice | None = None
+        self,
+        rows: Rows,
+        terms: Sequence[Term],
+        blocks: Mapping[Block, Block],
+        interval: float,
+        pilot: Choice | None = None,
     ) -> None:
         self.rows, self.terms, self.blocks = rows, list(terms), dict(blocks)
         self._interval = interval
@@ -99,25 +109,36 @@ class Selector:
     def choose(self, fixed: Sequence[Block] = ()) -> Choice:
         """The best equation that has the blocks `fixed` and any of the terms."""
         best = self._settled(fixed, self._choose_beside(fixed))
-        strong = [one for one, share in zip(best.columns, self.shares(best), strict=True) if share > _WEAK_SHARE or one in fixed]
+        strong = [
+            one
+            for one, share in zip(best.columns, self.shares(best), strict=True)
+            if share > _WEAK_SHARE or one in fixed
+        ]
         if len(strong) < len(best.columns) and not isinstance(self.rows, NoisyRows):
             # Weak terms that mimic an unresolved front hold the weights where they suit those terms.
-            weights, errors = self.rows.weights, self.rows.errors
+            weights, typical = self.rows.weights, self.rows.typical
             plainer = self._settled(fixed, self.fit(strong))
             if plainer.score() < best.score():
                 best = plainer
             else:
-                self.rows.weights, self.rows.errors = weights, errors
+                self.rows.weights, self.rows.typical = weights, typical
                 self._factorise()
         weak = min(self.shares(best), default=1.0) < _WEAK_SHARE
-        if weak or 1e-7 < best.misfit < 0.1:
+        if (weak or 1e-7 < best.misfit < 0.1) and not isinstance(self.rows, NoisyRows):
             stepped = self._choose_beside([*fixed, self._stepping], best)
             plausible = abs(stepped.stepping or 0) < 1.05 * self._interval and self.shares(stepped)[-1] < 0.15
             if plausible and stepped.score() < best.score():
                 best = stepped
-        shares = dict(zip(best.columns, self.shares(best), strict=True))
-        kept = [one for one in best.columns if shares[one] > _NEGLIGIBLE_SHARE or isinstance(one, Block)]
-        return self.fit(kept)
+        while best.misfit < _NEGLIGIBLE_MISFIT:
+            shorter = [
+                self.fit([one for one in best.columns if one != old])
+                for old in best.columns
+                if old not in fixed
+            ]
+            if not (enough := [one for one in shorter if one.misfit < _NEGLIGIBLE_MISFIT]):
+                break
+            best = min(enough, key=Choice.score)
+        return best
 
     def choose_blocks(self) -> tuple[Block, ...]:
         """The blocks worth having: added one by one, a step past the last gain, then exchanged."""
@@ -131,7 +152,9 @@ class Selector:
             return scores[frozenset(blocks)]
 
         def extended(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
-            return min(((*blocks, new) for new in self.blocks if new not in blocks), key=score, default=blocks)
+            return min(
+                ((*blocks, new) for new in self.blocks if new not in blocks), key=score, default=blocks
+            )
 
         best = current = extended(())
         while len(current) < _MAX_BLOCKS and len(current) <= len(best):
@@ -149,8 +172,11 @@ class Selector:
         if prior is None and key in self._fits:
             return self._fits[key]
         factor = self._factor_of(columns)
-        penalty = (prior or self._search_prior).penalty(columns, np.linalg.norm(factor[:, :-1], axis=0), self.blocks)
+        penalty = (prior or self._search_prior).penalty(
+            columns, np.linalg.norm(factor[:, :-1], axis=0), self.blocks
+        )
         coefficients, residual = self.rows.refine(columns, ridge_solve(factor, penalty), penalty)
+        occam += self.rows.amplification(columns, coefficients)
         choice = Choice(self, key, coefficients, penalty, residual, self.rows.size, prior, occam)
         return self._fits.setdefault(key, choice) if prior is None else choice
 
@@ -158,50 +184,67 @@ class Selector:
         """Fits under the likeliest prior, under a much stronger ridge, and at the next likeliest scale."""
         if not any(isinstance(column, Block) for column in columns):
             return [self.fit(columns)] * 3
-        first, second, *_ = likeliest_priors(columns, triangle(self._factor_of(columns)), self.rows.independent)
+        first, second, *_ = likeliest_priors(
+            columns, triangle(self._factor_of(columns)), self.rows.independent
+        )
         stronger = replace(first[0], ridge=30 * first[0].ridge), first[1]
-        return [self.fit(columns, prior, occam) for prior, occam in (first, stronger, second)]
+        fits = [self.fit(columns, prior, occam) for prior, occam in (first, stronger, second)]
+        # Cosines that only polish discretisation error would do harm beyond the range of the data.
+        affine = self.fit(columns, replace(first[0], ridge=1e3))
+        if not isinstance(self.rows, NoisyRows) and affine.misfit < 3 * fits[0].misfit + _NEGLIGIBLE_MISFIT:
+            return [affine] * 3
+        return fits
 
     def shares(self, choice: Choice) -> list[float]:
         """The size of each column's contribution, relative to the rate."""
         factor = self._factor_of(choice.columns)
-        return [float(np.linalg.norm(factor[:, span] @ choice.coefficients[span])) / self.rows.size for span in spans(choice.columns)]
+        return [
+            float(np.linalg.norm(factor[:, span] @ choice.coefficients[span])) / self.rows.size
+            for span in spans(choice.columns)
+        ]
 
     def rivals(self, choice: Choice) -> list[Choice]:
         """The equations that one change of a term reaches."""
         fixed = [column for column in choice.columns if not isinstance(column, Term)]
-        return [self.fit(self._join(one, fixed)) for one in self._search(fixed)[0].neighbours(self._support(choice))]
+        return [
+            self.fit(self._join(one, fixed))
+            for one in self._search(fixed)[0].neighbours(self._support(choice))
+        ]
 
     def best_without(self, choice: Choice, banned: Sequence[Term]) -> Choice:
         fixed = [column for column in choice.columns if not isinstance(column, Term)]
         search = self._search(fixed, banned)[0]
         start = tuple(index for index in self._support(choice) if self.terms[index] not in banned)
-        starts = [search.climb(start, search.score), search.path(len(start) + 4)[0]]
+        starts = [search.climb(start), search.path(len(start) + 4)[0]]
         return min((self.fit(self._join(support, fixed)) for support in starts), key=Choice.score)
 
     def _settled(self, fixed: Sequence[Block], best: Choice) -> Choice:
         """Alternate between the weights that suit the equation and the equation that suits the weights."""
-        for _ in range(4):
+        for _ in range(3):
             self.rows.settle(best.columns, best.coefficients, best.penalty)
             self._factorise()
             previous, best = best, self._choose_beside(fixed, best)
-            if best.columns == previous.columns:
+            if best.columns == previous.columns or abs(best.score() - previous.score()) < 0.1:
                 break
         return best
 
     def _choose_beside(self, fixed: Sequence[Column], hint: Choice | None = None) -> Choice:
         search = self._search(fixed)[0]
-        noisy = isinstance(self.rows, NoisyRows)
+        path, hinted = search.path(), [self._support(hint)] if hint else []
+        if not isinstance(self.rows, NoisyRows):
+            return self.fit(self._join(min(map(search.climb, path[:2] + hinted), key=search.score), fixed))
 
         def score(support: Support) -> float:
-            return self.fit(self._join(support, fixed)).score() if noisy else search.score(support)
+            return self.fit(self._join(support, fixed)).score()
 
-        starts = search.path()
-        if noisy:
-            # Least squares overrates long equations here, so every length gets a hearing.
-            starts = list({len(support): support for support in starts[::-1]}.values())
-        starts = sorted(starts, key=score)[: 1 if noisy else 2] + ([self._support(hint)] if hint else [])
-        return self.fit(self._join(min((search.climb(start, score) for start in starts), key=score), fixed))
+        # Least squares overrates long equations here, so shorter ones get a hearing. Elaborate terms can
+        # crowd out a group of plain ones, which therefore get their own search.
+        elaborate = [term for term in self.terms if term.order and 1 < len(term.factors) > 3 - term.order]
+        starts = list(hinted)
+        for supports in (path,) if fixed else (path, self._search(fixed, elaborate)[0].path()):
+            by_length = {len(support): support for support in supports[::-1]}
+            starts += [one for length, one in by_length.items() if length <= len(supports[0]) + 1]
+        return self.fit(self._join(search.climb_by(score, min(starts, key=score)), fixed))
 
     def _search(self, fixed: Sequence[Column], banned: Sequence[Term] = ()) -> tuple[SubsetSearch, float]:
         """A search over the terms once `fixed` is projected out, and the Occam factor of `fixed`."""
@@ -218,8 +261,7 @@ class Selector:
 
     def _factorise(self) -> None:
         self._factor = self.rows.factor(self._columns)
-        if not isinstance(self.rows, NoisyRows):
-            self._fits.clear()
+        self._fits.clear()
         spare = max(self.rows.values.size - len(self._factor), self.rows.values.size / 4)
         least = self._factor[-1, -1] ** 2 * self.rows.values.size / spare
         if isinstance(self.rows, NoisyRows):

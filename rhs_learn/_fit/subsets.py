@@ -77,11 +77,30 @@ class SubsetSearch:
         """The most promising supports that one addition, removal or exchange reaches."""
         smaller = [support[:place] + support[place + 1 :] for place in range(len(support))]
         bases = [*smaller, support] if len(support) < MAX_TERMS else smaller
-        return smaller + [larger for base in bases for larger in self._best_extensions(base) if larger != support]
+        return smaller + [
+            larger for base in bases for larger in self._best_extensions(base) if larger != support
+        ]
 
-    def climb(self, start: Support, score: Callable[[Support], float]) -> Support:
-        """Move to better neighbours, as `score` judges them, until there is none."""
-        while score(best := min(self.neighbours(start), key=score, default=start)) < score(start) - 1e-9:
+    def climb(self, start: Support) -> Support:
+        """Move to better neighbours until there is none."""
+        while (
+            self.score(best := min(self.neighbours(start), key=self.score, default=start))
+            < self.score(start) - 1e-9
+        ):
+            start = best
+        return start
+
+    def climb_by(self, score: Callable[[Support], float], start: Support) -> Support:
+        """The same for a costlier `score`, which is asked only about a few promising neighbours, a few times."""
+        for _ in range(6):
+            ranked = sorted(self.neighbours(start), key=self.score)
+            few = [
+                one
+                for change, count in ((-1, 3), (0, 4), (1, 2))
+                for one in [s for s in ranked if len(s) == len(start) + change][:count]
+            ]
+            if score(best := min(few, key=score, default=start)) > score(start) - 0.01:
+                break
             start = best
         return start
 
@@ -90,12 +109,18 @@ class SubsetSearch:
             rest = self._project_out(base, np.column_stack([self._columns, self._target]))
             squares = self._squares_with_each(rest[:, :-1], rest[:, -1])
             possible = np.flatnonzero(np.isfinite(squares))
-            ranked = possible[np.argsort(self._loss(squares[possible]) + self._costs[possible], kind="stable")]
-            self._extensions[base] = [self._record(tuple(sorted((*base, int(new)))), squares[new]) for new in ranked[:3]]
+            ranked = possible[
+                np.argsort(self._loss(squares[possible]) + self._costs[possible], kind="stable")
+            ]
+            self._extensions[base] = [
+                self._record(tuple(sorted((*base, int(new)))), squares[new]) for new in ranked[:3]
+            ]
         return self._extensions[base]
 
     def _record(self, support: Support, square: float) -> Support:
-        self._scores.setdefault(support, float(self._loss(np.array(square)) + self._costs[list(support)].sum()))
+        self._scores.setdefault(
+            support, float(self._loss(np.array(square)) + self._costs[list(support)].sum())
+        )
         return support
 
     def _project_out(self, support: Support, matrix: np.ndarray) -> np.ndarray:

@@ -62,7 +62,9 @@ def survey(runs: Sequence[Run]) -> Survey:
         samples = [values[name] for _, values in stretches]
         largest = max(map(abs, ranges[name]))
         if largest and not 1e-40 < largest < 1e40:
-            raise DataError(f"{source}: '{name}' reaches {largest:.3g}, too extreme to take powers of. Rescale it.")
+            raise DataError(
+                f"{source}: '{name}' reaches {largest:.3g}, too extreme to take powers of. Rescale it."
+            )
         spreads[name] = float(np.nanstd(np.concatenate([sample.ravel() for sample in samples])))
         noise[name] = noise_level(samples) if spreads[name] else 0.0
         first, second = (_mean_square(samples, order) for order in (1, 2))
@@ -76,7 +78,9 @@ def survey(runs: Sequence[Run]) -> Survey:
         if len(runs[0].grid.axes) == 1:
             slope = f"{name}_{runs[0].grid.names[0]}"
             pairs = zip(samples, stretches, strict=True)
-            ranges |= value_ranges([{slope: np.gradient(one, run.grid.axes[0].points, axis=1)} for one, (run, _) in pairs])
+            ranges |= value_ranges(
+                [{slope: np.gradient(one, run.grid.axes[0].points, axis=1)} for one, (run, _) in pairs]
+            )
     if not coarseness:
         raise DataError(
             f"{source}: {', '.join(map(repr, fields))} is constant in time, so there is no law to learn. "
@@ -88,7 +92,10 @@ def survey(runs: Sequence[Run]) -> Survey:
 
 def value_ranges(samples: Sequence[Values]) -> dict[str, tuple[float, float]]:
     return {
-        name: (min(float(np.nanmin(one[name])) for one in samples), max(float(np.nanmax(one[name])) for one in samples))
+        name: (
+            min(float(np.nanmin(one[name])) for one in samples),
+            max(float(np.nanmax(one[name])) for one in samples),
+        )
         for name in samples[0]
         if all(name in one for one in samples)
     }

@@ -26,7 +26,9 @@ _TOO_COARSE = 0.7
 
 def poor_prediction(verdict: Verdict) -> list[str]:
     if verdict.failure:
-        return [f"A held-out window could not be integrated: {verdict.failure}. Do not use this model for prediction."]
+        return [
+            f"A held-out window could not be integrated: {verdict.failure}. Do not use this model for prediction."
+        ]
     if not verdict.poor:
         return []
     return [
@@ -74,7 +76,9 @@ def ill_posed(law: Law, segment: Segment, duration: float) -> list[str]:
         state = np.concatenate([now.pop(name).ravel() for name in law.equations])
         linear = DiscreteLaw(law, grid, now).linearisation(0.0, state)
         linear = {key: one[:: 1 + grid.size // 300] for key, one in linear.items()}
-        for direction in np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ():
+        for direction in (
+            np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ()
+        ):
             short, longer = (_growth(linear, direction * share, len(law.equations)) for share in (1.0, 0.5))
             flagged.append(np.mean((short > 1.5 * longer) & (short * duration > 5)))
     if max(flagged, default=0.0) < 0.03:
@@ -94,19 +98,27 @@ def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[s
     def rate(name: str, choice: Choice) -> np.ndarray:
         changed = replace(law, equations={**law.equations, name: choice.equation()}, scheme=4)
         rates = DiscreteLaw(changed, grid, givens).rate(0.0, state).reshape(-1, *grid.shape)
-        return rates[survey.fields.index(name)][(slice(4, -4),) * len(axes)] if min(grid.shape) > 9 else rates[survey.fields.index(name)]
+        return (
+            rates[survey.fields.index(name)][(slice(4, -4),) * len(axes)]
+            if min(grid.shape) > 9
+            else rates[survey.fields.index(name)]
+        )
 
     found = []
     for name, choice in candidate.choices.items():
         terms = [part for part in choice.parts if isinstance(part, Term)]
         for term in terms if _left_over(choice) < 0.05 and len(terms) <= 8 else ():
-            banned = [other for other in choice.selector.terms if other.expanded().keys() & term.expanded().keys()]
+            banned = [
+                other for other in choice.selector.terms if other.expanded().keys() & term.expanded().keys()
+            ]
             rival = choice.selector.best_without(choice, banned)
             if not _fits_as_well(rival, choice, candidate.noisy):
                 continue
             ours = rate(name, choice)
             if np.linalg.norm(rate(name, rival) - ours) > 0.2 * np.linalg.norm(ours):
-                other = ", ".join(one.text(axes) for one in expanded_terms(rival.equation())) or "no term at all"
+                other = (
+                    ", ".join(one.text(axes) for one in expanded_terms(rival.equation())) or "no term at all"
+                )
                 found.append(
                     f"Terms cannot be told apart: an equation for {name} with {other} fits the data as well as one with "
                     f"{term.text(axes)}, as happens with a single mode or travelling wave. Add a run from another state."
@@ -117,7 +129,10 @@ def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[s
 
 def _fits_as_well(rival: Choice, choice: Choice, noisy: bool) -> bool:
     if noisy:
-        return rival.cost < choice.cost + 1.4 and rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
+        return (
+            rival.cost < choice.cost + 1.4
+            and rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
+        )
     if choice.misfit < 1e-5:
         return rival.cost < choice.cost + 2.6 and rival.misfit < max(10 * choice.misfit, 1e-6)
     return rival.cost < choice.cost + 1.4 and rival.misfit < 1.5 * choice.misfit
@@ -134,7 +149,9 @@ def _second_order(choice: Choice) -> bool:
     rows = choice.selector.rows
     columns = rows.design.indices([*choice.selector.terms, Rate(rows.target.field, 2)])
     # Noise swamps the second derivative in the rows where the first is no larger than its own noise.
-    strong = np.abs(rows.rate) >= np.quantile(np.abs(rows.rate), 0.8 if rows.design.response is not None else 0.0)
+    strong = np.abs(rows.rate) >= np.quantile(
+        np.abs(rows.rate), 0.8 if rows.design.response is not None else 0.0
+    )
     factor = triangle(rows.design.matrix[strong][:, columns])
     return strong.sum() > 3 * len(columns) and bool(abs(factor[-1, -1]) < 0.2 * np.linalg.norm(factor[:, -1]))
 
@@ -150,15 +167,26 @@ def _growth(linear: Mapping[tuple[int, int, Orders], np.ndarray], wave: np.ndarr
 
 def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
     """Random waves with the range and about the length scale of the training states."""
-    grid = Grid(tuple(replace(axis, coordinates=axis.points, periodic=False, repeats_end=False) for axis in segment.grid.axes))
+    grid = Grid(
+        tuple(
+            replace(axis, coordinates=axis.points, periodic=False, repeats_end=False)
+            for axis in segment.grid.axes
+        )
+    )
     rng = np.random.default_rng(0)
     values = segment.values | (segment.smooth or {})
     fields = []
     for name in survey.fields:
-        slopes = [np.std(np.diff(values[name], axis=1 + index)) / survey.spreads[name] for index in range(len(grid.axes))]
+        slopes = [
+            np.std(np.diff(values[name], axis=1 + index)) / survey.spreads[name]
+            for index in range(len(grid.axes))
+        ]
         typical = np.clip(slopes, 6 / np.array(grid.shape), 0.5)
         cells = np.indices(grid.shape).T
-        waves = sum(np.cos(cells @ (typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7)).T for _ in range(6))
+        waves = sum(
+            np.cos(cells @ (typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7)).T
+            for _ in range(6)
+        )
         fields.append(np.interp(waves, (np.min(waves), np.max(waves)), survey.ranges[name]).ravel())
     givens: dict[str, Given] = {name: one[0] for name, one in values.items() if name not in survey.fields}
     for name in [name for name in givens if reciprocal(name) in givens]:

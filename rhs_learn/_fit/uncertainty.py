@@ -39,7 +39,9 @@ def scatter(choice: Choice, factor: np.ndarray, coefficients: np.ndarray) -> np.
     return level * solve_triangular(precision, np.eye(count))[: choice.equation().coefficients.size]
 
 
-def intervals(choice: Choice, equation: Equation, spread: np.ndarray, axes: Sequence[str], seed: int) -> dict[str, dict[str, float]]:
+def intervals(
+    choice: Choice, equation: Equation, spread: np.ndarray, axes: Sequence[str], seed: int
+) -> dict[str, dict[str, float]]:
     """Per term, as `Model.terms` names it: a 95 % interval and how often resampling selects it."""
     deviations: dict[Term, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape[1]))
     for part, span in zip(equation.parts, spans(equation.parts), strict=True):

@@ -36,14 +36,22 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
     grid = runs[0].grid
     peers = [run for run in runs if run.grid is grid]
     # A run that is at rest beside a wall says nothing about it, so each run has a say.
-    probes = [_Probe(law, peers[index], survey) for index in spread_evenly(len(peers), 3 if grid.walls else 1)]
+    probes = [
+        _Probe(law, peers[index], survey) for index in spread_evenly(len(peers), 3 if grid.walls else 1)
+    ]
     first = probes[0]
     # Corners belong to two walls, so in several dimensions each wall is judged twice.
     for key in list(grid.walls) * min(2, len(grid.axes)):
         first = max(probes, key=lambda probe: probe.activity(grid, key))
         grid = grid.with_walls({key: first.best_wall(grid, key, requests.walls.get(key))})
-    unexplained = [key for key in grid.walls if max(probes, key=lambda p: p.activity(grid, key)).is_poor(grid, key)]
-    misread = [index for index in range(len(grid.axes)) if index not in requests.periodic and first.misread(grid, index)]
+    unexplained = [
+        key for key in grid.walls if max(probes, key=lambda p: p.activity(grid, key)).is_poor(grid, key)
+    ]
+    misread = [
+        index
+        for index in range(len(grid.axes))
+        if index not in requests.periodic and first.misread(grid, index)
+    ]
     for key, wall in grid.walls.items():
         request = requests.walls.get(key)
         if wall.takes_value and len(probes) > 1 and (request is None or request.value is None):
@@ -65,13 +73,17 @@ class _Probe:
         self.law, self.survey, self.times = law, survey, part.times
         self.tests = window_tests(self.times, places.reshape(-1, width))
         self.states = np.stack([values[name] for name in survey.fields], axis=1)
-        self.givens = {name: in_time(self.times, one) for name, one in values.items() if name not in survey.fields}
+        self.givens = {
+            name: in_time(self.times, one) for name, one in values.items() if name not in survey.fields
+        }
         self.rates = np.tensordot(self.tests.first, self.states - self.states[0], 1)
 
     def residual(self, grid: Grid) -> np.ndarray:
         """(windows, fields, *grid)."""
         system = DiscreteLaw(self.law, grid, self.givens)
-        rates = [system.rate(time, state.ravel()) for time, state in zip(self.times, self.states, strict=True)]
+        rates = [
+            system.rate(time, state.ravel()) for time, state in zip(self.times, self.states, strict=True)
+        ]
         return self.rates - (self.tests.mean @ rates).reshape(self.rates.shape)
 
     def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
@@ -86,7 +98,9 @@ class _Probe:
 
     def is_poor(self, grid: Grid, key: WallKey) -> bool:
         residual = self.residual(grid)
-        return _size(self.beside(residual, grid, key)) > 0.1 * self.activity(grid, key) + self._floor(residual, grid, 10)
+        return _size(self.beside(residual, grid, key)) > 0.1 * self.activity(grid, key) + self._floor(
+            residual, grid, 10
+        )
 
     def misread(self, grid: Grid, index: int) -> bool:
         """Whether the law holds much better across the ends of an axis if it is taken the other way."""
@@ -128,7 +142,9 @@ class _Probe:
             )
             slope = (moved - base) / step
             weight = np.sum(slope**2, axis=0)
-            value = value - np.sum(slope * base, axis=0) / np.where(weight > 1e-12 * weight.max(), weight, np.inf)
+            value = value - np.sum(slope * base, axis=0) / np.where(
+                weight > 1e-12 * weight.max(), weight, np.inf
+            )
         best = (wall, np.inf, 0.0)
         for option in (0.0, float(np.median(value)), *([value] if value.ndim else [])):
             size, floor = self._judge(grid, key, replace(wall, value=option))
@@ -170,6 +186,15 @@ def _trial_walls(current: Wall, accuracy: int, request: Request | None) -> list[
         closures.append(("clamp", 2))
     else:
         places = [(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")]
-    walls = [Wall(kind, at, None, *closure) for kind, at in dict.fromkeys(places) if kind != "open" for closure in closures]
+    walls = [
+        Wall(kind, at, None, *closure)
+        for kind, at in dict.fromkeys(places)
+        if kind != "open"
+        for closure in closures
+    ]
     walls += [] if current.pinned else [Wall(degree=degree) for degree in (1, 2, 3)]
-    return [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current] if request else walls
+    return (
+        [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current]
+        if request
+        else walls
+    )

@@ -102,7 +102,9 @@ def mode_tests(grid: Grid, counts: Sequence[int]) -> SpaceTests:
         place = index - len(grid.axes)
         return lambda values: np.moveaxis(np.tensordot(values, matrix, (place, 1)), -1, place)
 
-    return SpaceTests(tuple(along(index, _axis_modes(grid.axes[index], count)) for index, count in enumerate(counts)))
+    return SpaceTests(
+        tuple(along(index, _axis_modes(grid.axes[index], count)) for index, count in enumerate(counts))
+    )
 
 
 def margin(axis: Axis) -> int:
@@ -122,7 +124,9 @@ def _bumps(size: int, centres: np.ndarray, half: int) -> sparse.csr_array:
     shape = (1 - (steps / half) ** 2) ** 6
     columns = (centres[:, None] + steps) % size
     starts = np.arange(centres.size + 1) * steps.size
-    return sparse.csr_array((np.tile(shape / shape.sum(), centres.size), columns.ravel(), starts), (centres.size, size))
+    return sparse.csr_array(
+        (np.tile(shape / shape.sum(), centres.size), columns.ravel(), starts), (centres.size, size)
+    )
 
 
 def _axis_modes(axis: Axis, count: int) -> np.ndarray:
@@ -141,7 +145,9 @@ def _smooth_modes(points: np.ndarray, count: int, degree: int, derivative: np.nd
     """Splines that vanish at both ends, mixed so that they and their derivatives are orthogonal."""
     count = max(1, min(count, int(points.size / 1.5) - degree))
     knots = np.interp(np.linspace(0, points.size - 1, count + degree + 1), np.arange(points.size), points)
-    splines = [BSpline.basis_element(knots[i : i + degree + 2], extrapolate=False)(points) for i in range(count)]
+    splines = [
+        BSpline.basis_element(knots[i : i + degree + 2], extrapolate=False)(points) for i in range(count)
+    ]
     steps = np.gradient(points)
     basis = linalg.qr((np.nan_to_num(splines) * steps / steps.max()).T, mode="economic")[0].T
     return linalg.svd(basis @ derivative, full_matrices=False)[0].T[::-1] @ basis

@@ -139,7 +139,9 @@ class Derivatives:
     def _stencil(self, name: str, index: int, order: int) -> sparse.csr_array:
         axis = self.grid.axes[index]
         padded = self._once(self._extension, name, index)[0]
-        return centred_matrix(padded, reach_on(axis, self.scheme), order, accuracy_on(axis, self.scheme), axis.uniform)
+        return centred_matrix(
+            padded, reach_on(axis, self.scheme), order, accuracy_on(axis, self.scheme), axis.uniform
+        )
 
     def _extension(self, name: str, index: int) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
         """Coordinates of the padded axis, and the padded values' weights on the points and the two walls."""

@@ -12,7 +12,9 @@ from rhs_learn._grid.walls import Wall
 
 Boundaries = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 
-_CONDITION = re.compile(r"(periodic|open)|(dirichlet|neumann)(?:=([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?))?(?:@(node|face))?")
+_CONDITION = re.compile(
+    r"(periodic|open)|(dirichlet|neumann)(?:=([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?))?(?:@(node|face))?"
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Requests:
     walls: dict[WallKey, Request]
 
 
-def parse_boundaries(boundaries: Boundaries | None, fields: Mapping[str, Sequence[str]], axes: Sequence[str]) -> Requests:
+def parse_boundaries(
+    boundaries: Boundaries | None, fields: Mapping[str, Sequence[str]], axes: Sequence[str]
+) -> Requests:
     """Spread the `boundaries` option over the walls. `fields` maps each field to its real parts."""
     if boundaries is None:
         return Requests({}, {})
@@ -63,8 +67,12 @@ def parse_boundaries(boundaries: Boundaries | None, fields: Mapping[str, Sequenc
     periodic = {axis: request.kind == "periodic" for (_, axis, _), request in requests.items()}
     for (_, axis, _), request in requests.items():
         if periodic[axis] != (request.kind == "periodic"):
-            raise DataError(f"boundaries: '{axes[axis]}' must be periodic at both ends for every field, or for none.")
-    return Requests(periodic, {key: request for key, request in requests.items() if request.kind != "periodic"})
+            raise DataError(
+                f"boundaries: '{axes[axis]}' must be periodic at both ends for every field, or for none."
+            )
+    return Requests(
+        periodic, {key: request for key, request in requests.items() if request.kind != "periodic"}
+    )
 
 
 def _pair(entry: object) -> list[Request]:

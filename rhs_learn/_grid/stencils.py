@@ -36,7 +36,9 @@ def radius(order: int, accuracy: int) -> int:
     return (order + 1) // 2 + accuracy // 2 - 1
 
 
-def centred_matrix(padded: np.ndarray, ghosts: int, order: int, accuracy: int, uniform: bool) -> sparse.csr_array:
+def centred_matrix(
+    padded: np.ndarray, ghosts: int, order: int, accuracy: int, uniform: bool
+) -> sparse.csr_array:
     """The derivative at the inner points from values at `padded`, which has `ghosts` more at each end."""
     size, reach = padded.size - 2 * ghosts, radius(order, accuracy)
     steps = np.arange(-reach, reach + 1)

@@ -32,7 +32,9 @@ def axis_like(trained: Axis, coordinates: np.ndarray, periodic: bool, lines: np.
     return replace(axis, repeats_end=spans_whole_length(coordinates) if seen is None else seen)
 
 
-def grid_like(trained: Grid, axes: Sequence[Axis], state: Mapping[str, np.ndarray], requests: Requests | None = None) -> Grid:
+def grid_like(
+    trained: Grid, axes: Sequence[Axis], state: Mapping[str, np.ndarray], requests: Requests | None = None
+) -> Grid:
     """The trained walls on `axes`, changed as requested, with values left open read from `state`."""
     walls = {}
     for index, axis in enumerate(axes):
@@ -41,9 +43,14 @@ def grid_like(trained: Grid, axes: Sequence[Axis], state: Mapping[str, np.ndarra
             if requests and key in requests.walls:
                 wall = requests.walls[key].imposed_on(wall)
             if wall.takes_value and wall.value is None:
-                wall = replace(wall, value=observed_value(wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)))
+                wall = replace(
+                    wall,
+                    value=observed_value(wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)),
+                )
             elif np.ndim(wall.value):
-                wall = _resampled(wall, *([one for one in every if one.name != axis.name] for every in (trained.axes, axes)))
+                wall = _resampled(
+                    wall, *([one for one in every if one.name != axis.name] for every in (trained.axes, axes))
+                )
             walls[key] = wall
     return Grid(tuple(axes), walls)
 
@@ -54,7 +61,10 @@ def _resampled(wall: Wall, old: Sequence[Axis], new: Sequence[Axis]) -> Wall:
         if before.size != after.size or not before.matches(after.coordinates):
             points = after.points
             # On a domain of another length the profile is stretched to fit.
-            if np.abs(points[[0, -1]] - before.points[[0, -1]]).max() > np.diff(before.points).max() + np.diff(points).max():
+            if (
+                np.abs(points[[0, -1]] - before.points[[0, -1]]).max()
+                > np.diff(before.points).max() + np.diff(points).max()
+            ):
                 points = np.interp(points, points[[0, -1]], before.points[[0, -1]])
             values = make_interp_spline(before.points, values, k=3, axis=place)(points)
     return replace(wall, value=values)

@@ -69,7 +69,9 @@ def inward(points: np.ndarray, side: int, at: str) -> np.ndarray:
     return distances - np.clip(face, -0.75 * distances[1], -0.1 * distances[1])
 
 
-def ghost_rule(wall: Wall, points: np.ndarray, side: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def ghost_rule(
+    wall: Wall, points: np.ndarray, side: int, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Ghost points beyond a wall, nearest first.
 
     Returns their coordinates (count,), their weights (count, k) on the k values nearest the wall, and
@@ -87,7 +89,9 @@ def ghost_rule(wall: Wall, points: np.ndarray, side: int, count: int) -> tuple[n
     return coordinates, on_points, on_value * (direction if wall.kind == "neumann" else 1.0)
 
 
-def observed_value(wall: Wall, points: np.ndarray, side: int, values: np.ndarray, count: int = 6) -> np.ndarray:
+def observed_value(
+    wall: Wall, points: np.ndarray, side: int, values: np.ndarray, count: int = 6
+) -> np.ndarray:
     """The value or slope that `values` (..., points) show at the wall, by extrapolating `count` points."""
     inside = inward(points, side, wall.at)[:count]
     nearest = (values[..., ::-1] if side else values)[..., : inside.size]

@@ -53,10 +53,14 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
 
 
 def has_fourier_modes(system: System) -> bool:
-    return isinstance(system, DiscreteLaw) and all(axis.periodic and axis.uniform for axis in system.grid.axes)
+    return isinstance(system, DiscreteLaw) and all(
+        axis.periodic and axis.uniform for axis in system.grid.axes
+    )
 
 
-def solver_for(method: str, system: System, start: float, state: np.ndarray, span: float) -> Callable[..., OdeSolver]:
+def solver_for(
+    method: str, system: System, start: float, state: np.ndarray, span: float
+) -> Callable[..., OdeSolver]:
     """A solver's constructor, for the system in a time that runs from 0 at `start` to 1 after `span`."""
 
     def rate(time: float, y: np.ndarray) -> np.ndarray:
@@ -100,5 +104,7 @@ def _symbol(system: DiscreteLaw, linear: Linearisation) -> np.ndarray:
     impulse.flat[0] = 1.0
     responses = np.zeros((len(system.fields), *impulse.shape))
     for key, values in linear.items():
-        responses[key[0]] += _frozen(key, values) * system.derivatives.of(system.fields[key[1]], key[2])(impulse)
+        responses[key[0]] += _frozen(key, values) * system.derivatives.of(system.fields[key[1]], key[2])(
+            impulse
+        )
     return fft.rfftn(responses, axes=range(1, responses.ndim))

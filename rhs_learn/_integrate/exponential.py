@@ -78,7 +78,9 @@ class Exponential(OdeSolver):
 
         return _PartialStep(self.t_old, self.t, state)
 
-    def _advance(self, time: float, v: np.ndarray, first: np.ndarray, h: float, keep: bool = True) -> np.ndarray:
+    def _advance(
+        self, time: float, v: np.ndarray, first: np.ndarray, h: float, keep: bool = True
+    ) -> np.ndarray:
         coefficients = self._coefficients.get(h) or _step_coefficients(h * self._symbol, h)
         if keep:
             if len(self._coefficients) > 8:

@@ -47,7 +47,9 @@ def roll_out(
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"scipy\.")
         if not np.isfinite(system.rate(start, state)).all():
-            return Rollout(np.array(states), method or "none", start, "the rate of the initial state is not finite")
+            return Rollout(
+                np.array(states), method or "none", start, "the rate of the initial state is not finite"
+            )
         chosen, explicit = choose_method(system, start, state, span)
         method = method or chosen
         if chosen == method == "DOP853":
@@ -60,6 +62,9 @@ def roll_out(
         solver = solver_for(method, system, start, state, span)(
             0.0, state, 1.0, rtol=max(tolerance * (spread / size).min(), 1e-13), atol=tolerance * spread
         )
+        if hasattr(solver, "newton_tol"):
+            # SciPy ties this to the tolerance's square root, which high derivatives' round-off never meets.
+            solver.newton_tol = 0.03
         failure = None
         for _ in range(max_steps):
             try:

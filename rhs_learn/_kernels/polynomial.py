@@ -10,7 +10,9 @@ _BLOCK = 512  # points whose running product stays in the first-level cache
 
 
 @kernel
-def polynomial_sums(channels: np.ndarray, table: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
+def polynomial_sums(
+    channels: np.ndarray, table: np.ndarray, coefficients: np.ndarray, out: np.ndarray
+) -> None:
     """Fill `out` (outputs, points) with sums of monomials of `channels` (channels, points).
 
     A row of `table` describes one monomial: its output, its number of factors, then each factor's channel.

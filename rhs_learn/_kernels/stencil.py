@@ -30,7 +30,9 @@ def apply_along(
         result = out[batch * rows * stride : (batch + 1) * rows * stride]
         if stride > 1:
             for row in range(rows):
-                _weighted_sum(indptr, indices, weights, row, stride, given, result[row * stride : (row + 1) * stride])
+                _weighted_sum(
+                    indptr, indices, weights, row, stride, given, result[row * stride : (row + 1) * stride]
+                )
             continue
         if last > first:
             _weighted_sum(indptr, indices, weights, first, 1, given, result[first:last])

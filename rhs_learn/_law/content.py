@@ -15,7 +15,9 @@ from rhs_learn._law.terms import Symbol, Term
 
 def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str, Any]:
     """Code is never stored. Of a user's function, its values at `probe` are, to recognise it again."""
-    features = list(dict.fromkeys(block.features for one in law.equations.values() for block, _ in one.blocks()))
+    features = list(
+        dict.fromkeys(block.features for one in law.equations.values() for block, _ in one.blocks())
+    )
 
     def part(one: Part) -> dict[str, Any]:
         if isinstance(one, Block):
@@ -27,7 +29,11 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
         return {"inputs": one.inputs, "points": points, "values": _evaluated(one.call, points)}
 
     equations = {
-        name: {"parts": list(map(part, one.parts)), "coefficients": one.coefficients, "known": list(one.known.items())}
+        name: {
+            "parts": list(map(part, one.parts)),
+            "coefficients": one.coefficients,
+            "known": list(one.known.items()),
+        }
         for name, one in law.equations.items()
     }
     return {
@@ -38,17 +44,23 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
     }
 
 
-def law_from_content(content: Mapping[str, Any], library: Mapping[str, Callable[..., np.ndarray]], source: str) -> Law:
+def law_from_content(
+    content: Mapping[str, Any], library: Mapping[str, Callable[..., np.ndarray]], source: str
+) -> Law:
     features = [Features(**{**one, "inputs": _symbols(one["inputs"])}) for one in content["features"]]
     equations = {}
     for name, one in content["equations"].items():
         parts = tuple(
-            _term(part["term"]) if part["features"] is None else Block(_term(part["term"]), features[part["features"]])
+            _term(part["term"])
+            if part["features"] is None
+            else Block(_term(part["term"]), features[part["features"]])
             for part in one["parts"]
         )
         if one["coefficients"].shape != (sum(map(width, parts)),):
             raise ValueError("the coefficients do not fit the terms")
-        equations[name] = Equation(parts, one["coefficients"], {_term(term): value for term, value in one["known"]})
+        equations[name] = Equation(
+            parts, one["coefficients"], {_term(term): value for term, value in one["known"]}
+        )
     functions = {}
     for name, one in content["functions"].items():
         if name not in library:
@@ -56,8 +68,12 @@ def law_from_content(content: Mapping[str, Any], library: Mapping[str, Callable[
                 f"{source} uses your function {name!r}, and a model file holds no code. "
                 f"Supply it again: rl.load(path, library={{{name!r}: ...}})."
             )
-        if not np.allclose(_evaluated(library[name], one["points"]), one["values"], rtol=1e-9, atol=0, equal_nan=True):
-            raise DataError(f"{source}: {name!r} gives other values than the function that was fitted. Supply that one.")
+        if not np.allclose(
+            _evaluated(library[name], one["points"]), one["values"], rtol=1e-9, atol=0, equal_nan=True
+        ):
+            raise DataError(
+                f"{source}: {name!r} gives other values than the function that was fitted. Supply that one."
+            )
         functions[name] = Function(_symbols(one["inputs"]), library[name])
     return Law(equations, content["scheme"], functions)
 

@@ -117,16 +117,24 @@ class DiscreteLaw:
                         found[equation, index, orders] += values
         return dict(found)
 
-    def _stage(self, axis: int | None, sums: dict[tuple[int, int], Sum], law: Law, givens: Mapping[str, Given]) -> _Stage:
+    def _stage(
+        self, axis: int | None, sums: dict[tuple[int, int], Sum], law: Law, givens: Mapping[str, Given]
+    ) -> _Stage:
         pointwise = Pointwise(list(sums.values()), law.functions)
         targets = [
-            (equation, order, None if axis is None else self.derivatives.of_padded(self.fields[0], axis, order))
+            (
+                equation,
+                order,
+                None if axis is None else self.derivatives.of_padded(self.fields[0], axis, order),
+            )
             for equation, order in sums
         ]
         outer = targets[0][2]
         stage = _Stage(axis, pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
         for row, (name, orders) in enumerate(pointwise.symbols):
-            operator = self.derivatives.of(name, orders) if axis is None else self.derivatives.padding(name, axis)
+            operator = (
+                self.derivatives.of(name, orders) if axis is None else self.derivatives.padding(name, axis)
+            )
             if name in self.fields:
                 stage.from_state.append((row, self.fields.index(name), operator))
             elif callable(given := givens[name]):

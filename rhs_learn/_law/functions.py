@@ -23,18 +23,26 @@ def named_functions(library: Library | None) -> dict[str, Callable[..., np.ndarr
         named = {getattr(one, "__name__", "<lambda>"): one for one in listed}
     for name, call in named.items():
         if not callable(call) or not isinstance(name, str) or name == "<lambda>":
-            raise DataError("library must give each function a name, as in library={'sin(u)': lambda u: np.sin(u)}.")
+            raise DataError(
+                "library must give each function a name, as in library={'sin(u)': lambda u: np.sin(u)}."
+            )
     return named
 
 
-def bind(name: str, call: Callable[..., np.ndarray], symbols: Mapping[str, Symbol], fields: Sequence[str]) -> Function:
+def bind(
+    name: str, call: Callable[..., np.ndarray], symbols: Mapping[str, Symbol], fields: Sequence[str]
+) -> Function:
     """Read a function's inputs from the names of its arguments; a NumPy ufunc takes the only field."""
     if name in symbols:
-        raise DataError(f"library: {name!r} already names a field or a derivative. Give the function another name.")
+        raise DataError(
+            f"library: {name!r} already names a field or a derivative. Give the function another name."
+        )
     if isinstance(call, np.ufunc):
         arguments = list(fields) if call.nin == len(fields) == 1 else ["?"]
     else:
-        arguments = [key for key, one in inspect.signature(call).parameters.items() if one.default is one.empty]
+        arguments = [
+            key for key, one in inspect.signature(call).parameters.items() if one.default is one.empty
+        ]
     if not arguments or any(argument not in symbols for argument in arguments):
         raise DataError(
             f"library: the arguments of {name!r} must be named after the fields, their derivatives, the axes or "

@@ -103,12 +103,16 @@ class Law:
         found: set[Symbol] = set()
         for equation in self.equations.values():
             for part in (*equation.parts, *equation.known):
-                found.update(part.carrier.factors + part.features.inputs if isinstance(part, Block) else part.factors)
+                found.update(
+                    part.carrier.factors + part.features.inputs if isinstance(part, Block) else part.factors
+                )
         for name, function in self.functions.items():
             if Symbol(name) in found:
                 found = (found - {Symbol(name)}) | set(function.inputs)
         return found
 
     def with_coefficients(self, coefficients: Mapping[str, np.ndarray]) -> Law:
-        equations = {name: replace(old, coefficients=coefficients[name]) for name, old in self.equations.items()}
+        equations = {
+            name: replace(old, coefficients=coefficients[name]) for name, old in self.equations.items()
+        }
         return replace(self, equations=equations)

@@ -43,7 +43,9 @@ class Pointwise:
     """
 
     def __init__(self, sums: Sequence[Sum], functions: Mapping[str, Function]) -> None:
-        terms = [(output, term, value) for output, one in enumerate(sums) for term, value in one.terms.items()]
+        terms = [
+            (output, term, value) for output, one in enumerate(sums) for term, value in one.terms.items()
+        ]
         groups = defaultdict(list)
         for output, one in enumerate(sums):
             for block, weights in one.blocks:
@@ -55,7 +57,9 @@ class Pointwise:
         self.symbols = sorted(factors - set(used), key=lambda symbol: (symbol.order, symbol))
         row = {symbol: index for index, symbol in enumerate([*self.symbols, *used])}
 
-        monomials = [(output, tuple(row[factor] for factor in term.factors), value) for output, term, value in terms]
+        monomials = [
+            (output, tuple(row[factor] for factor in term.factors), value) for output, term, value in terms
+        ]
         self._functions = [(row[name], [row[s] for s in one.inputs], one.call) for name, one in used.items()]
         self._branches = []
         self.rows, self.outputs = len(row), len(sums)
@@ -89,13 +93,17 @@ class Pointwise:
         out = np.empty((self.outputs, self.rows, channels.shape[1]))
         polynomial_sums(channels, *self._partials_table, out.reshape(-1, channels.shape[1]))
         for branch in self._branches:
-            slopes = cosine_gradients(channels[branch.inputs], branch.frequencies, branch.phases, branch.weights)
+            slopes = cosine_gradients(
+                channels[branch.inputs], branch.frequencies, branch.phases, branch.weights
+            )
             out[:, branch.inputs] += np.einsum("okn,kdn->odn", out[:, branch.outputs], slopes)
         for row, inputs, call in self._functions:
             # A user's function comes without a derivative, so take central differences.
             for moved in inputs:
                 step = 6e-6 * (np.abs(channels[moved]).max() or 1.0)
-                above, below = (call(*(channels[i] + h * (i == moved) for i in inputs)) for h in (step, -step))
+                above, below = (
+                    call(*(channels[i] + h * (i == moved) for i in inputs)) for h in (step, -step)
+                )
                 out[:, moved] += out[:, row] * (above - below) / (2 * step)
         return out[:, : len(self.symbols)]
 
@@ -110,7 +118,9 @@ class Pointwise:
 def _affine_terms(block: Block, weights: np.ndarray) -> list[tuple[Term, float]]:
     features = block.features
     slopes = weights[1 : features.affine] / features.half_range
-    linear = [(block.carrier.times(symbol), slope) for symbol, slope in zip(features.inputs, slopes, strict=True)]
+    linear = [
+        (block.carrier.times(symbol), slope) for symbol, slope in zip(features.inputs, slopes, strict=True)
+    ]
     return [(block.carrier, weights[0] - slopes @ features.centre), *linear]
 
 

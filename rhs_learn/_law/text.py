@@ -40,7 +40,9 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
     def product(one: Term, first: str = "") -> str:
-        parts = [first] + [_symbol(s, axes) + (f"^{{{power}}}" if power > 1 else "") for s, power in one.powers()]
+        parts = [first] + [
+            _symbol(s, axes) + (f"^{{{power}}}" if power > 1 else "") for s, power in one.powers()
+        ]
         inner = r"\,".join(filter(None, parts))
         return rf"\left({inner}\right)_{{{_name(axes[one.flux[0]]) * one.flux[1]}}}" if one.flux else inner
 
@@ -55,9 +57,14 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
 
-def _joined(law: Law, name: str, term: Callable[[float, Term], str], block: Callable[[str, Block], str]) -> str:
+def _joined(
+    law: Law, name: str, term: Callable[[float, Term], str], block: Callable[[str, Block], str]
+) -> str:
     equation, names = law.equations[name], block_names(law)
-    pieces = [f"{'-' if value < 0 else '+'} {term(abs(value), one)}" for one, value in expanded_terms(equation).items()]
+    pieces = [
+        f"{'-' if value < 0 else '+'} {term(abs(value), one)}"
+        for one, value in expanded_terms(equation).items()
+    ]
     pieces += [f"+ {block(names[name, one], one)}" for one, _ in equation.blocks()]
     return re.sub("^- ", "-", " ".join(pieces).removeprefix("+ ")) or "0"
 

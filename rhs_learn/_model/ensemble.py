@@ -18,19 +18,32 @@ _QUANTILES = np.array([0.025, 0.5, 0.975])
 _NORMAL_QUANTILES = np.array([-1.959964, 0.0, 1.959964])
 
 
-def ensemble_band(record: Record, simulation: Simulation, members: int, seed: int, scheduler: Scheduler) -> xr.Dataset:
+def ensemble_band(
+    record: Record, simulation: Simulation, members: int, seed: int, scheduler: Scheduler
+) -> xr.Dataset:
     law = record.law
     if not isinstance(law, Law):
-        raise DataError("A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'.")
+        raise DataError(
+            "A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'."
+        )
     if members < 4:
         raise DataError(f"members={members} is too few for a band. Give at least 4.")
     rng = np.random.default_rng(seed)
     laws = []
     for _ in range(members):
         steps = {name: one @ rng.standard_normal(one.shape[1]) for name, one in record.scatter.items()}
-        laws.append(law.with_coefficients({name: one.coefficients + steps[name] for name, one in law.equations.items()}))
+        laws.append(
+            law.with_coefficients(
+                {name: one.coefficients + steps[name] for name, one in law.equations.items()}
+            )
+        )
     with connected(scheduler) as client:
-        results = map_reduce([partial(_member, simulation, one) for one in [law, *laws]], [None] * (members + 1), operator.add, client)
+        results = map_reduce(
+            [partial(_member, simulation, one) for one in [law, *laws]],
+            [None] * (members + 1),
+            operator.add,
+            client,
+        )
     centre, drawn = results[0], results[1:]
     # A few dozen members pin down a spread far better than they do the tails themselves.
     scores = xr.DataArray(_NORMAL_QUANTILES, {"quantile": _QUANTILES})

@@ -35,14 +35,21 @@ class Givens:
                 )
 
 
-def find_givens(layout: Layout, parameters: Mapping[str, float] | None, forcing: Mapping[str, Any] | None, one_time: bool = False) -> Givens:
+def find_givens(
+    layout: Layout,
+    parameters: Mapping[str, float] | None,
+    forcing: Mapping[str, Any] | None,
+    one_time: bool = False,
+) -> Givens:
     """Look in the arguments first, then in the state. With `one_time`, the state's own forcing will do."""
     training, state, found = layout.training, layout.state, Givens()
     if isinstance(forcing, xr.DataArray):
         forcing = {str(forcing.name): forcing}
     if unknown := [name for name in parameters or () if training.givens.get(name) != "parameter"]:
         wanted = [name for name, role in training.givens.items() if role == "parameter"]
-        raise DataError(f"The model does not depend on a parameter {unknown[0]!r}. Its parameters are {wanted or 'none'}.")
+        raise DataError(
+            f"The model does not depend on a parameter {unknown[0]!r}. Its parameters are {wanted or 'none'}."
+        )
     for name, role in training.givens.items():
         if role == "parameter":
             value = _parameter(name, {**state.attrs, **state.variables, **(parameters or {})}, layout.source)
@@ -52,7 +59,9 @@ def find_givens(layout: Layout, parameters: Mapping[str, float] | None, forcing:
             found.values[name] = _field(name, forcing[name], layout, found)
         elif name in state.variables and (role == "static" or one_time):
             found.values[name] = _field(name, state[name], layout, found)
-        elif role == "static" and all(a.matches(b.coordinates) for a, b in zip(training.grid.axes, layout.grid.axes, strict=True)):
+        elif role == "static" and all(
+            a.matches(b.coordinates) for a, b in zip(training.grid.axes, layout.grid.axes, strict=True)
+        ):
             found.values[name] = training.statics[name]
         else:
             raise DataError(
@@ -85,7 +94,9 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
     given = layout.on_grid(name, given)
     others = [str(dim) for dim in given.dims if dim not in layout.dims]
     if len(others) > 1 or (others and others[0] not in given.coords):
-        raise DataError(f"{name!r} has the dimensions {given.dims}. Beside {layout.dims} it may have one, of times.")
+        raise DataError(
+            f"{name!r} has the dimensions {given.dims}. Beside {layout.dims} it may have one, of times."
+        )
     given = given.sortby(others) if others else given
     values = grid.trim(given_values(given, (*(others or ["time"]), *layout.dims)))
     if not np.isfinite(values).all():

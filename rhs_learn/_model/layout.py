@@ -41,18 +41,30 @@ class Layout:
     original: xr.DataArray | None = None
 
     @classmethod
-    def of(cls, training: Training, state: xr.Dataset, source: Any, boundaries: Boundaries | None = None) -> Layout:
+    def of(
+        cls, training: Training, state: xr.Dataset, source: Any, boundaries: Boundaries | None = None
+    ) -> Layout:
         """The layout of `state`, which was read from `source`."""
         names, dims = _match(training, state)
         whole = _real_fields(training, state, names, dims)
         requests = parse_boundaries(boundaries, training.parts, training.grid.names)
         axes = []
         for index, (trained, dim) in enumerate(zip(training.grid.axes, dims, strict=True)):
-            lines = np.concatenate([np.moveaxis(one, index, -1).reshape(1, -1, one.shape[index]) for one in whole.values()], 1)
-            axes.append(axis_like(trained, state[dim].values, requests.periodic.get(index, trained.periodic), lines))
+            lines = np.concatenate(
+                [np.moveaxis(one, index, -1).reshape(1, -1, one.shape[index]) for one in whole.values()], 1
+            )
+            axes.append(
+                axis_like(trained, state[dim].values, requests.periodic.get(index, trained.periodic), lines)
+            )
         trimmed = {name: Grid(tuple(axes)).trim(values) for name, values in whole.items()}
         first = next(iter(names.values()))
-        original = source if isinstance(source, xr.DataArray) else source.get(first) if isinstance(source, xr.Dataset) else None
+        original = (
+            source
+            if isinstance(source, xr.DataArray)
+            else source.get(first)
+            if isinstance(source, xr.Dataset)
+            else None
+        )
         return cls(training, grid_like(training.grid, axes, trimmed, requests), state, names, dims, original)
 
     @property
@@ -68,7 +80,10 @@ class Layout:
                     f"{state.attrs['source']}: '{dim}' has {_extent(state[dim].values)}, but this right-hand side is "
                     f"for {_extent(axis.coordinates)}. Make one for the state's own grid with model.rhs(state)."
                 )
-        fields = {name: self.grid.trim(one).copy() for name, one in _real_fields(self.training, state, names, dims).items()}
+        fields = {
+            name: self.grid.trim(one).copy()
+            for name, one in _real_fields(self.training, state, names, dims).items()
+        }
         for (name, axis, side), wall in self.grid.walls.items():
             if wall.pinned and wall.value is not None:
                 fields[name][self.grid.edge(axis, side)] = wall.value
@@ -76,13 +91,23 @@ class Layout:
 
     def unpack(self, vectors: np.ndarray, leading: tuple[str, ...] = ()) -> xr.Dataset:
         """Vectors (*leading, fields * points) as a Dataset with the state's coordinates."""
-        fields = np.moveaxis(vectors.reshape(*vectors.shape[:-1], len(self.training.fields), *self.grid.shape), len(leading), 0)
+        fields = np.moveaxis(
+            vectors.reshape(*vectors.shape[:-1], len(self.training.fields), *self.grid.shape), len(leading), 0
+        )
         values = dict(zip(self.training.fields, self.grid.untrim(fields), strict=True))
         variables = {
-            self.names[name]: ((*leading, *self.dims), joined_parts(parts, values), self.state[self.names[name]].attrs)
+            self.names[name]: (
+                (*leading, *self.dims),
+                joined_parts(parts, values),
+                self.state[self.names[name]].attrs,
+            )
             for name, parts in self.training.parts.items()
         }
-        coords = {name: one.variable for name, one in self.state.coords.items() if name != "time" and one.attrs.get("role") in (None, "parameter", "static")}
+        coords = {
+            name: one.variable
+            for name, one in self.state.coords.items()
+            if name != "time" and one.attrs.get("role") in (None, "parameter", "static")
+        }
         result = xr.Dataset(variables, coords)
         return result if self.original is None else _arranged_like(result, self.original, self.dims)
 
@@ -91,8 +116,12 @@ class Layout:
         for axis, dim in zip(self.grid.axes, self.dims, strict=True):
             if dim in variable.dims:
                 variable = variable.sortby(dim) if dim in variable.coords else variable
-                if variable.sizes[dim] != axis.coordinates.size or (dim in variable.coords and not axis.matches(variable[dim].values)):
-                    raise DataError(f"{name!r} is not on the state's grid along '{dim}'. Interpolate it onto that grid.")
+                if variable.sizes[dim] != axis.coordinates.size or (
+                    dim in variable.coords and not axis.matches(variable[dim].values)
+                ):
+                    raise DataError(
+                        f"{name!r} is not on the state's grid along '{dim}'. Interpolate it onto that grid."
+                    )
         return variable
 
 
@@ -117,7 +146,9 @@ def training_state(training: Training) -> xr.Dataset:
 def _reader_options(training: Training, source: Any) -> dict[str, list[str]]:
     if not isinstance(source, xr.Dataset) or not set(training.parts) <= set(source.data_vars):
         return {}
-    forcing = [name for name, role in training.givens.items() if role != "parameter" and name in source.data_vars]
+    forcing = [
+        name for name, role in training.givens.items() if role != "parameter" and name in source.data_vars
+    ]
     return {"fields": list(training.parts), "forcing": forcing}
 
 
@@ -140,7 +171,9 @@ def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple
     for ours, theirs in (*names.items(), *dims.items()):
         fitted, given = training.attrs[ours].get("units"), state[theirs].attrs.get("units")
         if fitted and given and _unit(fitted) != _unit(given):
-            raise DataError(f"{source}: '{theirs}' is in {given!r}, but the model was fitted in {fitted!r}. Convert it.")
+            raise DataError(
+                f"{source}: '{theirs}' is in {given!r}, but the model was fitted in {fitted!r}. Convert it."
+            )
     for dim in dims.values():
         if state.sizes[dim] < MIN_POINTS:
             raise DataError(f"{source}: '{dim}' has {state.sizes[dim]} points. Give at least {MIN_POINTS}.")
@@ -160,12 +193,16 @@ def _unit(text: str) -> str:
     return {"meter": "m", "metre": "m", "kelvin": "K"}.get(spelling.lower().removesuffix("s"), spelling)
 
 
-def _real_fields(training: Training, state: xr.Dataset, names: Mapping[str, str], dims: tuple[str, ...]) -> dict[str, np.ndarray]:
+def _real_fields(
+    training: Training, state: xr.Dataset, names: Mapping[str, str], dims: tuple[str, ...]
+) -> dict[str, np.ndarray]:
     fields: dict[str, np.ndarray] = {}
     for name, parts in training.parts.items():
         values = state[names[name]].transpose(*dims).values
         if values.dtype.kind == "c" and len(parts) == 1:
-            raise DataError(f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take its real part.")
+            raise DataError(
+                f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take its real part."
+            )
         fields |= real_parts(name, values, len(parts) == 2)
     return fields
 

@@ -53,7 +53,10 @@ class Model:
         law, axes = self._record.law, self._record.training.grid.names
         if not isinstance(law, Law) or not law.closed_form:
             return None
-        return {name: {t.text(axes): c for t, c in expanded_terms(one).items()} for name, one in law.equations.items()}
+        return {
+            name: {t.text(axes): c for t, c in expanded_terms(one).items()}
+            for name, one in law.equations.items()
+        }
 
     @property
     def uncertainty(self) -> dict[str, dict[str, dict[str, float]]]:
@@ -79,7 +82,9 @@ class Model:
         fields = ", ".join(training.parts)
         return copy.deepcopy(dict(self._record.report)) | {
             "fields": list(training.parts),
-            "equations": as_text(law, training.grid.names) if isinstance(law, Law) else [f"d/dt ({fields}) = RandONet({fields})"],
+            "equations": as_text(law, training.grid.names)
+            if isinstance(law, Law)
+            else [f"d/dt ({fields}) = RandONet({fields})"],
             "terms": self.terms,
             "boundaries": describe_boundaries(training),
             "givens": dict(training.givens),
@@ -88,7 +93,9 @@ class Model:
             "time_unit": training.attrs["time"].get("units", "").split(" since ")[0] or None,
         }
 
-    def predict(self, data: Any, *, parameters: Mapping[str, float] | None = None) -> xr.Dataset | xr.DataArray:
+    def predict(
+        self, data: Any, *, parameters: Mapping[str, float] | None = None
+    ) -> xr.Dataset | xr.DataArray:
         """The rate du/dt of one state, or of every snapshot of `data`, labelled like `data`."""
         return predict_rates(self._record, data, parameters)
 
@@ -164,11 +171,17 @@ class Model:
         runs = isinstance(state, xr.Dataset | xr.DataArray) and "run" in state.dims
         for index in range(state.sizes["run"]) if runs else [None]:
             own_state, own_forcing = (_of_run(one, index) for one in (state, forcing))
-            simulation = self._simulation(own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps)
+            simulation = self._simulation(
+                own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
+            )
             results.append(simulation.run(self._record.law, on_step))
             doubts += simulation.departures(self._record.law, results[-1])
         warn_of(doubts)
-        return xr.concat(results, "run", data_vars="all", coords="different", compat="equals", join="exact") if runs else results[0]
+        return (
+            xr.concat(results, "run", data_vars="all", coords="different", compat="equals", join="exact")
+            if runs
+            else results[0]
+        )
 
     def simulate_ensemble(
         self,
@@ -197,7 +210,7 @@ class Model:
         from rhs_learn._model.curves import coefficient_curves
         from rhs_learn._plots.coefficients import plot_curves
 
-        return plot_curves(coefficient_curves(self._record), path)
+        return plot_curves(coefficient_curves(self._record), path, self._inputs)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a NetCDF file, atomically and never over the data that it was fitted to."""
@@ -216,12 +229,19 @@ class Model:
     def _layout(self, state: Any, boundaries: Boundaries | None) -> Layout:
         training = self._record.training
         if boundaries is not None and isinstance(self._record.law, GlobalLaw):
-            raise DataError("A global model has its boundaries built in. Fit with method='local' to change them.")
+            raise DataError(
+                "A global model has its boundaries built in. Fit with method='local' to change them."
+            )
         if state is not None:
             return Layout.of(training, read_state(training, state), state, boundaries)
         layout = Layout.of(training, training_state(training), None, boundaries)
-        if any(training.grid.wall(*key).value is None and wall.takes_value and boundaries is None for key, wall in layout.grid.walls.items()):
-            raise DataError("The walls' values differed between the training runs. Give a state: model.rhs(state).")
+        if any(
+            training.grid.wall(*key).value is None and wall.takes_value and boundaries is None
+            for key, wall in layout.grid.walls.items()
+        ):
+            raise DataError(
+                "The walls' values differed between the training runs. Give a state: model.rhs(state)."
+            )
         return layout
 
     def _simulation(
@@ -239,7 +259,15 @@ class Model:
         if tolerance is None:
             tolerance = float(np.clip(3e-3 * (self.held_out_error or 1e-5), 1e-9, 1e-7))
         numbers, coordinate = time_coordinate(times, layout.training)
-        return Simulation(layout, find_givens(layout, parameters, forcing), numbers, coordinate, method, tolerance, max_steps)
+        return Simulation(
+            layout,
+            find_givens(layout, parameters, forcing),
+            numbers,
+            coordinate,
+            method,
+            tolerance,
+            max_steps,
+        )
 
 
 def warn_of(causes: Sequence[str]) -> None:
@@ -251,4 +279,6 @@ def warn_of(causes: Sequence[str]) -> None:
 def _of_run(source: Any, index: int | None) -> Any:
     if isinstance(source, xr.Dataset | xr.DataArray):
         return source if index is None else source.isel(run=index, missing_dims="ignore")
-    return {name: _of_run(one, index) for name, one in source.items()} if isinstance(source, Mapping) else source
+    return (
+        {name: _of_run(one, index) for name, one in source.items()} if isinstance(source, Mapping) else source
+    )

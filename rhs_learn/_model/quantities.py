@@ -22,7 +22,10 @@ def field_parts(data: xr.Dataset) -> dict[str, list[str]]:
 
 def real_parts(name: str, values: np.ndarray, is_complex: bool) -> dict[str, np.ndarray]:
     parts = [values.real, values.imag] if is_complex else [values.real]
-    return {key: np.ascontiguousarray(part, float) for key, part in zip(part_names(name, is_complex), parts, strict=True)}
+    return {
+        key: np.ascontiguousarray(part, float)
+        for key, part in zip(part_names(name, is_complex), parts, strict=True)
+    }
 
 
 def joined_parts(parts: Sequence[str], values: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -36,4 +39,8 @@ def given_values(variable: xr.DataArray, dims: Sequence[str]) -> np.ndarray:
 
 def in_time(times: np.ndarray, values: np.ndarray) -> Given:
     """Snapshots (times or 1, ...) of a given quantity, as a smooth function of time if they vary."""
-    return values[0] if len(values) == 1 else make_interp_spline(times, values, k=min(5, len(values) - 1), check_finite=False)
+    return (
+        values[0]
+        if len(values) == 1
+        else make_interp_spline(times, values, k=min(5, len(values) - 1), check_finite=False)
+    )

@@ -15,11 +15,18 @@ from rhs_learn._model.simulation import system_on
 from rhs_learn._snapshots import time_numbers
 
 
-def predict_rates(record: Record, source: Any, parameters: Mapping[str, float] | None) -> xr.Dataset | xr.DataArray:
+def predict_rates(
+    record: Record, source: Any, parameters: Mapping[str, float] | None
+) -> xr.Dataset | xr.DataArray:
     training = record.training
     labelled = isinstance(source, xr.Dataset | xr.DataArray)
-    arrays = [] if not labelled else [source] if isinstance(source, xr.DataArray) else source.data_vars.values()
-    if labelled and all(sum(size > 1 for size in one.shape) <= len(training.grid.axes) and "time" not in one.dims for one in arrays):
+    arrays = (
+        [] if not labelled else [source] if isinstance(source, xr.DataArray) else source.data_vars.values()
+    )
+    if labelled and all(
+        sum(size > 1 for size in one.shape) <= len(training.grid.axes) and "time" not in one.dims
+        for one in arrays
+    ):
         data = read_state(training, source)
     else:
         data = read_snapshots(training, source)
@@ -28,24 +35,38 @@ def predict_rates(record: Record, source: Any, parameters: Mapping[str, float] |
     layouts, rates = zip(*(_run_rates(record, run, source, parameters) for run in runs), strict=True)
     layout = layouts[0]
     result = layout.unpack(np.reshape(rates, [data.sizes[dim] for dim in leading] + [-1]), leading)
-    result = result.assign_coords({name: one.variable for name, one in data.coords.items() if set(one.dims) <= set(leading)})
+    result = result.assign_coords(
+        {name: one.variable for name, one in data.coords.items() if set(one.dims) <= set(leading)}
+    )
     per = training.attrs["time"].get("units", "").split(" since ")[0]
     for field in result.data_vars.values():
         units = field.attrs.get("units")
-        field.attrs = {"long_name": f"rate of change of {field.name}"} | ({"units": f"{units}/{per}"} if units and per else {})
+        field.attrs = {"long_name": f"rate of change of {field.name}"} | (
+            {"units": f"{units}/{per}"} if units and per else {}
+        )
     if layout.original is not None:
         result = _labelled_like(result, layout.original)
     return result[next(iter(result.data_vars))] if isinstance(source, xr.DataArray) else result
 
 
-def _run_rates(record: Record, run: xr.Dataset, source: Any, parameters: Mapping[str, float] | None) -> tuple[Layout, np.ndarray]:
+def _run_rates(
+    record: Record, run: xr.Dataset, source: Any, parameters: Mapping[str, float] | None
+) -> tuple[Layout, np.ndarray]:
     snapshots = [run.isel(time=index) for index in range(run.sizes["time"])] if "time" in run.dims else [run]
     present = next((one for one in snapshots if one.to_dataarray().notnull().any()), snapshots[0])
     layout = Layout.of(record.training, present, source)
-    givens = find_givens(layout, parameters, {str(name): one for name, one in run.coords.items()}, one_time=True)
+    givens = find_givens(
+        layout, parameters, {str(name): one for name, one in run.coords.items()}, one_time=True
+    )
     system = system_on(record.law, layout, givens)
-    times = time_numbers(run["time"], record.training.attrs["time"]) if givens.covered else np.zeros(len(snapshots))
-    return layout, np.array([system.rate(time, layout.pack(one)) for time, one in zip(times, snapshots, strict=True)])
+    times = (
+        time_numbers(run["time"], record.training.attrs["time"])
+        if givens.covered
+        else np.zeros(len(snapshots))
+    )
+    return layout, np.array(
+        [system.rate(time, layout.pack(one)) for time, one in zip(times, snapshots, strict=True)]
+    )
 
 
 def _labelled_like(result: xr.Dataset, original: xr.DataArray) -> xr.Dataset:

@@ -33,10 +33,17 @@ class Record:
             law = {"local": law_to_content(self.law, self._probe)}
         else:
             law = {"global": {"network": self.law.network.to_content(), "scale": self.law.scale}}
-        return {"law": law, "training": self.training.to_content(), "report": self.report, "scatter": self.scatter}
+        return {
+            "law": law,
+            "training": self.training.to_content(),
+            "report": self.report,
+            "scatter": self.scatter,
+        }
 
     @classmethod
-    def from_content(cls, content: Mapping[str, Any], library: Mapping[str, Callable[..., np.ndarray]], source: str) -> Record:
+    def from_content(
+        cls, content: Mapping[str, Any], library: Mapping[str, Callable[..., np.ndarray]], source: str
+    ) -> Record:
         law: Law | GlobalLaw
         if "local" in content["law"]:
             law = law_from_content(content["law"]["local"], library, source)

@@ -63,13 +63,17 @@ class RightHandSide:
         if not math.isfinite(y.sum()):
             nothing = self._layout.unpack(np.zeros((0, y.size)), ("time",))
             message = f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for an explicit method."
-            raise IntegrationError(f"{message} Try method='Radau' with jac=rhs.jac, or model.simulate.", t, nothing)
+            raise IntegrationError(
+                f"{message} Try method='Radau' with jac=rhs.jac, or model.simulate.", t, nothing
+            )
         if self._givens.covered:
             self._givens.check_times(t, t)
         return y
 
     def _wrong_shape(self, y: np.ndarray) -> DataError:
-        return DataError(f"A flat state has shape {self._shape}, not {y.shape}. Make it with rhs.pack(state).")
+        return DataError(
+            f"A flat state has shape {self._shape}, not {y.shape}. Make it with rhs.pack(state)."
+        )
 
 
 def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:

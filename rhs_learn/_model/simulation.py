@@ -38,12 +38,21 @@ def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
 def time_coordinate(times: Any, training: Training) -> tuple[np.ndarray, xr.Variable]:
     """The times as numbers in the model's unit, and as the coordinate of a result."""
     numbers = time_numbers(times, training.attrs["time"])
-    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all() or (np.diff(numbers) <= 0).any():
-        raise DataError("times must be one or more finite, strictly increasing values; the first is the initial state's.")
+    if (
+        numbers.ndim != 1
+        or not numbers.size
+        or not np.isfinite(numbers).all()
+        or (np.diff(numbers) <= 0).any()
+    ):
+        raise DataError(
+            "times must be one or more finite, strictly increasing values; the first is the initial state's."
+        )
     values = np.atleast_1d(np.asarray(times))
     if isinstance(times, xr.DataArray):
         return numbers, xr.Variable("time", values, times.attrs, times.encoding)
-    return numbers, xr.Variable("time", values) if values.dtype.kind in "Mm" else xr.Variable("time", numbers, training.attrs["time"])
+    return numbers, xr.Variable("time", values) if values.dtype.kind in "Mm" else xr.Variable(
+        "time", numbers, training.attrs["time"]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +69,13 @@ class Simulation:
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
-            raise DataError(f"method={self.method!r} is unknown. Use one of {', '.join(METHODS)}, or leave it out.")
+            raise DataError(
+                f"method={self.method!r} is unknown. Use one of {', '.join(METHODS)}, or leave it out."
+            )
         if not 0 < self.tolerance < 1:
-            raise DataError(f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8.")
+            raise DataError(
+                f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8."
+            )
         self.givens.check_times(self.times[0], self.times[-1])
 
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
@@ -70,16 +83,32 @@ class Simulation:
         state = finite_state(layout, layout.state)
         system = system_on(law, layout, self.givens)
         if self.method == "exponential" and not has_fourier_modes(system):
-            raise DataError("method='exponential' needs a local law on a uniform, periodic grid. Leave the method out.")
-        spread = np.repeat([layout.training.spreads[name] for name in layout.training.fields], layout.grid.size)
+            raise DataError(
+                "method='exponential' needs a local law on a uniform, periodic grid. Leave the method out."
+            )
+        spread = np.repeat(
+            [layout.training.spreads[name] for name in layout.training.fields], layout.grid.size
+        )
         # A state much smaller than the training ones still deserves its own relative accuracy.
-        spread *= np.clip(np.max(np.std((state / spread).reshape(-1, layout.grid.size), axis=1)) * 3 or 1.0, 1e-4, 1.0)
-        options: dict[str, Any] = {"tolerance": self.tolerance, "max_steps": self.max_steps, "method": self.method}
+        spread *= np.clip(
+            np.max(np.std((state / spread).reshape(-1, layout.grid.size), axis=1)) * 3 or 1.0, 1e-4, 1.0
+        )
+        options: dict[str, Any] = {
+            "tolerance": self.tolerance,
+            "max_steps": self.max_steps,
+            "method": self.method,
+        }
         rollout = roll_out(system, state, self.times, spread, on_step=on_step, **options)
-        result = layout.unpack(rollout.states, ("time",)).assign_coords(time=self.coordinate[: len(rollout.states)])
+        result = layout.unpack(rollout.states, ("time",)).assign_coords(
+            time=self.coordinate[: len(rollout.states)]
+        )
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
-            remedy = "Raise max_steps= or tolerance=, or try another method=" if "steps" in rollout.failure else "Check the model's warnings, and that the state is like the training states"
+            remedy = (
+                "Raise max_steps= or tolerance=, or try another method="
+                if "steps" in rollout.failure
+                else "Check the model's warnings, and that the state is like the training states"
+            )
             message = f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: {rollout.failure}. {remedy}."
             raise IntegrationError(message, rollout.time, result)
         return result
@@ -90,9 +119,20 @@ class Simulation:
         extremes = dict(self.givens.extremes)
         for name, parts in training.parts.items():
             values = result[self.layout.names[name]].values
-            extremes |= {part: (float(one.min()), float(one.max())) for part, one in zip(parts, (values.real, values.imag), strict=False)}
+            extremes |= {
+                part: (float(one.min()), float(one.max()))
+                for part, one in zip(parts, (values.real, values.imag), strict=False)
+            }
+            slope = f"{name}_{training.grid.names[0]}"
+            if slope in training.ranges:
+                slopes = result[self.layout.names[name]].differentiate(self.layout.dims[0])
+                extremes[slope] = (float(slopes.min()), float(slopes.max()))
         read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
-        extremes |= {axis.name: (axis.points[0], axis.points[-1]) for axis in self.layout.grid.axes if axis.name in read}
+        extremes |= {
+            axis.name: (axis.points[0], axis.points[-1])
+            for axis in self.layout.grid.axes
+            if axis.name in read
+        }
         # An equation in closed form carries a little further than a learned function does.
         share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
         found = []

@@ -15,17 +15,25 @@ def describe_boundaries(training: Training) -> dict[str, Any]:
     """Per axis, "periodic" or each field's conditions at the low and the high end."""
     grid = training.grid
     return {
-        axis.name: "periodic" if axis.periodic else {name: [str(grid.wall(name, index, side)) for side in (0, 1)] for name in training.fields}
+        axis.name: "periodic"
+        if axis.periodic
+        else {name: [str(grid.wall(name, index, side)) for side in (0, 1)] for name in training.fields}
         for index, axis in enumerate(grid.axes)
     }
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:
-    lines = [f"{_TITLES[summary['method']]}, fitted to {summary['source']}", *(f"  {one}" for one in summary["equations"]), ""]
+    lines = [
+        f"{_TITLES[summary['method']]}, fitted to {summary['source']}",
+        *(f"  {one}" for one in summary["equations"]),
+        "",
+    ]
     for label, entries in _sections(summary):
         for number, entry in enumerate(entries):
             first = f"{'' if number else label:<13}"
-            lines += textwrap.wrap(entry, 110, initial_indent=first, subsequent_indent=" " * 15, break_on_hyphens=False)
+            lines += textwrap.wrap(
+                entry, 110, initial_indent=first, subsequent_indent=" " * 15, break_on_hyphens=False
+            )
     return "\n".join(lines)
 
 
@@ -36,9 +44,14 @@ def _sections(summary: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
             boundaries.append(f"{axis}: periodic")
             continue
         for name, (low, high) in conditions.items():
-            boundaries.append(f"{axis}, {name}: " + (f"{low}, at both ends" if low == high else f"low end {low}; high end {high}"))
+            boundaries.append(
+                f"{axis}, {name}: "
+                + (f"{low}, at both ends" if low == high else f"low end {low}; high end {high}")
+            )
     intervals = [
-        f"{name}_t, {term}: " + (f"{one['low']:.8g} to {one['high']:.8g}" if one["high"] > one["low"] else "not fitted") + f", included in {one['inclusion']:.0%}"
+        f"{name}_t, {term}: "
+        + (f"{one['low']:.8g} to {one['high']:.8g}" if one["high"] > one["low"] else "not fitted")
+        + f", included in {one['inclusion']:.0%}"
         for name, terms in summary["uncertainty"].items()
         for term, one in terms.items()
     ]

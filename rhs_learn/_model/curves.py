@@ -1,0 +1,88 @@
+"""A law's coefficient functions, sampled over the range of the training data."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._law.law import Block, Law
+from rhs_learn._law.pointwise import Pointwise, Sum
+from rhs_learn._law.terms import Symbol, Term, reciprocal
+from rhs_learn._model.record import Record
+
+_SAMPLES = 121
+
+
+def coefficient_curves(record: Record) -> list[xr.DataArray]:
+    """For each field and each derivative in its equation, the function that multiplies that derivative.
+
+    A flux is shown by its slope: (K(u))_xx as the diffusivity K'(u). A function of more than two quantities
+    is cut at the middle of the others' ranges.
+    """
+    law, axes = record.law, record.training.grid.names
+    if not isinstance(law, Law):
+        raise DataError("A global model has no coefficient functions. Fit with method='local' to see them.")
+    curves = []
+    for name, equation in law.equations.items():
+        sums: dict[Term, Sum] = defaultdict(Sum)
+        terms = equation.terms()
+        fluxes = {term.flux for term in (*terms, *(block.carrier for block, _ in equation.blocks()))} - {None}
+        for term, value in terms.items():
+            plain = Term(tuple(factor for factor in term.factors if not factor.order))
+            if not plain.factors and len(term.factors) == 1 and (flux := _as_flux(term.factors[0])) in fluxes:
+                # A linear derivative belongs with the flux of its order: both make one diffusivity.
+                sums[Term((), flux)].terms[Term((Symbol(term.factors[0].name, (0,) * len(axes)),))] = value
+            else:
+                sums[term.carrier].terms[plain] = value
+        for block, weights in equation.blocks():
+            plain = Term(tuple(factor for factor in block.carrier.factors if not factor.order))
+            sums[block.carrier.carrier].blocks.append((Block(plain, block.features), weights))
+        for carrier, one in sums.items():
+            curves += _sampled(record, name, carrier, Pointwise([one], law.functions))
+    if not curves:
+        raise DataError("This model's right-hand side is zero, so there is nothing to draw.")
+    return curves
+
+
+def _as_flux(symbol: Symbol) -> tuple[int, int] | None:
+    return (symbol.orders.index(symbol.order), symbol.order) if symbol.order in symbol.orders else None
+
+
+def _sampled(record: Record, name: str, carrier: Term, function: Pointwise) -> list[xr.DataArray]:
+    training, axes = record.training, record.training.grid.names
+    ranges = dict(training.ranges)
+    ranges |= {
+        reciprocal(key): (1 / high, 1 / low) for key, (low, high) in training.ranges.items() if low > 0
+    }
+    labels = [symbol.text(axes) for symbol in function.symbols]
+    shown = sorted(labels, key=lambda label: label not in training.fields)[:2] or [name]
+    coords = {label: np.linspace(*ranges.get(label, (-1.0, 1.0)), _SAMPLES) for label in shown}
+    mesh = dict(zip(shown, np.meshgrid(*coords.values(), indexing="ij"), strict=True))
+    channels = np.empty((function.rows, _SAMPLES ** len(shown)))
+    for row, label in enumerate(labels):
+        channels[row] = mesh[label].ravel() if label in mesh else np.mean(ranges.get(label, 0.0))
+    if carrier.flux:
+        axis, order = axes[carrier.flux[0]], carrier.flux[1]
+        slopes = function.partials(channels)[0]
+        forms = {
+            f"{one}_{axis}" if order == 1 else f"(· {one}_{axis})_{axis}": slopes[row]
+            for row, one in enumerate(labels)
+            if one in training.fields
+        }
+        values = {
+            f"coefficient {'of' if order == 1 else 'in'} {form}": slope for form, slope in forms.items()
+        }
+    else:
+        values = {
+            f"coefficient of {carrier.text(axes)}" if carrier.factors else "source": function.values(
+                channels
+            )[0]
+        }
+    labelled = {label: (label, points, training.attrs.get(label, {})) for label, points in coords.items()}
+    shape = [_SAMPLES] * len(shown)
+    return [
+        xr.DataArray(one.reshape(shape), labelled, shown, f"{name}_t: {what}") for what, one in values.items()
+    ]
