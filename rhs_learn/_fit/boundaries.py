@@ -63,10 +63,12 @@ def _sample(run: Run) -> Values:
 
 
 def _lines(samples: Sequence[np.ndarray], axis: int) -> np.ndarray:
-    """Values along one axis, (snapshots, lines, points), without lines that meet a mask."""
+    """Values along one axis, (snapshots, lines, points), without lines that are masked near an end."""
     values = np.moveaxis(np.concatenate(samples), axis + 1, -1)
     values = values.reshape(len(values), -1, values.shape[-1])
-    return values[:, np.isfinite(values).all(axis=(0, 2))]
+    clear = np.isfinite(values).all(axis=0)
+    values = values[:, clear[:, :12].all(axis=1) & clear[:, -12:].all(axis=1)]
+    return np.where(np.isnan(values), values[..., :1], values)
 
 
 def _read_axis(
@@ -91,6 +93,15 @@ def _read_axis(
                 f"The ends of {axis.name} never change, so they are taken as Dirichlet walls, though a periodic "
                 "axis would fit these data too. Say boundaries='periodic' (--boundary periodic) if it is one."
             )
+        elif (
+            periodic
+            and not survey.noisy
+            and all(_mirrored(one, survey.spreads[name]) for name, one in lines.items())
+        ):
+            notes.append(
+                f"The fields are symmetric about the ends of {axis.name}, which is taken as periodic, though walls with "
+                "no flux would fit these data too. Say boundaries='neumann' (--boundary neumann) if it has them."
+            )
     return replace(axis, periodic=bool(periodic), repeats_end=bool(periodic) and repeats)
 
 
@@ -100,6 +111,10 @@ def _ends_held(lines: np.ndarray, spread: float) -> bool:
     # A periodic code's last point copies its first exactly, with all its drift by round-off.
     copied = ends > 0 and np.array_equal(lines[..., 0], lines[..., -1])
     return ends <= 1e-12 * spread and not copied and np.ptp(lines[..., [1, -2]], axis=0).max() > 1e-9 * spread
+
+
+def _mirrored(lines: np.ndarray, spread: float) -> bool:
+    return bool(np.abs(lines[..., :3] - lines[..., :-4:-1]).max() <= 1e-6 * spread)
 
 
 def _repeats(axis: Axis, lines: Mapping[str, np.ndarray], survey: Survey) -> bool:
@@ -128,7 +143,12 @@ def _read_wall(
         return float(np.sqrt(np.nanmean((series - series.mean(axis=0)) ** 2)))
 
     inner = change(nearest[..., -1])
-    exact = [Wall("dirichlet", "node", None, "mirror")] if change(nearest[..., 0]) <= 1e-9 * inner else []
+    exact = []
+    if change(nearest[..., 0]) <= 1e-9 * inner:
+        edge = np.round(nearest[0, ..., 0] / spread, 10) * spread + 0.0
+        exact.append(
+            Wall("dirichlet", "node", None, "mirror", seen=float(edge.max()) if np.ptp(edge) == 0 else None)
+        )
     for closure, weights in TIES.items():
         if change(nearest[..., 0] - nearest[..., 1 : 1 + weights.size] @ weights) <= 1e-9 * inner:
             exact.append(Wall("neumann", "node", None, closure))

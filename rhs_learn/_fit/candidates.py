@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-
 from rhs_learn._fit.design import Column, Rate, build_design
 from rhs_learn._fit.library import Inventory, conserves, library_blocks, library_terms
 from rhs_learn._fit.rows import NoisyRows, Target, make_rows
@@ -38,6 +37,14 @@ class Candidate:
         return max(choice.misfit for choice in self.choices.values())
 
     @property
+    def left_over(self) -> float:
+        return max(choice.left_over for choice in self.choices.values())
+
+    @property
+    def stepped(self) -> bool:
+        return any(choice.stepping is not None for choice in self.choices.values())
+
+    @property
     def cost(self) -> float:
         return sum(choice.cost for choice in self.choices.values())
 
@@ -45,7 +52,9 @@ class Candidate:
     def explained(self) -> bool:
         """Whether the law is short and leaves nothing in the training rows that a richer one could explain."""
         if not self.noisy:
-            return self.misfit < 1e-5 and all(choice.cost < 12 for choice in self.choices.values())
+            return self.misfit < (1e-4 if self.stepped else 1e-5) and all(
+                choice.cost < 12 for choice in self.choices.values()
+            )
         short = 3.6 + 2 * self.dimensions
         return all(
             choice.cost < short
@@ -118,13 +127,18 @@ class Proposer:
         ]
         return found + others
 
-    def local(self, sparse: Sequence[Candidate], positional: bool, promote: bool) -> list[Candidate]:
-        """Laws with blocks. If `promote`, every term that is not linear in a derivative becomes one."""
+    def local(
+        self, sparse: Sequence[Candidate], positional: bool, promote: bool, search: bool
+    ) -> list[Candidate]:
+        """Laws with blocks. If `promote`, every term that is not linear in a derivative becomes one.
+
+        Without `search`, the structure is that of the best `sparse` candidates.
+        """
         terms = library_terms(self.inventory, positional)
         blocks = library_blocks(self.inventory, self.seed, positional)
         ranked = sorted(sparse, key=lambda one: one.accuracy(strictest(sparse)))
         pilot = ranked[0]
-        if promote and pilot.explained:
+        if promote and (pilot.explained or not search):
             structures = [(one.law.scheme, one.choices) for one in shortlisted(sparse)]
         else:
             selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
@@ -133,12 +147,9 @@ class Proposer:
                 for name, selector in selectors.items()
             }
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
-            found = [
-                self._with_blocks(terms, wanted, scheme, pilot)
-                for scheme in schemes[-2:-1] + schemes[:1]
-                if pilot.noisy
-            ]
-            found = found or [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
+            if pilot.noisy:
+                schemes = [one.law.scheme for one in sparse[:2]]
+            found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
             structures = [(one.law.scheme, one.choices) for one in shortlisted(found)]
         variants = []
         for rank, (scheme, choices) in enumerate(structures):

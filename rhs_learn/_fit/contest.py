@@ -11,7 +11,8 @@ from rhs_learn._fit.candidates import Candidate, Proposer, runners_up, shortlist
 from rhs_learn._fit.global_fit import global_candidates, obstacle
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.sampling import MANY_RUNS, Split
-from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.survey import TOO_COARSE, Survey
+from rhs_learn._fit.trust import is_second_order
 from rhs_learn._fit.validation import Verdict, Window, load_windows, validate
 from rhs_learn._fit.wall_search import WallFit, fit_walls
 from rhs_learn._grid.requests import Requests
@@ -62,7 +63,7 @@ class Contest:
     def run(self, method: str, proposer: Proposer | None, seed: int) -> Trial:
         if proposer:
             self._local_stages(method, proposer, positional=False)
-            if not self._settled(1e-3) and not any(one.explained for one in self.sparse):
+            if not (self._settled(1e-3) or self._hopeless() or any(one.explained for one in self.sparse)):
                 self._local_stages(method, proposer, positional=True)
         if not proposer or (method == "auto" and not self._settled(1e-3) and self._global_may_help(proposer)):
             self.progress("Fitting global RandONets", 0.6)
@@ -106,10 +107,11 @@ class Contest:
             if not positional and not self.winner().within(0.05):
                 self._try(runners_up(sparse))
             best = self.winner()
-            if method == "sparse" or (best.candidate and best.candidate.explained and best.within(1e-3)):
+            explained = best.candidate is not None and best.candidate.explained
+            if method == "sparse" or (explained and self._settled(1e-3)) or self._hopeless():
                 return
         self.progress(f"Fitting local RandONets{kind}", start + 0.1)
-        local = proposer.local(sparse, positional, promote=method == "local")
+        local = proposer.local(sparse, positional, promote=method == "local", search=not self._hopeless())
         self._try([one for one in local if is_new(one) and (method == "local" or not one.law.closed_form)])
 
     def _try(self, candidates: Sequence[Candidate]) -> None:
@@ -117,7 +119,7 @@ class Contest:
         if not candidates:
             return
         first = candidates[0]
-        if self.survey.noisy or self.survey.masked or first.misfit > 0.05:
+        if self.survey.masked or first.left_over > 0.05:
             walls = WallFit(self.runs[0].grid, [], [])
         else:
             walls = fit_walls(first.law, self.runs, self.survey, self.requests)
@@ -151,7 +153,15 @@ class Contest:
         best = self.winner()
         if best.candidate and best.candidate.noisy:
             return best.candidate.explained and best.within(0.05)
-        return best.within(share)
+        # A simulator's own time-stepping error stays in the data, whatever the law.
+        return best.within(10 * share if best.candidate and best.candidate.stepped else share)
+
+    def _hopeless(self) -> bool:
+        """Whether the data themselves rule out a first-order law, so that a wider search is time lost."""
+        best = shortlisted(self.sparse)[0]
+        if any(trial.within(0.03) for trial in self.trials) or (not self.trials and best.left_over < 0.03):
+            return False
+        return self.survey.coarseness > TOO_COARSE or any(map(is_second_order, best.choices.values()))
 
     def _global_may_help(self, proposer: Proposer) -> bool:
         asked = proposer.conserved or any(target.known for target in proposer.targets)

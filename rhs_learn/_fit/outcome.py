@@ -93,7 +93,7 @@ def finish_local(
     short = shortlisted(contest.sparse)[0]
     segment, duration = proposer.segments[0], max(float(np.ptp(run.times)) for run in runs)
     final.causes = [
-        *trust.unexplained(candidate),
+        *trust.unexplained(candidate, not winner.within(0.2)),
         *trust.ill_posed(law, segment, duration),
         *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),
     ]
@@ -129,7 +129,7 @@ def make_record(contest: Contest, winner: Trial, final: Final, method: str, note
     if survey.masked:
         notes = [
             *notes,
-            "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask.",
+            "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask. The boundary conditions could not be checked against the law.",
         ]
     content = {
         "method": "local" if method == "local" else report.kind_of(winner),

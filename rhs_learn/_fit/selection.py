@@ -58,6 +58,12 @@ class Choice:
         return float(np.linalg.norm(self.residual)) / self.size
 
     @property
+    def left_over(self) -> float:
+        """The share of the rate that neither the equation nor noise explains."""
+        noise = self.residual.size if isinstance(self.selector.rows, NoisyRows) else 0
+        return float(np.sqrt(max(np.sum(self.residual**2) - 1.3 * noise, 0.0))) / self.size
+
+    @property
     def plain_misfit(self) -> float:
         """The same without weights, so that the sharpest fronts count most."""
         rows = self.selector.rows

@@ -12,6 +12,7 @@ from rhs_learn._fit.noise import denoise, noise_level
 from rhs_learn._fit.runs import Run, Values, spread_evenly
 from rhs_learn._model.quantities import field_parts
 
+TOO_COARSE = 0.7  # the coarseness of a wave saved nine times a period
 _VALUES = 2**22  # read per field
 _STRETCH = 9  # consecutive snapshots
 _NEGLIGIBLE_NOISE = 5e-5  # of a field's spread; below it, smooth test functions suffice
@@ -85,6 +86,11 @@ def survey(runs: Sequence[Run]) -> Survey:
         raise DataError(
             f"{source}: {', '.join(map(repr, fields))} is constant in time, so there is no law to learn. "
             "Choose a field that evolves with fields= (--fields)."
+        )
+    if all(noise[name] > 0.95 * spreads[name] for name in fields):
+        raise DataError(
+            f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, so "
+            "there is no law to learn. Check the field, or save the simulation on a finer grid and more often."
         )
     spreads = {name: spread or max(spreads.values()) for name, spread in spreads.items()}
     return Survey(fields, ranges, spreads, noise, float(max(coarseness)), masked)

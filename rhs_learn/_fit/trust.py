@@ -11,7 +11,7 @@ from rhs_learn._fit.candidates import Candidate
 from rhs_learn._fit.design import Rate
 from rhs_learn._fit.segments import Segment
 from rhs_learn._fit.selection import Choice
-from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.survey import TOO_COARSE, Survey
 from rhs_learn._fit.validation import Verdict
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
@@ -20,8 +20,6 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Term, reciprocal
 from rhs_learn._law.text import expanded_terms
 from rhs_learn._least_squares.triangular import triangle
-
-_TOO_COARSE = 0.7
 
 
 def poor_prediction(verdict: Verdict) -> list[str]:
@@ -32,7 +30,7 @@ def poor_prediction(verdict: Verdict) -> list[str]:
     if not verdict.poor:
         return []
     return [
-        f"Held-out windows are predicted badly: the error is {verdict.error / max(verdict.change, 1e-300):.0%} of how much "
+        f"Held-out windows are predicted badly: the error is {verdict.error / max(verdict.change, 1e-3 * verdict.error):.0%} of how much "
         "the fields change in them. A field, forcing or boundary condition may be missing, or the data too coarse."
     ]
 
@@ -40,30 +38,33 @@ def poor_prediction(verdict: Verdict) -> list[str]:
 def poor_data(survey: Survey, verdict: Verdict | None) -> list[str]:
     found = []
     accurate = verdict is not None and verdict.error < 3e-3 * verdict.change
-    if survey.coarseness > _TOO_COARSE and not accurate:
+    if survey.coarseness > TOO_COARSE and not accurate:
         found.append(
             "The snapshots are too far apart in time: each differs so much from the next that rates cannot be "
             "read from them. Save the simulation several times more often."
         )
     for name in survey.fields:
-        if survey.noise[name] > 0.9 * survey.spreads[name]:
+        if survey.noise[name] > 0.85 * survey.spreads[name]:
             found.append(f"{name} is almost pure noise: neighbouring values in time and space are unrelated.")
     return found
 
 
-def unexplained(candidate: Candidate) -> list[str]:
-    """Fields whose rate is no function of the state."""
+def unexplained(candidate: Candidate, poor: bool) -> list[str]:
+    """Fields whose rate is no function of the state. `poor` says that predictions failed."""
     found = []
-    failing = {name: choice for name, choice in candidate.choices.items() if _left_over(choice) > 0.2}
-    for name, choice in failing.items():
-        cause = f"The state is not closed: {_left_over(choice):.0%} of the rate of {name} is no local function of the fields. "
-        if _second_order(choice):
-            cause += f"Its second derivative in time is one, as in a wave equation: save {name}_t as a second field."
-        elif len(failing) < len(candidate.choices):
-            cause += f"If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave it out with fields=."
-        else:
-            cause += "A field or forcing may be missing, or the law may not be local."
-        found.append(cause)
+    failing = [name for name, choice in candidate.choices.items() if choice.left_over > 0.2]
+    for name, choice in candidate.choices.items():
+        cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
+        if (poor or name in failing) and is_second_order(choice):
+            found.append(
+                f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as a second field."
+            )
+        elif name in failing and len(failing) < len(candidate.choices):
+            found.append(
+                f"{cause}If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave it out with fields=."
+            )
+        elif name in failing:
+            found.append(f"{cause}A field or forcing may be missing, or the law may not be local.")
     return found
 
 
@@ -107,7 +108,7 @@ def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[s
     found = []
     for name, choice in candidate.choices.items():
         terms = [part for part in choice.parts if isinstance(part, Term)]
-        for term in terms if _left_over(choice) < 0.05 and len(terms) <= 8 else ():
+        for term in terms if choice.left_over < 0.05 and len(terms) <= 8 else ():
             banned = [
                 other for other in choice.selector.terms if other.expanded().keys() & term.expanded().keys()
             ]
@@ -138,22 +139,21 @@ def _fits_as_well(rival: Choice, choice: Choice, noisy: bool) -> bool:
     return rival.cost < choice.cost + 1.4 and rival.misfit < 1.5 * choice.misfit
 
 
-def _left_over(choice: Choice) -> float:
-    """The share of the rate that neither the law nor noise explains."""
-    noise = choice.residual.size if choice.selector.rows.design.response is not None else 0
-    squares, total = float(np.sum(choice.residual**2)), choice.size**2
-    return float(np.sqrt(max(squares - 1.3 * noise, 0.0) / max(total - noise, 1e-300)))
-
-
-def _second_order(choice: Choice) -> bool:
-    rows = choice.selector.rows
-    columns = rows.design.indices([*choice.selector.terms, Rate(rows.target.field, 2)])
-    # Noise swamps the second derivative in the rows where the first is no larger than its own noise.
-    strong = np.abs(rows.rate) >= np.quantile(
-        np.abs(rows.rate), 0.8 if rows.design.response is not None else 0.0
+def is_second_order(choice: Choice) -> bool:
+    """Whether the library explains the field's second derivative in time far better than its first."""
+    rows, design = choice.selector.rows, choice.selector.rows.design
+    linear = [term for term in choice.selector.terms if len(term.factors) == 1 or not term.order]
+    # In noisy data only the rows with the strongest signal carry a second derivative.
+    strong = (
+        np.ones(rows.rate.size, bool)
+        if design.signal is None
+        else design.signal >= np.quantile(design.signal, 0.85)
     )
-    factor = triangle(rows.design.matrix[strong][:, columns])
-    return strong.sum() > 3 * len(columns) and bool(abs(factor[-1, -1]) < 0.2 * np.linalg.norm(factor[:, -1]))
+    left = []
+    for order in (1, 2):
+        factor = triangle(design.matrix[strong][:, design.indices([*linear, Rate(rows.target.field, order)])])
+        left.append(abs(factor[-1, -1]) / (np.linalg.norm(factor[:, -1]) or 1.0))
+    return bool(strong.sum() > 3 * len(linear) and left[1] < 0.3 * left[0] and left[0] > 0.3)
 
 
 def _growth(linear: Mapping[tuple[int, int, Orders], np.ndarray], wave: np.ndarray, count: int) -> np.ndarray:

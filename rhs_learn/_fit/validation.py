@@ -51,7 +51,8 @@ class Verdict:
 
     @property
     def poor(self) -> bool:
-        return self.error > 0.05 * self.change + 3 * self.floor + 1e-7
+        allowed = max(0.05 * self.change, min(0.2 * self.change, 5e-3))
+        return self.error > allowed + 3 * self.floor + 1e-7
 
 
 def load_windows(runs: Sequence[Run], split: Split, survey: Survey) -> list[Window]:

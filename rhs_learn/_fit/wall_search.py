@@ -10,14 +10,12 @@ import numpy as np
 from rhs_learn._fit.boundaries import common_wall, wall_scale
 from rhs_learn._fit.runs import Run, spread_evenly
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.weak_form import window_tests
+from rhs_learn._fit.wall_evidence import gather_evidence
 from rhs_learn._grid.derivatives import accuracy_on
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Request, Requests
 from rhs_learn._grid.walls import TIES, Wall, observed_value
-from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
-from rhs_learn._model.quantities import in_time
 
 _DEPTH = 3  # layers of points in which a wall is judged
 _BETTER = 0.6  # how much a less usual condition must lower the residual
@@ -41,7 +39,7 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
     ]
     first = probes[0]
     # Corners belong to two walls, so in several dimensions each wall is judged twice.
-    for key in list(grid.walls) * min(2, len(grid.axes)):
+    for key in list(grid.walls) * (2 if len(grid.axes) > 1 and not survey.noisy else 1):
         first = max(probes, key=lambda probe: probe.activity(grid, key))
         grid = grid.with_walls({key: first.best_wall(grid, key, requests.walls.get(key))})
     unexplained = [
@@ -57,34 +55,17 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
         if wall.takes_value and len(probes) > 1 and (request is None or request.value is None):
             readings = [wall] + [probe.with_best_value(grid, key, wall)[0] for probe in probes]
             scale = wall_scale(survey, grid.axes[key[1]], key[0], wall)
-            grid = grid.with_walls({key: common_wall(readings, scale, 1e-3)})
+            grid = grid.with_walls({key: common_wall(readings, scale, 0.05 if survey.noisy else 1e-3)})
     return WallFit(grid, misread, unexplained)
 
 
 class _Probe:
-    """A few windows of one run, on which the law's residual is evaluated under trial walls."""
+    """Judges trial walls by one run's evidence."""
 
     def __init__(self, law: Law, run: Run, survey: Survey) -> None:
-        width = min(5, run.length)
-        starts = np.unique(((run.length - width) * np.array([0.2, 0.5, 0.9])).round().astype(int))
-        needed, places = np.unique(starts[:, None] + np.arange(width), return_inverse=True)
-        part = run.part(needed)
-        values = part.load()
-        self.law, self.survey, self.times = law, survey, part.times
-        self.tests = window_tests(self.times, places.reshape(-1, width))
-        self.states = np.stack([values[name] for name in survey.fields], axis=1)
-        self.givens = {
-            name: in_time(self.times, one) for name, one in values.items() if name not in survey.fields
-        }
-        self.rates = np.tensordot(self.tests.first, self.states - self.states[0], 1)
-
-    def residual(self, grid: Grid) -> np.ndarray:
-        """(windows, fields, *grid)."""
-        system = DiscreteLaw(self.law, grid, self.givens)
-        rates = [
-            system.rate(time, state.ravel()) for time, state in zip(self.times, self.states, strict=True)
-        ]
-        return self.rates - (self.tests.mean @ rates).reshape(self.rates.shape)
+        evidence = gather_evidence(law, run, survey)
+        self.scheme, self.survey = law.scheme, survey
+        self.states, self.rates, self.residual = evidence.states, evidence.activity, evidence.residual
 
     def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
         """All fields' values near a wall in units of their spreads, (samples, *wall)."""
@@ -118,7 +99,10 @@ class _Probe:
     def best_wall(self, grid: Grid, key: WallKey, request: Request | None) -> Wall:
         current = grid.walls[key]
         best, least = current, np.inf
-        for wall in _trial_walls(current, accuracy_on(grid.axes[key[1]], self.law.scheme), request):
+        walls = _trial_walls(current, accuracy_on(grid.axes[key[1]], self.scheme), self.survey.noisy)
+        if request:
+            walls = [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current]
+        for wall in walls:
             if wall.takes_value and (request is None or request.value is None):
                 wall, size, floor = self.with_best_value(grid, key, wall)
             else:
@@ -134,7 +118,7 @@ class _Probe:
         name, index, side = key
         lines = np.moveaxis(self.states[:, self.survey.fields.index(name)], index + 1, -1)
         value = observed_value(wall, grid.axes[index].points, side, lines, 3).mean(axis=0)
-        step = 1e-4 * wall_scale(self.survey, grid.axes[index], name, wall)
+        step = (1e-2 if self.survey.noisy else 1e-4) * wall_scale(self.survey, grid.axes[index], name, wall)
         for _ in range(2):
             base, moved = (
                 self.beside(self.residual(grid.with_walls({key: replace(wall, value=value + h)})), grid, key)
@@ -175,10 +159,13 @@ def _size(values: np.ndarray) -> float:
     return float(np.nan_to_num(np.quantile(sizes, 0.75, method="lower"), nan=np.inf))
 
 
-def _trial_walls(current: Wall, accuracy: int, request: Request | None) -> list[Wall]:
+def _trial_walls(current: Wall, accuracy: int, noisy: bool) -> list[Wall]:
     """Conditions to try, the likeliest first."""
     if current.closure in TIES:
         return [current]
+    if noisy:  # only the kind of wall shows through noise
+        kinds = ("dirichlet", "neumann") if current.kind == "dirichlet" else ("neumann", "dirichlet")
+        return [Wall(kind, current.at, None, "mirror") for kind in kinds]
     degrees = sorted({min(accuracy, 7), min(accuracy + 1, 8)}, reverse=True)
     closures = [("mirror", 2), *(("polynomial", degree) for degree in degrees)]
     if current.pinned:
@@ -187,14 +174,9 @@ def _trial_walls(current: Wall, accuracy: int, request: Request | None) -> list[
     else:
         places = [(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")]
     walls = [
-        Wall(kind, at, None, *closure)
+        replace(current, kind=kind, at=at, value=None, closure=closure, degree=degree)
         for kind, at in dict.fromkeys(places)
         if kind != "open"
-        for closure in closures
+        for closure, degree in closures
     ]
-    walls += [] if current.pinned else [Wall(degree=degree) for degree in (1, 2, 3)]
-    return (
-        [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current]
-        if request
-        else walls
-    )
+    return walls if current.pinned else walls + [Wall(degree=degree) for degree in (1, 2, 3)]

@@ -56,7 +56,7 @@ def window_tests(times: np.ndarray, windows: np.ndarray) -> TimeTests:
     """
     count = windows.shape[1]
     gaps = times[windows][:, :, None] - times[windows][:, None, :]
-    unit = np.abs(gaps).max(axis=(1, 2), keepdims=True)
+    unit = np.abs(gaps).max(axis=(1, 2), keepdims=True) + (count == 1)
     diagonal = np.eye(count, dtype=bool)
     mean = np.where(diagonal, 1.0, gaps / unit).prod(axis=2) ** -2.0
     mean /= mean.sum(axis=1, keepdims=True)

@@ -28,6 +28,8 @@ class Wall:
         How stencils reach past the wall: "mirror" (reflection, as most codes do), "polynomial"
         (extrapolation of `degree`, as one-sided stencils do), "clamp" (a fixed node with zero slope),
         or a key of `TIES`.
+    seen
+        For the reader only: the one value at which the training data held an end node.
     """
 
     kind: str = "open"
@@ -35,6 +37,7 @@ class Wall:
     value: float | np.ndarray | None = None
     closure: str = "polynomial"
     degree: int = 2
+    seen: float | None = None
 
     @property
     def pinned(self) -> bool:
@@ -49,7 +52,9 @@ class Wall:
         if self.kind == "open":
             return "open"
         if self.value is None:
-            amount = "from the initial state"
+            amount = "as in the initial state" + (
+                "" if self.seen is None else f" ({self.seen:.6g} in training)"
+            )
         elif np.ndim(self.value):
             amount = f"{np.min(self.value):.4g} to {np.max(self.value):.4g} along the wall"
         else:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.terms import Symbol, Term
 
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".split()
+_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"]
 
 
 def expanded_terms(equation: Equation) -> dict[Term, float]:

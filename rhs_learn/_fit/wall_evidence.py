@@ -1,0 +1,83 @@
+"""What one run says about trial boundary conditions: the law's residual near the walls under each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._fit.noise import denoise
+from rhs_learn._fit.runs import Run
+from rhs_learn._fit.segments import noise_levels
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.weak_form import window_tests
+from rhs_learn._grid.grid import Grid
+from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Law
+from rhs_learn._model.quantities import in_time
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays are (samples, fields, *grid).
+
+    Attributes
+    ----------
+    states
+        Snapshots of the run.
+    activity
+        The residual of a law under which nothing happens.
+    residual
+        The law's residual on a grid with trial walls.
+    """
+
+    states: np.ndarray
+    activity: np.ndarray
+    residual: Callable[[Grid], np.ndarray]
+
+
+def gather_evidence(law: Law, run: Run, survey: Survey) -> Evidence:
+    return (_from_integration if survey.noisy else _from_rates)(law, run, survey)
+
+
+def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
+    width = min(5, run.length)
+    starts = np.unique(((run.length - width) * np.array([0.2, 0.5, 0.9])).round().astype(int))
+    needed, places = np.unique(starts[:, None] + np.arange(width), return_inverse=True)
+    times, values = run.times[needed], run.part(needed).load()
+    tests = window_tests(times, places.reshape(-1, width))
+    states = np.stack([values.pop(name) for name in survey.fields], axis=1)
+    givens = {name: in_time(times, one) for name, one in values.items()}
+    rates = np.tensordot(tests.first, states - states[0], 1)
+
+    def residual(grid: Grid) -> np.ndarray:
+        system = DiscreteLaw(law, grid, givens)
+        predicted = [system.rate(time, state.ravel()) for time, state in zip(times, states, strict=True)]
+        return rates - (tests.mean @ predicted).reshape(rates.shape)
+
+    return Evidence(states, rates, residual)
+
+
+def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
+    """Noise drowns rates at single points, but a wrong wall leaves a mark that grows as the law is integrated."""
+    part = run.part(slice(0, max(min(run.length, 4), min(run.length // 2, 2**20 // run.grid.size))))
+    values, first = part.load(), part.length // 6
+    smooth = [denoise(values[name], run.grid, level).values for name, level in noise_levels(survey).items()]
+    times, start = part.times[first:], np.array([one[first] for one in smooth])
+    states = np.stack([values.pop(name) for name in survey.fields], axis=1)[first:]
+    givens = {name: in_time(part.times, one) for name, one in values.items()}
+    spread = np.repeat([survey.spreads[name] for name in survey.fields], run.grid.size)
+
+    def averaged(differences: np.ndarray) -> np.ndarray:
+        return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], 2)])
+
+    def residual(grid: Grid) -> np.ndarray:
+        system = DiscreteLaw(law, grid, givens)
+        rollout = roll_out(system, start.ravel(), times, spread, tolerance=1e-5, max_steps=500)
+        if rollout.failure:
+            return np.full((2, *start.shape), 1e3 * spread.max())
+        return averaged(states - rollout.states.reshape(states.shape))
+
+    return Evidence(states, averaged(states - start), residual)
