@@ -15,9 +15,11 @@ PathLike = str | os.PathLike[str]
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse a destination that is a folder, has no folder, or is (or lies in) one of `inputs`."""
-    target = Path(path).expanduser()
+    target = Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib raises for an unknown user)
     if target.is_dir():
         raise DataError(f"{target} is a folder. Give the name of a file to write.")
+    if target.exists() and not target.is_file():
+        raise DataError(f"{target} is not a regular file. Give the name of a file to write.")
     if not target.parent.is_dir():
         raise DataError(f"{target}: the folder {target.parent} does not exist. Create it first.")
     for source in map(Path, inputs):

@@ -15,7 +15,7 @@ from rhs_learn._atomic import PathLike, atomic_write
 from rhs_learn._errors import DataError
 
 FORMAT_VERSION = 1
-_VERSION_ATTRIBUTE = "rhs_learn_format"
+VERSION_ATTRIBUTE = "rhs_learn_format"
 _ARRAY_KEY = "$array"
 _MAX_VALUES = 2**29
 
@@ -37,7 +37,7 @@ def write_model(
 
     description = json.dumps({"kind": kind, "content": content}, default=set_aside)
     with atomic_write(path, inputs) as scratch, netCDF4.Dataset(scratch, "w") as file:
-        file.setncattr(_VERSION_ATTRIBUTE, FORMAT_VERSION)
+        file.setncattr(VERSION_ATTRIBUTE, FORMAT_VERSION)
         file.setncattr("description", description)
         file.setncattr("sha256", _checksum(description, arrays))
         for name, array in arrays.items():
@@ -76,9 +76,9 @@ def read_model(path: PathLike) -> tuple[str, dict[str, Any]]:
 
 
 def _check_version(path: Path, file: netCDF4.Dataset) -> None:
-    if _VERSION_ATTRIBUTE not in file.ncattrs():
+    if VERSION_ATTRIBUTE not in file.ncattrs():
         raise DataError(f"{path} is not a model file. If it holds snapshots, fit a model to it first.")
-    version = int(file.getncattr(_VERSION_ATTRIBUTE))
+    version = int(file.getncattr(VERSION_ATTRIBUTE))
     if version > FORMAT_VERSION:
         raise DataError(
             f"{path} has model format version {version}, newer than this release reads "

@@ -42,7 +42,7 @@ def map_reduce(
     scheduler: Scheduler,
     on_task: Callable[[float], None] = lambda share: None,
 ) -> Result:
-    """Combine each task's result on its input, in order. Inputs backed by Dask are computed where they lie."""
+    """Combine each task's result on its input, in order. Dask-backed inputs are computed where they lie."""
     if scheduler is None and not any(getattr(one, "chunks", None) for one in inputs[:1]):
         total = tasks[0](inputs[0])
         for index in range(1, len(tasks)):

@@ -25,8 +25,6 @@ def input_paths(patterns: Sequence[str]) -> list[Path]:
 def check_output(path: PathLike, inputs: Sequence[PathLike] = ()) -> Path:
     """Refuse now a destination that would fail, or do harm, once the work is done."""
     target = check_writable(path, [Path(one).expanduser() for one in inputs])
-    if target.exists() and not target.is_file():
-        raise DataError(f"{target} is not a regular file. Give the name of a file to write.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise DataError(f"{target}: the folder {target.parent} cannot be written to. Choose another.")
     return target

@@ -47,12 +47,7 @@ def _first_look(datasets: Sequence[xr.Dataset]) -> dict[str, Any]:
     except DataError as error:
         return {"boundaries": None, "noise": None, "obstacle": str(error), "notes": []}
     grid = runs[0].grid
-    boundaries = {
-        axis.name: "periodic"
-        if axis.periodic
-        else {name: [str(grid.wall(name, index, side)) for side in (0, 1)] for name in seen.fields}
-        for index, axis in enumerate(grid.axes)
-    }
+    boundaries = grid.conditions(seen.fields)
     notes += [f"The last point of {axis.name} repeats the first." for axis in grid.axes if axis.repeats_end]
     noise = {
         name: {"level": seen.noise[name], "share": seen.noise[name] / seen.spreads[name]}

@@ -90,8 +90,9 @@ def _read_axis(
         if periodic and all(_ends_held(values, survey.spreads[name]) for name, values in lines.items()):
             periodic = False
             notes.append(
-                f"The ends of {axis.name} never change, so they are taken as Dirichlet walls, though a periodic "
-                "axis would fit these data too. Say boundaries='periodic' (--boundary periodic) if it is one."
+                f"The ends of {axis.name} never change, so they are taken as Dirichlet walls, though a "
+                "periodic axis would fit these data too. Say boundaries='periodic' (--boundary periodic) "
+                "if it is one."
             )
         elif (
             periodic
@@ -99,8 +100,9 @@ def _read_axis(
             and all(_mirrored(one, survey.spreads[name]) for name, one in lines.items())
         ):
             notes.append(
-                f"The fields are symmetric about the ends of {axis.name}, which is taken as periodic, though walls with "
-                "no flux would fit these data too. Say boundaries='neumann' (--boundary neumann) if it has them."
+                f"The fields are symmetric about the ends of {axis.name}, which is taken as periodic, "
+                "though walls with no flux would fit these data too. Say boundaries='neumann' (--boundary "
+                "neumann) if it has them."
             )
     return replace(axis, periodic=bool(periodic), repeats_end=bool(periodic) and repeats)
 
@@ -169,7 +171,7 @@ def _read_wall(
     series = value if kind == "dirichlet" else slope
     wall = Wall(kind, at, None, "mirror")
     if wall.takes_value:
-        level = np.median(series, axis=0)
+        level: float | np.ndarray = np.median(series, axis=0)
         doubt = max(2 * change(series), 1e-9 * spread / np.ptp(axis.points) ** (kind == "neumann"))
         if np.isnan(level).any() or np.std(level) <= doubt:
             level = float(np.nanmedian(level)) if abs(np.nanmedian(level)) > doubt else 0.0

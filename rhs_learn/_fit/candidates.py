@@ -11,7 +11,7 @@ from rhs_learn._fit.rows import NoisyRows, Target, make_rows
 from rhs_learn._fit.segments import Segment
 from rhs_learn._fit.selection import Choice, Selector
 from rhs_learn._grid.derivatives import SCHEMES, Scheme, accuracy_on, is_spectral
-from rhs_learn._law.law import Block, Law, Part
+from rhs_learn._law.law import Block, Features, Law, Part
 from rhs_learn._law.terms import Term
 
 # Narrow stencils make cheap, sparse Jacobians. Noise hides the simulator's stencil, and then an accurate
@@ -50,7 +50,7 @@ class Candidate:
 
     @property
     def explained(self) -> bool:
-        """Whether the law is short and leaves nothing in the training rows that a richer one could explain."""
+        """Whether the law is short, and leaves nothing in the training rows for a richer one to explain."""
         if not self.noisy:
             return self.misfit < (1e-4 if self.stepped else 1e-5) and all(
                 choice.cost < 12 for choice in self.choices.values()
@@ -127,41 +127,40 @@ class Proposer:
         ]
         return found + others
 
-    def local(
-        self, sparse: Sequence[Candidate], positional: bool, promote: bool, search: bool
-    ) -> list[Candidate]:
-        """Laws with blocks. If `promote`, every term that is not linear in a derivative becomes one.
-
-        Without `search`, the structure is that of the best `sparse` candidates.
-        """
+    def local(self, sparse: Sequence[Candidate], positional: bool, promote: bool) -> list[Candidate]:
+        """Laws with blocks beside the terms. If `promote`, only terms linear in a derivative stay terms."""
         terms = library_terms(self.inventory, positional)
         blocks = library_blocks(self.inventory, self.seed, positional)
-        ranked = sorted(sparse, key=lambda one: one.accuracy(strictest(sparse)))
-        pilot = ranked[0]
-        if promote and (pilot.explained or not search):
-            structures = [(one.law.scheme, one.choices) for one in shortlisted(sparse)]
+        pilot = min(sparse, key=lambda one: one.accuracy(strictest(sparse)))
+        selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
+        wanted = {
+            name: [blocks[one] for one in selector.choose_blocks()] for name, selector in selectors.items()
+        }
+        if pilot.noisy:
+            schemes = [one.law.scheme for one in sparse[:2]]
         else:
-            selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
-            wanted = {
-                name: [blocks[one] for one in selector.choose_blocks()]
-                for name, selector in selectors.items()
-            }
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
-            if pilot.noisy:
-                schemes = [one.law.scheme for one in sparse[:2]]
-            found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
-            structures = [(one.law.scheme, one.choices) for one in shortlisted(found)]
+        found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
+        return self.promoted(found, next(iter(blocks))) if promote else self._variants(shortlisted(found))
+
+    def promoted(self, candidates: Sequence[Candidate], source: Block | None = None) -> list[Candidate]:
+        """The best candidates with a learned function of the fields in place of each polynomial in them."""
+        features = (source or next(iter(library_blocks(self.inventory, self.seed)))).features
+        return self._variants([self._promoted(one, features) for one in shortlisted(candidates)])
+
+    def _variants(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """The first candidate at several feature scales and ridges, and the others at their likeliest."""
         variants = []
-        for rank, (scheme, choices) in enumerate(structures):
-            if promote:
-                choices = self._promoted(choices, next(iter(blocks)), scheme)
-            fits = {name: choice.selector.regularised(choice.columns) for name, choice in choices.items()}
+        for rank, candidate in enumerate(candidates):
+            fits = {name: one.selector.regularised(one.columns) for name, one in candidate.choices.items()}
             for variant in range(1 if rank else 3):
-                variants.append(self._candidate({name: one[variant] for name, one in fits.items()}, scheme))
+                variants.append(
+                    self._candidate({name: one[variant] for name, one in fits.items()}, candidate.law.scheme)
+                )
         return variants
 
     def other_form(self, candidate: Candidate) -> list[Candidate]:
-        """The same equations with advection in flux form where it was not, and the reverse; if they have any."""
+        """The same equations with their advection, if any, switched to or from flux form."""
         choices = {}
         for name, choice in candidate.choices.items():
             swaps: dict[Column, Column] = {}
@@ -183,7 +182,10 @@ class Proposer:
     def _with_blocks(
         self, terms: Sequence[Term], wanted: Mapping[str, list[Block]], scheme: Scheme, pilot: Candidate
     ) -> Candidate:
-        """The terms chosen anew beside full-sized blocks, which may in turn make a block needless."""
+        """The terms chosen anew beside full-sized blocks, which may in turn make a block needless.
+
+        A lone block stays, so that held-out windows get to judge it.
+        """
         every = {block: block for blocks in wanted.values() for block in blocks}
         choices = {}
         for name, selector in self._selectors(terms, every, scheme, pilot, wanted).items():
@@ -191,14 +193,16 @@ class Proposer:
             best = selector.regularised(selector.choose(blocks).columns)[0]
             for old in list(blocks):
                 fewer = [block for block in blocks if block is not old]
-                if (trial := selector.regularised(selector.choose(fewer).columns)[0]).score() < best.score():
+                if (fewer or len(wanted) > 1) and (
+                    trial := selector.regularised(selector.choose(fewer).columns)[0]
+                ).score() < best.score():
                     blocks, best = fewer, trial
             choices[name] = best
         return self._candidate(choices, scheme)
 
-    def _promoted(self, choices: Mapping[str, Choice], source: Block, scheme: Scheme) -> dict[str, Choice]:
-        """The same structure with a learned function of the fields in place of each polynomial in them."""
-        features, shared = source.features, {}
+    def _promoted(self, candidate: Candidate, features: Features) -> Candidate:
+        choices, scheme = candidate.choices, candidate.law.scheme
+        shared: dict[Term, Block] = {}
 
         def promoted(part: Part) -> Part:
             if isinstance(part, Block) or not set(part.factors) & set(features.inputs):
@@ -220,11 +224,12 @@ class Proposer:
             dict.fromkeys(p for choice in choices.values() for p in choice.parts if isinstance(p, Term))
         )
         every = {block: block for blocks in wanted.values() for block in blocks}
-        selectors = self._selectors(terms, every, scheme, self._candidate(choices, scheme), wanted)
+        selectors = self._selectors(terms, every, scheme, candidate, wanted)
         stepping = {name: choice.columns[len(choice.parts) :] for name, choice in choices.items()}
-        return {
+        fits = {
             name: one.fit([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()
         }
+        return self._candidate(fits, scheme)
 
     def _selectors(
         self,

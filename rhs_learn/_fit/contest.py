@@ -17,6 +17,7 @@ from rhs_learn._fit.validation import Verdict, Window, load_windows, validate
 from rhs_learn._fit.wall_search import WallFit, fit_walls
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.transfer import grid_like
+from rhs_learn._integrate.choice import System
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
@@ -63,13 +64,12 @@ class Contest:
     def run(self, method: str, proposer: Proposer | None, seed: int) -> Trial:
         if proposer:
             self._local_stages(method, proposer, positional=False)
-            if not (self._settled(1e-3) or self._hopeless() or any(one.explained for one in self.sparse)):
+            if not (self._settled(1e-3) or self._hopeless()):
                 self._local_stages(method, proposer, positional=True)
         if not proposer or (method == "auto" and not self._settled(1e-3) and self._global_may_help(proposer)):
             self.progress("Fitting global RandONets", 0.6)
-            walls = WallFit(self.runs[0].grid, [], [])
             for law in global_candidates(self.runs, self.split.training, self.survey, seed):
-                self.trials.append(Trial(law, None, walls, self._verdict(lambda _, law=law: law, 1e-8)))  # type: ignore[misc]
+                self._integrate(law, None, WallFit(self.runs[0].grid, [], []), 1e-8)
         return self.winner()
 
     def winner(self) -> Trial:
@@ -111,7 +111,11 @@ class Contest:
             if method == "sparse" or (explained and self._settled(1e-3)) or self._hopeless():
                 return
         self.progress(f"Fitting local RandONets{kind}", start + 0.1)
-        local = proposer.local(sparse, positional, promote=method == "local", search=not self._hopeless())
+        if method == "local" and (self._hopeless() or shortlisted(sparse)[0].explained):
+            self._try(list(filter(is_new, proposer.promoted(sparse))))
+            if self._hopeless() or self._settled(1e-3):
+                return
+        local = proposer.local(sparse, positional, promote=method == "local")
         self._try([one for one in local if is_new(one) and (method == "local" or not one.law.closed_form)])
 
     def _try(self, candidates: Sequence[Candidate]) -> None:
@@ -139,15 +143,17 @@ class Contest:
             for scheme in (2, 4, 8) if self.runs[0].grid.size < 2**13 else (2,):
                 self._integrate(replace(candidate.law, scheme=scheme), candidate, trial.walls, 1e-6)
 
-    def _integrate(self, law: Law, candidate: Candidate, walls: WallFit, tolerance: float) -> None:
-        def system(window: Window) -> DiscreteLaw:
+    def _integrate(
+        self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit, tolerance: float
+    ) -> None:
+        def system(window: Window) -> System:
+            if isinstance(law, GlobalLaw):
+                return law
             state = dict(zip(self.survey.fields, window.states[0], strict=True))
             return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
 
-        self.trials.append(Trial(law, candidate, walls, self._verdict(system, tolerance)))
-
-    def _verdict(self, system_for: Callable, tolerance: float) -> Verdict | None:
-        return validate(system_for, self.windows, self.survey, tolerance) if self.windows else None
+        verdict = validate(system, self.windows, self.survey, tolerance) if self.windows else None
+        self.trials.append(Trial(law, candidate, walls, verdict))
 
     def _settled(self, share: float) -> bool:
         best = self.winner()

@@ -119,7 +119,8 @@ def fit(
             )
             if reason:
                 raise DataError(
-                    f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use method='local'."
+                    f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use "
+                    "method='local'."
                 )
 
         def attempt(requests: Requests) -> _Attempt:

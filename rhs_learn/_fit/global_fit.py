@@ -40,10 +40,12 @@ def obstacle(runs: Sequence[Run], survey: Survey) -> str | None:
 def global_candidates(
     runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, seed: int
 ) -> list[GlobalLaw]:
-    """The branches with the least error in the rate, each at several strengths of regularisation."""
+    """Several branches, each at several strengths of regularisation."""
     states, rates, groups = _pairs(runs, stretches, survey, MAX_PAIRS)
-    maps = candidate_maps(states, rates, groups=groups, seed=seed)
-    return [GlobalLaw(one, _scale(runs, survey)) for one in maps[:8]]
+    maps = candidate_maps(states, rates, groups=groups, seed=seed, stronger=(1.0, 1e1, 1e2, 1e4, 1e6))
+    # The most accurate few, and a spread of the rest: a stiffer fit often makes the steadier trajectory.
+    chosen = maps[:5] + [maps[5:][index] for index in spread_evenly(len(maps[5:]), 5)]
+    return [GlobalLaw(one, _scale(runs, survey)) for one in chosen]
 
 
 def refit_global(
@@ -67,7 +69,9 @@ def _pairs(
     runs: Sequence[Run], stretches: Sequence[Stretch], survey: Survey, most: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     share = most / sum(stretch.length for stretch in stretches)
-    states, rates, groups = [], [], []
+    states: list[np.ndarray] = []
+    rates: list[np.ndarray] = []
+    groups = []
     for stretch in stretches:
         run = runs[stretch.run].part(stretch.snapshots)
         values = run.load()

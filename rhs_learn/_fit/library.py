@@ -14,6 +14,7 @@ from rhs_learn._law.terms import Symbol, Term, all_orders, reciprocal
 # By the number of inputs: features in all, those used while searching, the highest frequency, and how
 # strongly the frequencies crowd towards zero.
 _DRAWS = {1: (56, 22, 40.0, 1.5), 2: (180, 36, 14.0, 0.8), 3: (260, 48, 7.0, 0.6)}
+_TRUNK_DRAWS = {1: (140, 40, 110.0, 1.4), 2: (400, 60, 24.0, 0.7)}  # sources can be narrow
 
 
 @dataclass(frozen=True)
@@ -144,10 +145,10 @@ def library_blocks(inventory: Inventory, seed: int, positional: bool = False) ->
         groups += [(position, scaled), (fields + position, [Term(), *linear])]
     blocks = {}
     for number, (inputs, members) in enumerate(groups):
-        features = _draw(inputs, inventory, np.random.default_rng([seed, number]))
-        few = features.lowest(
-            _DRAWS[min(len(inputs), 3)][1] * (3 if inputs[0].name in inventory.axes else 2) // 2
-        )
+        trunk = inputs[0].name in inventory.axes
+        draw = _TRUNK_DRAWS.get(len(inputs), _DRAWS[3]) if trunk else _DRAWS[min(len(inputs), 3)]
+        features = _draw(inputs, draw, inventory, np.random.default_rng([seed, number]))
+        few = features.lowest(draw[1])
         for carrier in members:
             full = Block(carrier, features)
             blocks[full if carrier == Term() else Block(carrier, few)] = full
@@ -169,9 +170,14 @@ def conserves(part: Term | Block) -> bool:
     return part.flux is not None or (len(varying) == 1 and varying[0].order > 0)
 
 
-def _draw(inputs: Sequence[Symbol], inventory: Inventory, rng: np.random.Generator) -> Features:
+def _draw(
+    inputs: Sequence[Symbol],
+    draw: tuple[int, int, float, float],
+    inventory: Inventory,
+    rng: np.random.Generator,
+) -> Features:
     """Frequencies of every scale in one draw; the prior's decay then selects the scale that is used."""
-    count, _, highest, crowding = _DRAWS[min(len(inputs), 3)]
+    count, _, highest, crowding = draw
     directions = rng.standard_normal((count, len(inputs)))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     sizes = highest * ((np.arange(count) + rng.random(count)) / count) ** crowding

@@ -45,8 +45,8 @@ def finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
     final = Final(law, settings, snapshots)
     if len(contest.runs) < 10:
         final.causes.append(
-            f"A global model needs many varied runs, and was given {len(contest.runs)}: it will not carry over to "
-            "other initial states. Use method='local', or add runs."
+            f"A global model needs many varied runs, and was given {len(contest.runs)}: it will not carry "
+            "over to other initial states. Use method='local', or add runs."
         )
     return final
 
@@ -111,25 +111,30 @@ def make_record(contest: Contest, winner: Trial, final: Final, method: str, note
     ]
     if winner.verdict is None and not winner.within(0.05) and not survey.noisy:
         causes.append(
-            "The law explains the masked data badly. A field or forcing may be missing, or the data too coarse."
+            "The law explains the masked data badly. A field or forcing may be missing, or the data "
+            "too coarse."
         )
-    if not winner.within(0.01):
+    if not winner.within(2e-3):
         ends = dict.fromkeys(
             f"the {('low', 'high')[side]} end of {grid.names[axis]}"
             for _, axis, side in winner.walls.unexplained
         )
         causes += [
-            f"No fixed value or slope explains {end}; the condition there may change in time or be of another kind."
+            f"No fixed value or slope explains {end}; the condition there may change in time or be of "
+            "another kind."
             for end in ends
         ]
     if angular := [name for name in grid.names if data[name].attrs.get("angular")]:
         causes.append(
-            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in degrees, near these latitudes."
+            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in "
+            "degrees, near these latitudes."
         )
     if survey.masked:
         notes = [
             *notes,
-            "Masked points and their neighbours were left out. The law can be integrated on any box of points without a mask, but not around the mask. The boundary conditions could not be checked against the law.",
+            "Masked points and their neighbours were left out. The law can be integrated on any box of "
+            "points without a mask, but not around the mask. The boundary conditions could not be "
+            "checked against the law.",
         ]
     content = {
         "method": "local" if method == "local" else report.kind_of(winner),

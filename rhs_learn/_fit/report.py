@@ -25,7 +25,8 @@ def validation_text(contest: Contest, trial: Trial) -> str:
     steps = max(window.length for window in windows) - 1
     text = (
         f"error {verdict.error:.1e} over {len(windows)} window{'s' * (len(windows) > 1)} of up to {steps} "
-        f"step{'s' * (steps > 1)}, in which the fields change by {verdict.change:.1e} (both relative to their standard deviation)"
+        f"step{'s' * (steps > 1)}, in which the fields change by {verdict.change:.1e} (both relative to "
+        "their standard deviation)"
     )
     return text + (f"; noise alone accounts for about {verdict.floor:.1e}" if verdict.floor else "")
 
@@ -60,11 +61,13 @@ def settings_text(candidate: Candidate, law: Law, axes: Sequence[str], modal: bo
         if choice.prior:
             count = sum(block.features.phases.size for block, _ in choice.equation().blocks())
             lines.append(
-                f"{name}: {count} random features, feature scale 1/{choice.prior.decay:g} of their highest frequency, ridge {choice.prior.ridge:.0e}"
+                f"{name}: {count} random features, feature scale 1/{choice.prior.decay:g} of their "
+                f"highest frequency, ridge {choice.prior.ridge:.0e}"
             )
         if choice.stepping is not None:
             lines.append(
-                f"{name}: the data bear the error of first-order time steps of about {abs(choice.stepping):.2g}, which the law leaves out"
+                f"{name}: the data bear the error of first-order time steps of about "
+                f"{abs(choice.stepping):.2g}, which the law leaves out"
             )
     in_time = (
         "weak form on the modes that stand out of the noise"
@@ -83,11 +86,17 @@ def settings_text(candidate: Candidate, law: Law, axes: Sequence[str], modal: bo
 
 def data_text(runs: Sequence[Run], survey: Survey, snapshots: int, thinned: bool) -> str:
     total = sum(run.length for run in runs)
-    text = f"{len(runs)} run{'s' * (len(runs) > 1)}, {total} snapshots, {' × '.join(map(str, runs[0].grid.shape))} points"
+    text = (
+        f"{len(runs)} run{'s' * (len(runs) > 1)}, {total} snapshots, "
+        f"{' × '.join(map(str, runs[0].grid.shape))} points"
+    )
     if survey.noisy:
         text += "; noise " + ", ".join(f"{survey.noise[name]:.2g} in {name}" for name in survey.fields)
     if snapshots < total or thinned:
-        text += f"; subsampled to {snapshots} snapshots{' and a spread of points' * thinned} (subsample=False uses all)"
+        text += (
+            f"; subsampled to {snapshots} snapshots{' and a spread of points' * thinned} "
+            "(subsample=False uses all)"
+        )
     return text
 
 

@@ -84,8 +84,9 @@ def make_runs(datasets: Sequence[xr.Dataset]) -> list[Run]:
     if longest.length < needed or shortest.length < 2:
         short = longest if longest.length < needed else shortest
         raise DataError(
-            f"{short.data.attrs['source']}: too few snapshots ({short.length}). A fit needs at least {needed} in "
-            "one run and 2 in every run, and does best with 30 or more. Save the simulation more often."
+            f"{short.data.attrs['source']}: too few snapshots ({short.length}). A fit needs at least "
+            f"{needed} in one run and 2 in every run, and does best with 30 or more. Save the simulation "
+            "more often."
         )
     return runs
 
@@ -99,19 +100,20 @@ def _check_grid(data: xr.Dataset, names: list[str]) -> None:
     source = data.attrs["source"]
     if not 1 <= len(names) <= 3:
         raise DataError(
-            f"{source}: the fields have {len(names)} space dimensions {tuple(names)}, and a fit needs 1 to 3. "
-            "Select one value of any other dimension, or name it as the runs with run= (--run)."
+            f"{source}: the fields have {len(names)} space dimensions {tuple(names)}, and a fit needs 1 to "
+            "3. Select one value of any other dimension, or name it as the runs with run= (--run)."
         )
     for name in names:
         if data.sizes[name] < MIN_POINTS:
             raise DataError(
-                f"{source}: '{name}' has {data.sizes[name]} points, and derivatives need at least {MIN_POINTS}. "
-                f"Use a finer grid, select one value of '{name}', or name it as the runs with run= (--run)."
+                f"{source}: '{name}' has {data.sizes[name]} points, and derivatives need at least "
+                f"{MIN_POINTS}. Use a finer grid, select one value of '{name}', or name it as the runs with "
+                "run= (--run)."
             )
     size = sum(field.size * (1 + (field.dtype.kind == "c")) for field in data.data_vars.values())
     size //= data.sizes["time"]
     if size > MAX_SNAPSHOT_VALUES:
         raise DataError(
-            f"{source}: one snapshot has {size:,} values, beyond the limit of {MAX_SNAPSHOT_VALUES:,} for a fit. "
-            "Fit a part of the domain with trim= (--trim), or fewer fields with fields= (--fields)."
+            f"{source}: one snapshot has {size:,} values, beyond the limit of {MAX_SNAPSHOT_VALUES:,} for a "
+            "fit. Fit a part of the domain with trim= (--trim), or fewer fields with fields= (--fields)."
         )

@@ -1,9 +1,10 @@
-"""Splitting the snapshots: windows held out for validation, and a bounded sample of the rest for selection."""
+"""Splitting the snapshots: windows held out for validation, and a sample of the rest for selection."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Stretch:
 class Split:
     """`held_out` windows share at most their first snapshot with `training`.
 
-    `modal` says that rows are built from modes, for noisy data, rather than from windows of `width` snapshots.
+    `modal` says that rows are built from modes, for noisy data, and not from windows of `width` snapshots.
     """
 
     training: list[Stretch]
@@ -111,7 +112,7 @@ def noisy_pieces(stretch: Stretch, size: int) -> list[Stretch]:
         .astype(int)
         .tolist()
     )
-    pieces = [Stretch(stretch.run, start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    pieces = [Stretch(stretch.run, start, stop) for start, stop in pairwise(edges)]
     return [piece for piece in pieces if piece.length >= MIN_NOISY_SNAPSHOTS]
 
 

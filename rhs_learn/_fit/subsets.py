@@ -91,7 +91,7 @@ class SubsetSearch:
         return start
 
     def climb_by(self, score: Callable[[Support], float], start: Support) -> Support:
-        """The same for a costlier `score`, which is asked only about a few promising neighbours, a few times."""
+        """The same for a costlier `score`, which is asked only about a few promising neighbours."""
         for _ in range(6):
             ranked = sorted(self.neighbours(start), key=self.score)
             few = [

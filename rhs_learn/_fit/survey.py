@@ -89,8 +89,9 @@ def survey(runs: Sequence[Run]) -> Survey:
         )
     if all(noise[name] > 0.95 * spreads[name] for name in fields):
         raise DataError(
-            f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, so "
-            "there is no law to learn. Check the field, or save the simulation on a finer grid and more often."
+            f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, "
+            "so there is no law to learn. Check the field, or save the simulation on a finer grid and more "
+            "often."
         )
     spreads = {name: spread or max(spreads.values()) for name, spread in spreads.items()}
     return Survey(fields, ranges, spreads, noise, float(max(coarseness)), masked)

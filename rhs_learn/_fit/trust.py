@@ -25,13 +25,15 @@ from rhs_learn._least_squares.triangular import triangle
 def poor_prediction(verdict: Verdict) -> list[str]:
     if verdict.failure:
         return [
-            f"A held-out window could not be integrated: {verdict.failure}. Do not use this model for prediction."
+            f"A held-out window could not be integrated: {verdict.failure}. Do not use this model for "
+            "prediction."
         ]
     if not verdict.poor:
         return []
     return [
-        f"Held-out windows are predicted badly: the error is {verdict.error / max(verdict.change, 1e-3 * verdict.error):.0%} of how much "
-        "the fields change in them. A field, forcing or boundary condition may be missing, or the data too coarse."
+        "Held-out windows are predicted badly: the error is "
+        f"{verdict.error / max(verdict.change, 1e-3 * verdict.error):.0%} of how much the fields change in "
+        "them. A field, forcing or boundary condition may be missing, or the data too coarse."
     ]
 
 
@@ -40,8 +42,8 @@ def poor_data(survey: Survey, verdict: Verdict | None) -> list[str]:
     accurate = verdict is not None and verdict.error < 3e-3 * verdict.change
     if survey.coarseness > TOO_COARSE and not accurate:
         found.append(
-            "The snapshots are too far apart in time: each differs so much from the next that rates cannot be "
-            "read from them. Save the simulation several times more often."
+            "The snapshots are too far apart in time: each differs so much from the next that rates cannot "
+            "be read from them. Save the simulation several times more often."
         )
     for name in survey.fields:
         if survey.noise[name] > 0.85 * survey.spreads[name]:
@@ -57,14 +59,26 @@ def unexplained(candidate: Candidate, poor: bool) -> list[str]:
         cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
         if (poor or name in failing) and is_second_order(choice):
             found.append(
-                f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as a second field."
+                f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as "
+                "a second field."
             )
         elif name in failing and len(failing) < len(candidate.choices):
             found.append(
-                f"{cause}If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave it out with fields=."
+                f"{cause}If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave "
+                "it out with fields=."
             )
         elif name in failing:
             found.append(f"{cause}A field or forcing may be missing, or the law may not be local.")
+        elif choice.left_over > 0.02 and not poor:
+            remedy = (
+                "method='local' learns laws that no library holds"
+                if candidate.law.closed_form
+                else "a field or forcing may be missing"
+            )
+            found.append(
+                f"The law is only an approximation: it leaves {choice.left_over:.0%} of the rate of "
+                f"{name} unexplained, and may fail from other states; {remedy}."
+            )
     return found
 
 
@@ -121,8 +135,9 @@ def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[s
                     ", ".join(one.text(axes) for one in expanded_terms(rival.equation())) or "no term at all"
                 )
                 found.append(
-                    f"Terms cannot be told apart: an equation for {name} with {other} fits the data as well as one with "
-                    f"{term.text(axes)}, as happens with a single mode or travelling wave. Add a run from another state."
+                    f"Terms cannot be told apart: an equation for {name} with {other} fits the data as well "
+                    f"as one with {term.text(axes)}, as happens with a single mode or travelling wave. Add "
+                    "a run from another state."
                 )
                 break
     return found

@@ -21,7 +21,7 @@ from rhs_learn._model.quantities import in_time
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Held-out snapshots, (times, fields, *grid), denoised if need be, with `doubt` per field left in them."""
+    """Held-out snapshots, (times, fields, *grid), denoised if need be; `doubt` is the noise left in each."""
 
     grid: Grid
     times: np.ndarray

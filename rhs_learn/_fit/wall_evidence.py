@@ -61,7 +61,7 @@ def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
 
 
 def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
-    """Noise drowns rates at single points, but a wrong wall leaves a mark that grows as the law is integrated."""
+    """Noise drowns the rates at single points, but a wrong wall leaves its mark on an integration."""
     part = run.part(slice(0, max(min(run.length, 4), min(run.length // 2, 2**20 // run.grid.size))))
     values, first = part.load(), part.length // 6
     smooth = [denoise(values[name], run.grid, level).values for name, level in noise_levels(survey).items()]

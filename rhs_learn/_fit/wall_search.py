@@ -42,8 +42,12 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
     for key in list(grid.walls) * (2 if len(grid.axes) > 1 and not survey.noisy else 1):
         first = max(probes, key=lambda probe: probe.activity(grid, key))
         grid = grid.with_walls({key: first.best_wall(grid, key, requests.walls.get(key))})
+    # Extrapolation fits any smooth solution, so an open wall only says that no condition was found.
     unexplained = [
-        key for key in grid.walls if max(probes, key=lambda p: p.activity(grid, key)).is_poor(grid, key)
+        key
+        for key, wall in grid.walls.items()
+        if (wall.kind == "open" and key not in requests.walls)
+        or max(probes, key=lambda probe: probe.activity(grid, key)).is_poor(grid, key)
     ]
     misread = [
         index
@@ -93,7 +97,7 @@ class _Probe:
             return True
         axes = (*grid.axes[:index], replace(axis, periodic=True), *grid.axes[index + 1 :])
         wrapped = Grid(axes, {key: wall for key, wall in grid.walls.items() if key not in keys})
-        repeats = np.allclose(*(self.states[grid.edge(index, side)] for side in (0, 1)), rtol=1e-6, atol=0)
+        repeats = np.allclose(self.states[grid.edge(index, 0)], self.states[grid.edge(index, 1)], 1e-6, 0)
         return repeats or not any(self.is_poor(wrapped, key) for key in keys[:2])
 
     def best_wall(self, grid: Grid, key: WallKey, request: Request | None) -> Wall:
@@ -114,7 +118,7 @@ class _Probe:
         return best
 
     def with_best_value(self, grid: Grid, key: WallKey, wall: Wall) -> tuple[Wall, float, float]:
-        """The wall with the simplest value that fits (zero, one number, or one per point), as `_judge` rates it."""
+        """The wall with the simplest value that fits (zero, a number, a profile), and `_judge`'s figures."""
         name, index, side = key
         lines = np.moveaxis(self.states[:, self.survey.fields.index(name)], index + 1, -1)
         value = observed_value(wall, grid.axes[index].points, side, lines, 3).mean(axis=0)
@@ -144,7 +148,7 @@ class _Probe:
         return _size(self.beside(residual, grid, key)), self._floor(residual, grid, 1)
 
     def _floor(self, residual: np.ndarray, grid: Grid, factor: float) -> float:
-        inner = (..., *(slice(size // 4, size - size // 4) for size in grid.shape))
+        inner: tuple = (..., *(slice(size // 4, size - size // 4) for size in grid.shape))
         sizes = [
             factor * np.median(np.abs(residual[:, i][inner])) / self.survey.spreads[name]
             + factor * 1e-9 * np.abs(self.rates[:, i]).max() / self.survey.spreads[name]

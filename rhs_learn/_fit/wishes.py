@@ -70,7 +70,8 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
     if not all(name in survey.fields and isinstance(terms, Mapping) for name, terms in by_field.items()):
         first = survey.fields[0]
         raise DataError(
-            f"known must map fields to their terms, as in {{{first!r}: {{'{first}_{inventory.axes[0] * 2}': 0.1}}}}."
+            "known must map fields to their terms, as in "
+            f"{{{first!r}: {{'{first}_{inventory.axes[0] * 2}': 0.1}}}}."
         )
     targets = []
     for name, level in noise_levels(survey).items():
@@ -79,8 +80,8 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
             term = parse_term(str(text), inventory.symbols(), inventory.axes)
             if term is None or not isinstance(value, Real) or not np.isfinite(float(value)):
                 raise DataError(
-                    f"known: cannot read {text!r}: {value!r}. Give a number for a product of fields, derivatives and "
-                    f"parameters, such as '{name}^2*{name}_{inventory.axes[0]}'."
+                    f"known: cannot read {text!r}: {value!r}. Give a number for a product of fields, "
+                    f"derivatives and parameters, such as '{name}^2*{name}_{inventory.axes[0]}'."
                 )
             terms[term] = float(value)
         targets.append(Target(name, terms, level))

@@ -114,7 +114,8 @@ class Derivatives:
         return self._built[key]
 
     def _derivative(self, name: str, orders: Orders) -> AffineMap:
-        steps, shifts = [], []
+        steps = []
+        shifts: list[np.ndarray] = []
         for axis, order in enumerate(orders):
             if not order:
                 continue

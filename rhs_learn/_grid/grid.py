@@ -6,7 +6,7 @@ noted in `repeats_end`, and put back on the way out.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
@@ -80,6 +80,15 @@ class Grid:
     def with_walls(self, walls: Mapping[WallKey, Wall]) -> Grid:
         return replace(self, walls={**self.walls, **walls})
 
+    def conditions(self, fields: Sequence[str]) -> dict[str, str | dict[str, list[str]]]:
+        """Per axis, "periodic" or each field's conditions at the low and the high end, in words."""
+        return {
+            axis.name: "periodic"
+            if axis.periodic
+            else {name: [str(self.wall(name, index, side)) for side in (0, 1)] for name in fields}
+            for index, axis in enumerate(self.axes)
+        }
+
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
         """Reshape values (n,) so that they broadcast along one axis of the grid."""
         return values.reshape(-1, *[1] * (len(self.axes) - axis - 1))
@@ -89,7 +98,8 @@ class Grid:
 
     def trim(self, values: np.ndarray) -> np.ndarray:
         """Drop repeated end points from the trailing, spatial axes of `values`."""
-        return values[(..., *(slice(size) for size in self.shape))]
+        index: tuple = (..., *map(slice, self.shape))
+        return values[index]
 
     def untrim(self, values: np.ndarray) -> np.ndarray:
         leading = [(0, 0)] * (values.ndim - len(self.axes))

@@ -75,7 +75,7 @@ class Band:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         leading = values.shape[: values.ndim - len(self._trailing) - 1]
         out = np.empty((*leading, self.matrix.shape[0], *self._trailing))
-        self.into(np.require(values, float, "CW").ravel(), out.ravel())
+        self.into(np.require(values, float, ["C", "W"]).ravel(), out.ravel())
         return out
 
 

@@ -47,7 +47,7 @@ def grid_like(
                     wall,
                     value=observed_value(wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)),
                 )
-            elif np.ndim(wall.value):
+            elif wall.value is not None and np.ndim(wall.value):
                 wall = _resampled(
                     wall, *([one for one in every if one.name != axis.name] for every in (trained.axes, axes))
                 )

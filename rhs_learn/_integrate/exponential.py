@@ -24,6 +24,9 @@ class Exponential(OdeSolver):
         The state's shape: (fields, *grid).
     """
 
+    t: float
+    y: np.ndarray
+
     def __init__(
         self,
         fun: Callable[[float, np.ndarray], np.ndarray],

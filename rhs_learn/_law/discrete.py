@@ -17,7 +17,7 @@ from rhs_learn._grid.walls import TIES
 from rhs_learn._law.law import Law
 from rhs_learn._law.pointwise import Pointwise, Sum
 
-# A parameter, coefficient field or forcing: values that broadcast to the grid, or a function of time for them.
+# A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
 Linearisation = dict[tuple[int, int, Orders], np.ndarray]
 

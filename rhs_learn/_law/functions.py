@@ -45,7 +45,7 @@ def bind(
         ]
     if not arguments or any(argument not in symbols for argument in arguments):
         raise DataError(
-            f"library: the arguments of {name!r} must be named after the fields, their derivatives, the axes or "
-            f"the parameters, such as {', '.join(list(symbols)[:4])}."
+            f"library: the arguments of {name!r} must be named after the fields, their derivatives, the "
+            f"axes or the parameters, such as {', '.join(list(symbols)[:4])}."
         )
     return Function(tuple(symbols[argument] for argument in arguments), call)

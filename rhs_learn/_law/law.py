@@ -14,7 +14,7 @@ from rhs_learn._law.terms import Symbol, Term
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Random features of d inputs z, scaled to [-1, 1]: the columns 1, z and cos(frequencies @ z + phases)."""
+    """Random features of d inputs z, scaled to [-1, 1]: 1, z and cos(frequencies @ z + phases)."""
 
     inputs: tuple[Symbol, ...]
     centre: np.ndarray  # (d,)

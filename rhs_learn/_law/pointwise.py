@@ -111,8 +111,8 @@ class Pointwise:
         for row, inputs, call in self._functions:
             channels[row] = call(*channels[inputs])
         for branch in self._branches:
-            inputs, outputs = channels[branch.inputs], channels[branch.outputs]
-            cosine_sums(inputs, branch.frequencies, branch.phases, branch.weights, outputs)
+            source, out = channels[branch.inputs], channels[branch.outputs]
+            cosine_sums(source, branch.frequencies, branch.phases, branch.weights, out)
 
 
 def _affine_terms(block: Block, weights: np.ndarray) -> list[tuple[Term, float]]:

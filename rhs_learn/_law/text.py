@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.terms import Symbol, Term
 
-_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"]
+_GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
 
 
 def expanded_terms(equation: Equation) -> dict[Term, float]:
@@ -76,7 +76,7 @@ def _symbol(symbol: Symbol, axes: Sequence[str]) -> str:
 
 def _name(name: str) -> str:
     """A name from a file, with nothing left in it that TeX or HTML would act on."""
-    if name in _GREEK:
+    if _GREEK.fullmatch(name):
         return f"{{\\{name}}}"
     if re.fullmatch("[A-Za-z]", name):
         return name

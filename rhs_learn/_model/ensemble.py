@@ -48,15 +48,13 @@ def ensemble_band(
     # A few dozen members pin down a spread far better than they do the tails themselves.
     scores = xr.DataArray(_NORMAL_QUANTILES, {"quantile": _QUANTILES})
 
-    def spread(part: str) -> xr.Dataset:
-        return (sum(getattr(one - centre, part) ** 2 for one in drawn) / members) ** 0.5  # type: ignore[return-value]
-
-    band = centre + scores * spread("real")
+    band = {}
     for name, field in centre.data_vars.items():
-        if field.dtype.kind == "c":
-            band[name] = band[name] + 1j * scores * spread("imag")[name]
-        band[name].attrs = field.attrs
-    return band.transpose("quantile", ...)
+        deviations = np.array([(one[name] - field).values for one in drawn])
+        real, imaginary = (np.sqrt(np.mean(part**2, axis=0)) for part in (deviations.real, deviations.imag))
+        spread = field.copy(data=real + 1j * imaginary if field.dtype.kind == "c" else real)
+        band[name] = (scores * spread + field).assign_attrs(field.attrs)
+    return xr.Dataset(band)
 
 
 def _member(simulation: Simulation, law: Law, _: None) -> list[xr.Dataset]:

@@ -30,8 +30,8 @@ class Givens:
             slack = 1e-6 * (stop - start)
             if first < start - slack or last > stop + slack:
                 raise DataError(
-                    f"The forcing {name!r} covers the times {start:g} to {stop:g}, not {first:g} to {last:g}. "
-                    "Give it over the whole range, or as a function of time."
+                    f"The forcing {name!r} covers the times {start:g} to {stop:g}, not {first:g} to "
+                    f"{last:g}. Give it over the whole range, or as a function of time."
                 )
 
 

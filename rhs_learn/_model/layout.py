@@ -77,16 +77,17 @@ class Layout:
         for axis, dim in zip(self.grid.axes, dims, strict=True):
             if not axis.matches(state[dim].values):
                 raise DataError(
-                    f"{state.attrs['source']}: '{dim}' has {_extent(state[dim].values)}, but this right-hand side is "
-                    f"for {_extent(axis.coordinates)}. Make one for the state's own grid with model.rhs(state)."
+                    f"{state.attrs['source']}: '{dim}' has {_extent(state[dim].values)}, but this "
+                    f"right-hand side is for {_extent(axis.coordinates)}. Make one for the state's own grid "
+                    "with model.rhs(state)."
                 )
         fields = {
             name: self.grid.trim(one).copy()
             for name, one in _real_fields(self.training, state, names, dims).items()
         }
-        for (name, axis, side), wall in self.grid.walls.items():
+        for (name, index, side), wall in self.grid.walls.items():
             if wall.pinned and wall.value is not None:
-                fields[name][self.grid.edge(axis, side)] = wall.value
+                fields[name][self.grid.edge(index, side)] = wall.value
         return np.concatenate([one.ravel() for one in fields.values()])
 
     def unpack(self, vectors: np.ndarray, leading: tuple[str, ...] = ()) -> xr.Dataset:
@@ -143,7 +144,7 @@ def training_state(training: Training) -> xr.Dataset:
     return xr.Dataset(fields, coords, {"source": "the training grid"})
 
 
-def _reader_options(training: Training, source: Any) -> dict[str, list[str]]:
+def _reader_options(training: Training, source: Any) -> dict[str, Any]:
     if not isinstance(source, xr.Dataset) or not set(training.parts) <= set(source.data_vars):
         return {}
     forcing = [
@@ -165,8 +166,8 @@ def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple
     dims = _paired(list(training.grid.names), own) if len(own) == len(training.grid.axes) else None
     if dims is None:
         raise DataError(
-            f"{source} has the space dimensions {own}, but the model was fitted on {list(training.grid.names)}. "
-            "Rename them, or fit a model to data of this kind."
+            f"{source} has the space dimensions {own}, but the model was fitted on "
+            f"{list(training.grid.names)}. Rename them, or fit a model to data of this kind."
         )
     for ours, theirs in (*names.items(), *dims.items()):
         fitted, given = training.attrs[ours].get("units"), state[theirs].attrs.get("units")
@@ -201,7 +202,8 @@ def _real_fields(
         values = state[names[name]].transpose(*dims).values
         if values.dtype.kind == "c" and len(parts) == 1:
             raise DataError(
-                f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take its real part."
+                f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take "
+                "its real part."
             )
         fields |= real_parts(name, values, len(parts) == 2)
     return fields

@@ -25,7 +25,7 @@ from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
-from rhs_learn._model.summary import describe_boundaries, summary_text
+from rhs_learn._model.summary import summary_text
 from rhs_learn._model_file import write_model
 from rhs_learn._parallel import Scheduler
 
@@ -49,7 +49,7 @@ class Model:
 
     @property
     def terms(self) -> dict[str, dict[str, float]] | None:
-        """Each field's terms and coefficients, such as ``{"u": {"u_xx": 0.1}}``; None without a closed form."""
+        """Each field's terms, such as ``{"u": {"u_xx": 0.1}}``; None without a closed form."""
         law, axes = self._record.law, self._record.training.grid.names
         if not isinstance(law, Law) or not law.closed_form:
             return None
@@ -86,7 +86,7 @@ class Model:
             if isinstance(law, Law)
             else [f"d/dt ({fields}) = RandONet({fields})"],
             "terms": self.terms,
-            "boundaries": describe_boundaries(training),
+            "boundaries": training.grid.conditions(training.fields),
             "givens": dict(training.givens),
             "ranges": {name: list(ends) for name, ends in training.ranges.items()},
             "noise": dict(training.noise),
@@ -137,7 +137,7 @@ class Model:
         max_steps: int = _MAX_STEPS,
         progress: Callable[[str, float], None] | None = None,
     ) -> xr.Dataset:
-        """Integrate from `state` at ``times[0]``, and return the fields at `times` on the state's coordinates.
+        """Integrate from `state` at ``times[0]``, and return the fields at `times` on the same coordinates.
 
         Parameters
         ----------
@@ -150,7 +150,7 @@ class Model:
         method : str, optional
             A method of `solve_ivp`, or "exponential". By default, one that suits the stiffness.
         tolerance : float, optional
-            The error allowed per step, relative to the fields' spread. By default, well below the model's own.
+            The error allowed per step, relative to the fields' spread. By default, below the model's own.
         max_steps : int
             The bound on the work.
         progress : callable, optional
@@ -195,7 +195,7 @@ class Model:
         parameters: Mapping[str, float] | None = None,
         forcing: Mapping[str, Any] | None = None,
     ) -> xr.Dataset:
-        """A band for the trajectory, from integrating `members` laws drawn from the coefficients' uncertainty.
+        """A band for the trajectory, from `members` laws drawn within the coefficients' uncertainty.
 
         The result is that of `simulate` with a leading dimension "quantile": 0.025, 0.5 and 0.975. The band
         leaves out errors in the initial state and terms that the model lacks. `scheduler` is as for `fit`.

@@ -62,7 +62,10 @@ class RightHandSide:
         # Given NaN, some of SciPy's solvers shrink their step for ever.
         if not math.isfinite(y.sum()):
             nothing = self._layout.unpack(np.zeros((0, y.size)), ("time",))
-            message = f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for an explicit method."
+            message = (
+                f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for "
+                "an explicit method."
+            )
             raise IntegrationError(
                 f"{message} Try method='Radau' with jac=rhs.jac, or model.simulate.", t, nothing
             )
@@ -80,7 +83,8 @@ def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:
     vector = layout.pack(state)
     if missing := np.count_nonzero(~np.isfinite(vector)):
         raise DataError(
-            f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The law can be "
-            "integrated only on a whole box of points: select one without a mask, and give its boundaries=."
+            f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The law "
+            "can be integrated only on a whole box of points: select one without a mask, and give its "
+            "boundaries=."
         )
     return vector

@@ -29,8 +29,9 @@ def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
         if not trained.matches(axis.coordinates) or trained.periodic != axis.periodic:
             points = trained.coordinates
             raise DataError(
-                f"{layout.source}: a global model runs only on its training grid, where '{axis.name}' has {points.size} "
-                f"points from {points[0]:g} to {points[-1]:g}. Interpolate the state onto it, or fit with method='local'."
+                f"{layout.source}: a global model runs only on its training grid, where '{axis.name}' has "
+                f"{points.size} points from {points[0]:g} to {points[-1]:g}. Interpolate the state onto it, "
+                "or fit with method='local'."
             )
     return law
 
@@ -109,7 +110,10 @@ class Simulation:
                 if "steps" in rollout.failure
                 else "Check the model's warnings, and that the state is like the training states"
             )
-            message = f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: {rollout.failure}. {remedy}."
+            message = (
+                f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: "
+                f"{rollout.failure}. {remedy}."
+            )
             raise IntegrationError(message, rollout.time, result)
         return result
 
@@ -141,7 +145,8 @@ class Simulation:
             slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
             if low < least - slack or high > most + slack:
                 found.append(
-                    f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data ({least:.4g} to "
-                    f"{most:.4g}), where the law was never tested. Train on data that cover this range."
+                    f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
+                    f"({least:.4g} to {most:.4g}), where the law was never tested. Train on data that cover "
+                    "this range."
                 )
         return found

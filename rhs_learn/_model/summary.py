@@ -6,20 +6,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from rhs_learn._model.training import Training
-
 _TITLES = {"sparse": "Sparse equation", "local": "Local RandONet", "global": "Global RandONet"}
-
-
-def describe_boundaries(training: Training) -> dict[str, Any]:
-    """Per axis, "periodic" or each field's conditions at the low and the high end."""
-    grid = training.grid
-    return {
-        axis.name: "periodic"
-        if axis.periodic
-        else {name: [str(grid.wall(name, index, side)) for side in (0, 1)] for name in training.fields}
-        for index, axis in enumerate(grid.axes)
-    }
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:

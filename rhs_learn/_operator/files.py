@@ -24,8 +24,9 @@ def holds_function_pairs(path: PathLike) -> bool:
     try:
         with _opened(path) as data:
             functions = _functions(data)
-            if _named_pair(functions):
-                return True
+            if named := _named_pair(functions):
+                # A forcing and a solution over time and space are snapshots; pairs begin with the sample.
+                return not _is_time(data[data[named[0]].dims[0]])
             if len(functions) != 2:
                 return False
             pair = [data[name] for name in functions]
@@ -80,7 +81,7 @@ def _opened(path: PathLike) -> Iterator[xr.Dataset]:
             yield data
     except DataError:
         raise
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError, AttributeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DataError(
             f"{path} cannot be read as NetCDF ({reason}). Copy it again, or convert it."

@@ -31,7 +31,7 @@ def plot_curves(curves: Sequence[xr.DataArray], path: PathLike | None, inputs: S
             colour_bar(
                 axes, axes.pcolormesh(*points, curve.values.T, vmin=low, vmax=high, rasterized=True), ""
             )
-        label(axes, *captions, title="".join(filter(str.isprintable, str(curve.name))))
+        label(axes, captions[0], "".join(captions[1:]), "".join(filter(str.isprintable, str(curve.name))))
     for axes in panels.flat[len(curves) :]:
         axes.set_visible(False)
     return save(figure, path, inputs)

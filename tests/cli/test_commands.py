@@ -103,7 +103,6 @@ def test_benchmark_marks_the_published_figures(shell):
     assert float(lines[2].split()[4]) < 1e-20
 
 
-@pytest.mark.xfail(strict=True, reason="holds_function_pairs lets netCDF4's AttributeError through")
 def test_hdf5_that_netcdf_cannot_open_inspects(shell):
     data = xr.load_dataset("run.nc")
     with h5py.File("dedalus.h5", "w") as file:

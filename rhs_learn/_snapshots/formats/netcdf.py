@@ -11,6 +11,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from rhs_learn._errors import DataError
+from rhs_learn._model_file import VERSION_ATTRIBUTE
 from rhs_learn._snapshots import names
 from rhs_learn._snapshots.formats.classic import check_complete
 from rhs_learn._snapshots.formats.groups import Group, Tree, choose_groups
@@ -24,6 +26,10 @@ def read_netcdf(path: Path, options: Options) -> list[Raw]:
     """The groups of a NetCDF file that hold snapshots, with only their coordinates read."""
     check_complete(path)
     with opened(_open, path) as file:
+        if VERSION_ATTRIBUTE in file.ncattrs():
+            raise DataError(
+                f"{path.name} is a saved model, not snapshots. Open it with rl.load (rhs-learn show)."
+            )
         tree = dict(_walk(file, path))
     return labelled_sources(tree, path.name, "NetCDF", options)
 
