@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from rhs_learn._fit.candidates import Candidate
 from rhs_learn._fit.contest import Contest, Trial
+from rhs_learn._fit.priors import SILENCING_RIDGE
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.derivatives import Scheme
@@ -58,7 +59,12 @@ def settings_text(candidate: Candidate, law: Law, axes: Sequence[str], modal: bo
         carriers = [part if isinstance(part, Term) else part.carrier for part in choice.parts]
         order = max([order, *(carrier.order for carrier in carriers)])
         fluxes += [part.text(axes) for part in choice.parts if isinstance(part, Term) and part.flux]
-        if choice.prior:
+        if choice.prior and choice.prior.ridge >= SILENCING_RIDGE:
+            lines.append(
+                f"{name}: the learned functions are linear to within the data's accuracy, so the ridge "
+                "silences their random features"
+            )
+        elif choice.prior:
             count = sum(block.features.phases.size for block, _ in choice.equation().blocks())
             lines.append(
                 f"{name}: {count} random features, feature scale 1/{choice.prior.decay:g} of their "

@@ -9,7 +9,7 @@ import numpy as np
 
 from rhs_learn._fit.design import Column, Rate
 from rhs_learn._fit.library import cost
-from rhs_learn._fit.priors import Prior, likeliest_priors
+from rhs_learn._fit.priors import SILENCING_RIDGE, Prior, likeliest_priors
 from rhs_learn._fit.rows import NoisyRows, Rows, ridge_solve
 from rhs_learn._fit.subsets import SubsetSearch, Support
 from rhs_learn._law.law import Block, Equation, Part, spans, width
@@ -196,7 +196,7 @@ class Selector:
         stronger = replace(first[0], ridge=30 * first[0].ridge), first[1]
         fits = [self.fit(columns, prior, occam) for prior, occam in (first, stronger, second)]
         # Cosines that only polish discretisation error would do harm beyond the range of the data.
-        affine = self.fit(columns, replace(first[0], ridge=1e3))
+        affine = self.fit(columns, replace(first[0], ridge=SILENCING_RIDGE))
         if not isinstance(self.rows, NoisyRows) and affine.misfit < 3 * fits[0].misfit + _NEGLIGIBLE_MISFIT:
             return [affine] * 3
         return fits
@@ -213,7 +213,7 @@ class Selector:
         """The equations that one change of a term reaches."""
         fixed = [column for column in choice.columns if not isinstance(column, Term)]
         return [
-            self.fit(self._join(one, fixed))
+            self.fit(self._join(one, fixed), choice.prior)
             for one in self._search(fixed)[0].neighbours(self._support(choice))
         ]
 

@@ -16,6 +16,7 @@ from rhs_learn._law.text import expanded_terms
 from rhs_learn._least_squares.triangular import triangle
 
 _RESAMPLES = 400
+_FINEST = 1e-8  # a bias below this leaves no trace in the residual
 _NOISE_ALLOWANCE = 1.2  # rows are weighted as if their noise were independent, which it is not quite
 
 
@@ -49,10 +50,12 @@ def intervals(
             deviations[piece] += count * spread[span.start]
     inclusion = _inclusion(choice, seed)
     values = expanded_terms(equation)
-    values |= {term: 0.0 for term, share in inclusion.items() if term not in values and share >= 0.05}
+    if choice.prior is None:  # beside a block, a rival term is mostly a piece of that block
+        values |= {term: 0.0 for term, share in inclusion.items() if term not in values and share >= 0.05}
     found = {}
     for term, value in values.items():
         half = 1.96 * float(np.linalg.norm(deviations[term]))
+        half = half and max(half, _FINEST * abs(value))
         found[term.text(axes)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
     return found
 
@@ -60,7 +63,7 @@ def intervals(
 def _inclusion(choice: Choice, seed: int) -> dict[Term, float]:
     """Resample groups of rows, and see which of the neighbouring equations wins each time."""
     rows = choice.selector.rows
-    rivals = [choice.selector.fit(choice.columns), *choice.selector.rivals(choice)]
+    rivals = [choice, *choice.selector.rivals(choice)]
     squares = np.array([np.bincount(rows.clusters, rival.residual**2) for rival in rivals])
     groups = squares.shape[1]
     counts = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
