@@ -14,6 +14,7 @@ from rhs_learn._fit.segments import Segment
 from rhs_learn._grid.derivatives import Derivatives, Scheme
 from rhs_learn._grid.grid import Grid
 from rhs_learn._kernels.cosine import cosine_features
+from rhs_learn._law.functions import checked_call
 from rhs_learn._law.law import Block, Features, Function, spans
 from rhs_learn._law.terms import Symbol, Term
 
@@ -43,7 +44,7 @@ class Design:
         For each row: its test function in time, the family of its spatial one, and that one itself.
     response, rate_noise, signal
         For noisy data: the columns' response to noise, (modes, samples, coefficients); and per row the
-        variance of a rate at unit noise, and the power of the fields over that of their noise.
+        variance that noise gives each field's rate, and the power of the fields over that of their noise.
     """
 
     places: dict[Column, slice]
@@ -52,7 +53,7 @@ class Design:
     family: np.ndarray
     mode: np.ndarray
     response: np.ndarray | None = None
-    rate_noise: np.ndarray | None = None
+    rate_noise: Mapping[str, np.ndarray] | None = None
     signal: np.ndarray | None = None
 
     def indices(self, columns: Sequence[Column]) -> list[int]:
@@ -86,7 +87,9 @@ def build_design(
             # Linear in the noise, so that it averages out instead of biasing products of the data.
             rows = np.add(*linearised(*segment.towards_data()))
             responses.append(linearised(*segment.towards_noise())[1].T)
-            rate_noise.append(np.repeat((segment.time.first**2).sum(axis=1), families.size))
+            rate_noise.append(
+                {name: np.repeat(segment.rate_variance(name), families.size) for name in segment.smooth}
+            )
             signal.append(segment.signal().ravel())
         blocks.append(rows.reshape(len(rows), -1))
         window, mode = np.indices(rows.shape[1:]).reshape(2, -1)
@@ -97,10 +100,9 @@ def build_design(
     if not responses:
         return Design(places, matrix, window, family, mode)
     samples = min(response.shape[1] for response in responses)
+    variances = {name: np.concatenate([one[name] for one in rate_noise]) for name in rate_noise[0]}
     response = np.concatenate([one[:, :samples] for one in responses])
-    return Design(
-        places, matrix, window, family, mode, response, np.concatenate(rate_noise), np.concatenate(signal)
-    )
+    return Design(places, matrix, window, family, mode, response, variances, np.concatenate(signal))
 
 
 @lru_cache(maxsize=16)
@@ -182,7 +184,7 @@ class _Evaluator:
         if symbol not in self.channels:
             if symbol.name in self.functions:
                 function = self.functions[symbol.name]
-                values = function.call(*map(self._channel, function.inputs))
+                values = checked_call(symbol.name, function, [self._channel(one) for one in function.inputs])
             else:
                 values = self.values[symbol.name]
             self.channels[symbol] = self.derivatives.of("", symbol.orders)(

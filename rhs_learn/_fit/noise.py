@@ -44,6 +44,24 @@ def noise_level(stretches: Sequence[np.ndarray]) -> float:
     return min(size((2, *[2] * space), robust=False), 1.02 * size((3, *[4] * space), robust=False))
 
 
+def noise_map(values: np.ndarray, level: float) -> np.ndarray:
+    """The noise level at each point of snapshots (time, *grid): `level`, unless it plainly varies.
+
+    It does where noise is in proportion to the field, say.
+    """
+    squares = values
+    for axis in range(values.ndim):
+        squares = unit_difference(squares, 4 if axis else 2, axis)
+    padding = [(2, 2) if axis else (1, 1) for axis in range(values.ndim)]
+    local = ndimage.uniform_filter(np.pad(squares**2, padding, "edge"), round(500 ** (1 / values.ndim)))
+    low, high = np.quantile(local, [0.1, 0.9])
+    return (
+        np.sqrt(np.maximum(local, 0.01 * level**2))
+        if high > max(4 * low, level**2)
+        else np.full(values.shape, level)
+    )
+
+
 @dataclass(frozen=True)
 class Filtered:
     """Denoised values, the noise left in them, and per axis (time first) the share of modes with signal."""

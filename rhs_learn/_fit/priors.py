@@ -16,7 +16,7 @@ from rhs_learn._fit.design import Column
 from rhs_learn._law.law import Block, spans
 from rhs_learn._least_squares.triangular import triangle
 
-_DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # e-foldings of the prior up to a draw's highest frequency
+_DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)  # e-foldings of the prior up to a draw's highest frequency
 SILENCING_RIDGE = 1e3  # leaves only the constant and linear parts
 _SEARCH_DECAY = 8.0
 _AFFINE = 1e-8  # the constant and linear parts are all but free
@@ -63,7 +63,7 @@ def likeliest_priors(
     ordered = factor[:, [*free, *np.flatnonzero(cosines), -1]]
     anchor = np.eye(free.size, ordered.shape[1]) * Prior(0.0, 1.0).penalty(columns, norms)[free, None]
     rest = triangle(np.vstack([ordered, anchor]))[free.size :, free.size :]
-    ridges = np.logspace(-12, 3, 46)
+    ridges = np.logspace(-14, 3, 52)
     found = []
     for decay in _DECAYS:
         scaled = rest[:-1, :-1] / Prior(decay, 1.0).penalty(columns, norms)[cosines]
@@ -71,7 +71,7 @@ def likeliest_priors(
         gains = (singular / ridges[:, None]) ** 2
         squares = rest[-1, -1] ** 2 + ((left.T @ rest[:-1, -1]) ** 2 / (1 + gains)).sum(axis=1)
         occam = np.log1p(gains).sum(axis=1)
-        evidence = independent * np.log(squares + 1e-18 * np.sum(factor[:, -1] ** 2) + 1e-300) + occam
+        evidence = independent * np.log(squares + 1e-300) + occam
         best = int(np.argmin(evidence))
         found.append((evidence[best], Prior(decay, float(ridges[best])), float(occam[best])))
     return [(prior, occam) for _, prior, occam in sorted(found, key=lambda entry: entry[0])]

@@ -19,11 +19,10 @@ _CHI_SQUARE_PER_TERM = 22.0
 
 @dataclass(frozen=True)
 class Target:
-    """The rate of `field`, less its `known` terms. `noise` is the field's noise level."""
+    """The rate of `field`, less its `known` terms."""
 
     field: str
     known: Mapping[Term, float]
-    noise: float
 
     @property
     def columns(self) -> list[Column]:
@@ -182,7 +181,7 @@ class NoisyRows(Rows):
         assert design.response is not None and design.rate_noise is not None and design.signal is not None
         self._response = design.response
         self._target_response = target.combine(design, design.response)
-        self._rate_variance = design.rate_noise * target.noise**2
+        self._rate_variance = design.rate_noise[target.field]
         # The search by plain least squares looks only at rows with signal, where its bias is slight.
         self._focus = np.sqrt((design.signal + 1e-3) / (design.signal + 3.0))
         self.weights = self._focus * self._rate_variance**-0.5

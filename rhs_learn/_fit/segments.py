@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from rhs_learn._fit.noise import denoise
+from rhs_learn._fit.noise import denoise, noise_map
 from rhs_learn._fit.runs import Run, Values, spread_evenly
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.weak_form import (
@@ -36,7 +36,7 @@ class Segment:
     usable
         Which spatial test functions stay clear of a mask; None if there is no mask.
     smooth, noise
-        For noisy data: the denoised fields, and each field's noise level.
+        For noisy data: the denoised fields, and each field's noise level at each point.
     """
 
     grid: Grid
@@ -45,7 +45,7 @@ class Segment:
     space: Sequence[SpaceTests]
     usable: np.ndarray | None = None
     smooth: Values | None = None
-    noise: dict[str, float] | None = None
+    noise: Values | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,9 +65,19 @@ class Segment:
     def signal(self) -> np.ndarray:
         """Per test function in time and in space, the power of the fields over that of their noise."""
         assert self.smooth is not None and self.noise is not None
-        scaled = np.array([(one - one.mean()) / self.noise[name] for name, one in self.smooth.items()])
+        scaled = np.array(
+            [
+                (one - one.mean()) / np.sqrt(np.mean(self.noise[name] ** 2))
+                for name, one in self.smooth.items()
+            ]
+        )
         rows = self.project(np.tensordot(self.time.mean, scaled, (1, 1)))
         return (rows**2).max(axis=1)
+
+    def rate_variance(self, name: str) -> np.ndarray:
+        """Per test function in time, the variance that noise gives a field's rate."""
+        assert self.noise is not None
+        return self.time.first**2 @ np.mean(self.noise[name].reshape(self.shape[0], -1) ** 2, axis=1)
 
     def towards_data(self) -> tuple[Segment, Segment, float]:
         """The denoised segment, the same nudged towards the data, and the size of the nudge."""
@@ -85,7 +95,9 @@ class Segment:
             name: one[picks] if len(one) > 1 else one for name, one in (self.values | self.smooth).items()
         }
         rng = np.random.default_rng(0)
-        noise = {name: level * rng.standard_normal(base[name].shape) for name, level in self.noise.items()}
+        noise = {
+            name: level[picks] * rng.standard_normal(base[name].shape) for name, level in self.noise.items()
+        }
         return replace(self, time=TimeTests.single_snapshots(samples))._nudged(base, noise)
 
     def _nudged(self, base: Values, direction: Values) -> tuple[Segment, Segment, float]:
@@ -118,8 +130,10 @@ def window_segment(
 def mode_segment(run: Run, survey: Survey, budget: int) -> Segment:
     """About `budget` rows for noisy data: the modes in time and space in which the signal stands out."""
     values = run.load()
-    noise = noise_levels(survey)
-    filtered = {name: denoise(values[name], run.grid, level) for name, level in noise.items()}
+    noise = {name: noise_map(values[name], level) for name, level in noise_levels(survey).items()}
+    filtered = {
+        name: denoise(values[name], run.grid, np.sqrt(np.mean(one**2))) for name, one in noise.items()
+    }
     bands = np.max([one.bands for one in filtered.values()], axis=0)
     sizes = np.array([run.length, *run.grid.shape])
     counts = np.minimum(1.15 * bands * sizes + 4, sizes * np.array([0.5] + [1.0] * len(run.grid.axes)))

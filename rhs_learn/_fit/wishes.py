@@ -13,7 +13,6 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.library import Inventory
 from rhs_learn._fit.rows import Target
 from rhs_learn._fit.runs import Run
-from rhs_learn._fit.segments import noise_levels
 from rhs_learn._fit.survey import Survey
 from rhs_learn._law.functions import Library, bind, named_functions
 from rhs_learn._law.terms import parse_term
@@ -74,7 +73,7 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
             f"{{{first!r}: {{'{first}_{inventory.axes[0] * 2}': 0.1}}}}."
         )
     targets = []
-    for name, level in noise_levels(survey).items():
+    for name in survey.fields:
         terms = {}
         for text, value in by_field.get(name, {}).items():
             term = parse_term(str(text), inventory.symbols(), inventory.axes)
@@ -84,7 +83,7 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
                     f"derivatives and parameters, such as '{name}^2*{name}_{inventory.axes[0]}'."
                 )
             terms[term] = float(value)
-        targets.append(Target(name, terms, level))
+        targets.append(Target(name, terms))
     return targets
 
 

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.seam import repeats_end, spans_whole_length
-from rhs_learn._grid.walls import Wall, observed_value
+from rhs_learn._grid.walls import Wall, extrapolated_value
 
 
 def axis_like(trained: Axis, coordinates: np.ndarray, periodic: bool, lines: np.ndarray) -> Axis:
@@ -45,7 +45,9 @@ def grid_like(
             if wall.takes_value and wall.value is None:
                 wall = replace(
                     wall,
-                    value=observed_value(wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)),
+                    value=extrapolated_value(
+                        wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)
+                    ),
                 )
             elif wall.value is not None and np.ndim(wall.value):
                 wall = _resampled(

@@ -94,15 +94,22 @@ def ghost_rule(
     return coordinates, on_points, on_value * (direction if wall.kind == "neumann" else 1.0)
 
 
-def observed_value(
-    wall: Wall, points: np.ndarray, side: int, values: np.ndarray, count: int = 6
-) -> np.ndarray:
+def observed_value(wall: Wall, points: np.ndarray, side: int, values: np.ndarray, count: int) -> np.ndarray:
     """The value or slope that `values` (..., points) show at the wall, by extrapolating `count` points."""
     inside = inward(points, side, wall.at)[:count]
     nearest = (values[..., ::-1] if side else values)[..., : inside.size]
     if wall.kind == "neumann":
         return nearest @ difference_weights(inside, 1) * (-1.0 if side else 1.0)
     return nearest @ difference_weights(inside, 0)
+
+
+def extrapolated_value(wall: Wall, points: np.ndarray, side: int, values: np.ndarray) -> np.ndarray:
+    """`observed_value` with as many points as the values' smoothness repays."""
+    counts = range(2, min(12, points.size) + 1)
+    estimates = np.array([observed_value(wall, points, side, values, count) for count in counts])
+    changes = np.abs(np.diff(estimates, axis=0)).reshape(len(estimates) - 1, -1).max(axis=1)
+    # Two changes in a row, since a single one can be small by symmetry.
+    return estimates[1 + np.argmin(np.nan_to_num(changes[:-1] + changes[1:], nan=np.inf))]
 
 
 def _reflection(wall: Wall, images: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from rhs_learn._integrate.exponential import Exponential
 from rhs_learn._law.discrete import DiscreteLaw, Linearisation
 
 _SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF, LSODA)}
+EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
 _HIGHEST_WAVENUMBER: dict[Scheme, float] = {2: 2.0, 4: 2.4, 6: 2.5, 8: 2.6}  # that stencils see, per cell
 
@@ -70,7 +71,7 @@ def solver_for(
         assert isinstance(system, DiscreteLaw)
         symbol = span * _symbol(system, system.linearisation(start, state))
         return partial(Exponential, rate, symbol=symbol, shape=(len(system.fields), *system.grid.shape))
-    if method in ("RK23", "RK45", "DOP853"):
+    if method in EXPLICIT:
         return partial(_SCIPY[method], rate)
     dense = method == "LSODA" or system.jacobian(start, state).size > 0.2 * state.size**2
 

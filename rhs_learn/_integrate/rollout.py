@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhs_learn._integrate.choice import System, choose_method, solver_for
+from rhs_learn._integrate.choice import EXPLICIT, System, choose_method, solver_for
 
 _BLOW_UP = 1e6  # times the size of the training states
 
@@ -66,7 +66,10 @@ def roll_out(
             # SciPy ties this to the tolerance's square root, which high derivatives' round-off never meets.
             solver.newton_tol = 0.03
         failure = None
-        for _ in range(max_steps):
+        for _ in range(max_steps + times.size):
+            if method in EXPLICIT:
+                # Near the limit of stability these methods interpolate badly, so they land on each time.
+                solver.t_bound, solver.status = scaled[len(states)], "running"
             try:
                 message = solver.step()
             except (ValueError, RuntimeError, np.linalg.LinAlgError) as error:
@@ -80,10 +83,10 @@ def roll_out(
                 break
             due = scaled[len(states) : np.searchsorted(scaled, solver.t, side="right")]
             if due.size:
-                states.extend(solver.dense_output()(due).T)
+                states.extend([solver.y] if method in EXPLICIT else solver.dense_output()(due).T)
             if on_step:
                 on_step(solver.t)
-            if solver.status == "finished":
+            if len(states) == times.size:
                 break
         else:
             failure = f"it took more than {max_steps} steps"

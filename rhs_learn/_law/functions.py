@@ -49,3 +49,18 @@ def bind(
             f"axes or the parameters, such as {', '.join(list(symbols)[:4])}."
         )
     return Function(tuple(symbols[argument] for argument in arguments), call)
+
+
+def checked_call(name: str, function: Function, inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """The function's values on the training data, where they must be finite and real, one for each point."""
+    with np.errstate(all="ignore"):
+        values = np.asarray(function.call(*inputs))
+    if values.shape != inputs[0].shape or values.dtype.kind not in "biuf":
+        raise DataError(
+            f"library: {name!r} must return real values in the shape of its arguments, one for each point."
+        )
+    if not np.isfinite(values).all():
+        raise DataError(
+            f"library: {name!r} is not finite over the range of the data. Leave it out, or extend its domain."
+        )
+    return values.astype(float)
