@@ -1,0 +1,138 @@
+"""Noise, uncertainty, and each reason not to trust a model."""
+
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import rhs_learn as rl
+
+TRUTH = {"u*u_x": -1, "u_xx": 0.2}
+X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 61)
+
+
+def labelled(function, times=TIMES):
+    return xr.DataArray(function(times[:, None], X), {"time": times, "x": X}, name="u")
+
+
+def causes(data, **options):
+    """The warnings of a fit, which must also stay in the model and its summary."""
+    with pytest.warns(rl.TrustWarning) as caught:
+        model = rl.fit(data, **options)
+    assert [str(one.message) for one in caught if one.category is rl.TrustWarning] == model.warnings
+    assert {one.filename for one in caught if one.category is rl.TrustWarning} == {__file__}
+    assert str(model).count("WARNING") == len(model.warnings)
+    return " ".join(model.warnings)
+
+
+@pytest.fixture(scope="module")
+def draws(clean, noisy):
+    return [rl.fit(noisy(clean, 0.02, seed), "sparse") for seed in range(8)]
+
+
+def test_noise_is_measured_and_the_terms_survive_it(draws, clean):
+    for model in draws:
+        assert model.terms == {"u": pytest.approx(TRUTH, rel=2e-2)}
+        assert model.summary()["noise"]["u"] == pytest.approx(0.02 * float(clean.u.std()), rel=0.1)
+
+
+@pytest.mark.parametrize("term", TRUTH)
+def test_intervals_cover_the_truth_and_match_the_scatter(draws, term):
+    intervals = [model.uncertainty["u"][term] for model in draws]
+    assert sum(one["low"] < TRUTH[term] < one["high"] for one in intervals) >= 6
+    assert all(one["inclusion"] > 0.9 for one in intervals)
+    scatter = np.std([model.terms["u"][term] for model in draws], ddof=1)
+    assert 0.4 < np.mean([one["high"] - one["low"] for one in intervals]) / (3.92 * scatter) < 4
+
+
+def test_an_ensemble_band_holds_the_truth(draws, unseen):
+    band = draws[0].simulate_ensemble(unseen.isel(time=0), unseen.time, members=16).u
+    assert band.dims == ("quantile", "time", "x")
+    assert band["quantile"].values.tolist() == [0.025, 0.5, 0.975]
+    low, middle, high = band.values
+    np.testing.assert_array_equal(middle, draws[0].simulate(unseen.isel(time=0), unseen.time).u)
+    assert np.mean((low <= unseen.u) & (unseen.u <= high)) > 0.7
+    assert (high - low)[0].max() == 0 < (high - low).max() < 0.02
+
+
+def test_good_data_raise_no_doubt(clean):
+    model = rl.fit(clean)
+    assert model.warnings == []
+    assert model.held_out_error < 1e-6
+
+
+def test_snapshots_too_far_apart(periodic):
+    data = periodic(lambda d, t, x, u: 0.1 * d(u, 2) - (4 + u) * d(u), times=np.linspace(0, 10, 16))
+    assert "too far apart" in causes(data)
+
+
+@pytest.mark.parametrize(
+    "solution",
+    [lambda t, x: np.exp(-0.3 * t) * np.sin(2 * x), lambda t, x: 3 / np.cosh(3 * (x - 2.9 - t / 2)) ** 2],
+    ids=["one mode", "one soliton"],
+)
+def test_terms_that_cannot_be_told_apart(solution):
+    assert "told apart" in causes(labelled(solution))
+
+
+def test_a_wave_saved_without_its_velocity(periodic):
+    data = periodic(lambda d, t, x, u, v: (v, d(u, 2)), end=6, fields="uv")
+    assert "not closed" in causes(data.u)
+
+
+def test_a_hidden_forcing(periodic):
+    data = periodic(lambda d, t, x, u: 0.2 * d(u, 2) + np.sin(2 * x + 9 * t**2) * np.cos(5 * t), end=2)
+    assert "missing" in causes(data)
+
+
+def test_negative_diffusion_is_ill_posed():
+    data = labelled(lambda t, x: sum(np.exp(0.1 * k**2 * t) * np.cos(k * x + k**2) / k for k in range(1, 5)))
+    assert "ill-posed" in causes(data)
+
+
+def test_a_sparse_equation_that_misses_the_law_is_doubted(periodic):
+    def law(d, t, x, u):
+        return 0.1 * d(u, 2) + np.sin(6 * u)
+
+    assert "predicted badly" in causes(periodic(law, size=2, points=128), method="sparse")
+
+
+def test_one_run_cannot_train_a_global_model(clean, unseen):
+    with pytest.warns(rl.TrustWarning):
+        rl.fit(clean, "global").simulate(unseen.isel(time=0), unseen.time)
+
+
+def test_leaving_the_training_range(draws, clean):
+    with pytest.warns(rl.TrustWarning, match="outside the range"):
+        draws[0].simulate(3 * clean.isel(time=0), [0, 0.1])
+
+
+def test_pure_noise_is_refused():
+    with pytest.raises(rl.DataError, match="noise"):
+        rl.fit(labelled(lambda t, x: np.random.default_rng(0).standard_normal((t.size, x.size))))
+
+
+def test_a_random_walk_is_doubted():
+    steps = np.random.default_rng(0).standard_normal((TIMES.size, 5, 2)) @ [1, 1j]
+    assert "not closed" in causes(labelled(lambda t, x: np.fft.irfft(steps.cumsum(axis=0), x.size)))
+
+
+@pytest.mark.parametrize(
+    ("law", "options", "every"),
+    [
+        (lambda d, t, x, u: 0.1 * d(u, 2) + u - 4 * u * np.mean(u**2), {"end": 2}, 1),
+        (lambda d, t, x, u: 0.1 * d(u, 2) + u - u**3 - 0.3 * u.mean(), {"mean": 0.3}, 1),
+        (lambda d, t, x, u: 0.2 * d(u, 2) - u * d(u), {}, 4),
+    ],
+    ids=["global feedback", "weak global feedback", "every fourth point"],
+)
+def test_a_wrong_model_is_never_silent(periodic, error, law, options, every):
+    train, test = (
+        periodic(law, **options, **start).isel(x=slice(None, None, every))
+        for start in ({}, {"seed": 1, "size": 0.6})
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rl.TrustWarning)
+        model = rl.fit(train)
+    assert model.warnings or error(model, test) < 0.03
