@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from rhs_learn._fit.design import Column, Rate, build_design
 from rhs_learn._fit.library import Inventory, conserves, library_blocks, library_terms
@@ -189,14 +190,11 @@ class Proposer:
         every = {block: block for blocks in wanted.values() for block in blocks}
         choices = {}
         for name, selector in self._selectors(terms, every, scheme, pilot, wanted).items():
-            blocks = wanted[name]
-            best = selector.regularised(selector.choose(blocks).columns)[0]
-            for old in list(blocks):
-                fewer = [block for block in blocks if block is not old]
-                if (fewer or len(wanted) > 1) and (
-                    trial := selector.regularised(selector.choose(fewer).columns)[0]
-                ).score() < best.score():
-                    blocks, best = fewer, trial
+            best = selector.tuned(wanted[name])
+            for old in wanted[name]:
+                fewer = [part for part in best.parts if isinstance(part, Block) and part is not old]
+                if fewer or len(wanted) > 1:
+                    best = selector.better(best, partial(selector.tuned, fewer))
             choices[name] = best
         return self._candidate(choices, scheme)
 

@@ -102,6 +102,8 @@ def fit(
         raise DataError(f"method={method!r} is unknown. Use one of {', '.join(METHODS)}.")
     if not isinstance(seed, Integral) or seed < 0:
         raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
+    if "boundary" in reading:
+        raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
     tell = progress or (lambda stage, share: None)
     # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
     with connected(scheduler) as client, threadpool_limits(None if method == "global" else 1, "blas"):

@@ -142,6 +142,8 @@ def library_blocks(inventory: Inventory, seed: int, positional: bool = False) ->
         position = inventory.plain(inventory.axes)
         scaled = [Term(), *(Term.of(value) for value in fields), *linear]
         scaled += [Term.of(value, flux=flux.flux) for value in fields for flux in fluxes[::2]]
+        if len(position) > 1:
+            groups += [([one], scaled) for one in position]
         groups += [(position, scaled), (fields + position, [Term(), *linear])]
     blocks = {}
     for number, (inputs, members) in enumerate(groups):

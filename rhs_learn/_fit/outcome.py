@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,8 +14,8 @@ from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit, widest
 from rhs_learn._fit.uncertainty import intervals, scatter
-from rhs_learn._law.law import Law
-from rhs_learn._law.terms import Symbol, reciprocal
+from rhs_learn._law.law import Law, Part, spans
+from rhs_learn._law.terms import Symbol, Term, reciprocal
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
@@ -66,13 +66,9 @@ def finish_local(
         candidate, runs, split, survey, subsample=subsample, scheduler=scheduler, seed=seed, on_chunk=on_chunk
     )
     coefficients = {
-        name: fitted.coefficients[name][: one.coefficients.size] for name, one in law.equations.items()
+        name: _rounded(fitted.coefficients[name], fitted.triangles[name], one.parts)[: one.coefficients.size]
+        for name, one in law.equations.items()
     }
-    if law.closed_form:
-        # So that the printed equation is exactly the integrated one.
-        coefficients = {
-            name: np.array([float(f"{c:.10g}") for c in one]) for name, one in coefficients.items()
-        }
     used = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
     law = replace(
         law.with_coefficients(coefficients),
@@ -191,3 +187,14 @@ def _training(contest: Contest, winner: Trial, final: Final) -> Training:
         spreads=survey.spreads,
         noise={name: level * survey.noisy for name, level in survey.noise.items()},
     )
+
+
+def _rounded(coefficients: np.ndarray, factor: np.ndarray, parts: Sequence[Part]) -> np.ndarray:
+    """The terms' coefficients in as many digits as are printed: ten, or more where large terms cancel."""
+    places = [span.start for part, span in zip(parts, spans(parts), strict=True) if isinstance(part, Term)]
+    rounded, size = coefficients.copy(), np.linalg.norm(factor[:, :-1] @ coefficients)
+    for digits in range(10, 15):
+        rounded[places] = [float(f"{value:.{digits}g}") for value in coefficients[places]]
+        if np.linalg.norm(factor[:, :-1] @ (rounded - coefficients)) <= 3e-9 * size:
+            break
+    return rounded

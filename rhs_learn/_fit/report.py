@@ -98,11 +98,9 @@ def data_text(runs: Sequence[Run], survey: Survey, snapshots: int, thinned: bool
     )
     if survey.noisy:
         text += "; noise " + ", ".join(f"{survey.noise[name]:.2g} in {name}" for name in survey.fields)
-    if snapshots < total or thinned:
-        text += (
-            f"; subsampled to {snapshots} snapshots{' and a spread of points' * thinned} "
-            "(subsample=False uses all)"
-        )
+    parts = [f"{snapshots} snapshots"] * (snapshots < total) + ["a spread of the points"] * thinned
+    if parts:
+        text += f"; subsampled to {' and '.join(parts)} (subsample=False, or --no-subsample, uses all)"
     return text
 
 

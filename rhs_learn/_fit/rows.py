@@ -285,6 +285,5 @@ def make_rows(design: Design, target: Target) -> Rows:
 
 def newton_step(factor: np.ndarray, coefficients: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """The new coefficients, from the triangle of rows linearised at `coefficients`."""
-    return ridge_solve(
-        np.column_stack([factor[:, :-1], factor[:, -1] + factor[:, :-1] @ coefficients]), penalty
-    )
+    pulled = np.column_stack([np.diag(penalty), -penalty * coefficients])
+    return coefficients + ridge_solve(np.vstack([factor, pulled]), np.zeros(penalty.size))

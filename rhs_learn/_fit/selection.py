@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,6 +73,11 @@ class Choice:
         )
 
     @property
+    def negligible_misfit(self) -> bool:
+        """Whether what is left is within the accuracy of any simulator, so that no term should chase it."""
+        return self.misfit < _NEGLIGIBLE_MISFIT or (self.misfit < 1e-5 and self.plain_misfit < 1e-5)
+
+    @property
     def cost(self) -> float:
         return sum(map(cost, self.parts)) + _STEPPING_COST * (self.stepping is not None)
 
@@ -122,32 +127,39 @@ class Selector:
         ]
         if len(strong) < len(best.columns) and not isinstance(self.rows, NoisyRows):
             # Weak terms that mimic an unresolved front hold the weights where they suit those terms.
-            weights, typical = self.rows.weights, self.rows.typical
-            plainer = self._settled(fixed, self.fit(strong))
-            if plainer.score() < best.score():
-                best = plainer
-            else:
-                self.rows.weights, self.rows.typical = weights, typical
-                self._factorise()
+            best = self.better(best, lambda: self._settled(fixed, self.fit(strong)))
         weak = min(self.shares(best), default=1.0) < _WEAK_SHARE
         if (weak or 1e-7 < best.misfit < 0.1) and not isinstance(self.rows, NoisyRows):
             stepped = self._choose_beside([*fixed, self._stepping], best)
             plausible = abs(stepped.stepping or 0) < 1.05 * self._interval and self.shares(stepped)[-1] < 0.15
             if plausible and stepped.score() < best.score():
                 best = stepped
-        while best.misfit < _NEGLIGIBLE_MISFIT:
+        while best.negligible_misfit:
             shorter = [
                 self.fit([one for one in best.columns if one != old])
                 for old in best.columns
                 if old not in fixed
             ]
-            if not (enough := [one for one in shorter if one.misfit < _NEGLIGIBLE_MISFIT]):
+            if not (enough := [one for one in shorter if one.negligible_misfit]):
                 break
             best = min(enough, key=Choice.score)
         return best
 
+    def better(self, current: Choice, attempt: Callable[[], Choice]) -> Choice:
+        """The result of an `attempt` that reweights the rows if it is better; else `current` and its weights."""
+        weights, typical = self.rows.weights, self.rows.typical
+        if (trial := attempt()).score() < current.score():
+            return trial
+        self.rows.weights, self.rows.typical = weights, typical
+        self._factorise()
+        return current
+
+    def tuned(self, blocks: Sequence[Block]) -> Choice:
+        """`choose`, under the likeliest prior."""
+        return self.regularised(self.choose(blocks).columns)[0]
+
     def choose_blocks(self) -> tuple[Block, ...]:
-        """The blocks worth having: added one by one, a step past the last gain, then exchanged."""
+        """The blocks worth having: added one by one, past the last gain, then dropped and exchanged."""
         scores: dict[frozenset[Block], float] = {}
 
         def score(blocks: Sequence[Block]) -> float:
@@ -163,10 +175,11 @@ class Selector:
             )
 
         best = current = extended(())
-        while len(current) < _MAX_BLOCKS and len(current) <= len(best):
+        while len(current) < min(_MAX_BLOCKS, len(best) + 2, len(self.blocks)):
             current = extended(current)
-            if current == best:
-                break
+            best = min(best, current, key=score)
+        while len(current) > 1:  # the first pick may only have stood in for two later ones
+            current = min((tuple(one for one in current if one is not old) for old in current), key=score)
             best = min(best, current, key=score)
         for old in best if len(best) > 1 else ():
             without = tuple(block for block in best if block is not old)

@@ -7,11 +7,13 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver, Radau
 
-from rhs_learn._grid.derivatives import Orders, Scheme, is_spectral
+from rhs_learn._errors import DataError
+from rhs_learn._grid.derivatives import Scheme, is_spectral
 from rhs_learn._integrate.exponential import Exponential
+from rhs_learn._integrate.modes import Modes, modes_of
 from rhs_learn._law.discrete import DiscreteLaw, Linearisation
 
 _SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF, LSODA)}
@@ -38,8 +40,10 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     dimensions = len(system.grid.axes)
     if explicit < 1500:
         return "DOP853", explicit
-    if has_fourier_modes(system):
-        varying = {key: values - _frozen(key, values) for key, values in linear.items()}
+    # Dense transforms make each evaluation several times dearer, and in one dimension Radau is cheap.
+    fourier = all(axis.periodic and axis.uniform for axis in system.grid.axes)
+    if (fourier or (dimensions > 1 and explicit > 10_000)) and (modes := modes_of(system)):
+        _, varying = _split(system, modes, linear)
         if 2 * abs(span) * _spectral_radius(system, varying) < 0.1 * explicit:
             return "exponential", explicit
     # What an implicit solver's factorisations cost, counted in evaluations of the rate.
@@ -47,16 +51,10 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     if dimensions == 1:
         implicit = 6000 + dense * state.size**2 / 4
     else:
-        implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 3)
+        implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 15)
     if explicit < implicit:
         return "DOP853", explicit
     return "Radau" if dimensions == 1 else "BDF", explicit
-
-
-def has_fourier_modes(system: System) -> bool:
-    return isinstance(system, DiscreteLaw) and all(
-        axis.periodic and axis.uniform for axis in system.grid.axes
-    )
 
 
 def solver_for(
@@ -68,9 +66,10 @@ def solver_for(
         return span * system.rate(start + span * time, np.ascontiguousarray(y))
 
     if method == "exponential":
-        assert isinstance(system, DiscreteLaw)
-        symbol = span * _symbol(system, system.linearisation(start, state))
-        return partial(Exponential, rate, symbol=symbol, shape=(len(system.fields), *system.grid.shape))
+        if not isinstance(system, DiscreteLaw) or (modes := modes_of(system)) is None:
+            raise DataError("method='exponential' does not suit this model or grid. Leave the method out.")
+        symbol, _ = _split(system, modes, system.linearisation(start, state))
+        return partial(Exponential, rate, symbol=span * symbol, modes=modes)
     if method in EXPLICIT:
         return partial(_SCIPY[method], rate)
     dense = method == "LSODA" or system.jacobian(start, state).size > 0.2 * state.size**2
@@ -82,10 +81,20 @@ def solver_for(
     return partial(_SCIPY[method], rate, jac=jacobian)
 
 
-def _frozen(key: tuple[int, int, Orders], values: np.ndarray) -> float:
-    """The constant that stands for a coefficient in the exactly integrated part."""
-    equation, field, orders = key
-    return float(values.max() + values.min()) / 2 if equation == field and any(orders) else 0.0
+def _split(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np.ndarray, Linearisation]:
+    """The eigenvalues of the part that can be integrated exactly, and the coefficients that are left."""
+    symbol = np.zeros_like(modes.forward(np.zeros(modes.shape)))
+    left = dict(linear)
+    for (equation, field, orders), values in linear.items():
+        if (
+            equation == field
+            and any(orders)
+            and (eigenvalues := modes.eigenvalues(system, field, orders)) is not None
+        ):
+            middle = (values.max() + values.min()) / 2
+            symbol[field] += middle * eigenvalues
+            left[equation, field, orders] = values - middle
+    return symbol, left
 
 
 def _spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
@@ -98,14 +107,3 @@ def _spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
         bounds[equation, field] += largest
     # The eigenvalues of the bounds, unlike their sums, do not depend on the fields' units.
     return float(np.abs(np.linalg.eigvals(bounds)).max()) if np.isfinite(bounds).all() else np.inf
-
-
-def _symbol(system: DiscreteLaw, linear: Linearisation) -> np.ndarray:
-    impulse = np.zeros(system.grid.shape)
-    impulse.flat[0] = 1.0
-    responses = np.zeros((len(system.fields), *impulse.shape))
-    for key, values in linear.items():
-        responses[key[0]] += _frozen(key, values) * system.derivatives.of(system.fields[key[1]], key[2])(
-            impulse
-        )
-    return fft.rfftn(responses, axes=range(1, responses.ndim))

@@ -1,4 +1,4 @@
-"""An adaptive exponential Runge-Kutta solver for stiff laws on periodic grids."""
+"""An adaptive exponential Runge-Kutta solver for stiff laws."""
 
 from __future__ import annotations
 
@@ -6,22 +6,23 @@ from collections.abc import Callable
 from math import factorial
 
 import numpy as np
-from scipy import fft
 from scipy.integrate import DenseOutput, OdeSolver
+
+from rhs_learn._integrate.modes import Modes
 
 
 class Exponential(OdeSolver):
     """Krogstad's fourth-order exponential time differencing, with step doubling for the error.
 
-    The part of `fun` that is diagonal in Fourier space is integrated exactly, so it sets no limit on the
+    The part of `fun` that is diagonal in a basis of modes is integrated exactly, so it sets no limit on the
     step and no matrix is factorised. The rest of `fun` is explicit; the split changes only the cost.
 
     Parameters
     ----------
     symbol : ndarray
-        The diagonal part's eigenvalues, laid out like ``rfftn`` of the state over its spatial axes.
-    shape : tuple
-        The state's shape: (fields, *grid).
+        The diagonal part's eigenvalues, laid out like ``modes.forward(y)``.
+    modes : Modes
+        The basis.
     """
 
     t: float
@@ -34,14 +35,14 @@ class Exponential(OdeSolver):
         y0: np.ndarray,
         t_bound: float,
         symbol: np.ndarray,
-        shape: tuple[int, ...],
+        modes: Modes,
         rtol: float = 1e-6,
         atol: float | np.ndarray = 1e-9,
         vectorized: bool = False,
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized)
-        self._symbol, self._shape, self._rtol, self._atol = symbol, shape, rtol, atol
-        self._axes = tuple(range(1, len(shape)))
+        self._symbol, self._rtol, self._atol = symbol, rtol, atol
+        self._forward, self._backward = modes.forward, modes.backward
         self._span = t_bound - t0
         # Steps are span / sqrt(2)**level, so that their costly coefficients can be reused.
         self._level = 14
@@ -100,15 +101,6 @@ class Exponential(OdeSolver):
 
     def _remainder(self, time: float, spectrum: np.ndarray) -> np.ndarray:
         return self._forward(self.fun(time, self._backward(spectrum))) - self._symbol * spectrum
-
-    def _forward(self, y: np.ndarray) -> np.ndarray:
-        fields = y.reshape(self._shape)
-        return np.fft.rfft(fields) if len(self._axes) == 1 else fft.rfftn(fields, axes=self._axes)
-
-    def _backward(self, spectrum: np.ndarray) -> np.ndarray:
-        if len(self._axes) == 1:
-            return np.fft.irfft(spectrum, self._shape[1]).ravel()
-        return fft.irfftn(spectrum, self._shape[1:], axes=self._axes).ravel()
 
 
 class _PartialStep(DenseOutput):

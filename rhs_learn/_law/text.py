@@ -33,7 +33,7 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
         return one.carrier.times(Symbol("\0")).text(axes).replace("\0", call)
 
     def term(value: float, one: Term) -> str:
-        return f"{value:.12g} {one.text(axes)}" if one.factors else f"{value:.12g}"
+        return f"{value:.15g} {one.text(axes)}" if one.factors else f"{value:.15g}"
 
     return [f"{name}_t = {_joined(law, name, term, block)}" for name in law.equations]
 
@@ -51,7 +51,7 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
         return product(one.carrier, f"g_{{{name[1:]}}}({inputs})")
 
     def term(value: float, one: Term) -> str:
-        return product(one, re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.12g}"))
+        return product(one, re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.15g}"))
 
     lines = [rf"\partial_t {_name(name)} &= {_joined(law, name, term, block)}" for name in law.equations]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"

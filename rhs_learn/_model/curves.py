@@ -11,6 +11,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._law.law import Block, Law
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Symbol, Term, reciprocal
+from rhs_learn._law.text import block_names
 from rhs_learn._model.record import Record
 
 _SAMPLES = 121
@@ -25,7 +26,7 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
     law, axes = record.law, record.training.grid.names
     if not isinstance(law, Law):
         raise DataError("A global model has no coefficient functions. Fit with method='local' to see them.")
-    curves = []
+    curves, names = [], block_names(law)
     for name, equation in law.equations.items():
         sums: dict[Term, Sum] = defaultdict(Sum)
         terms = equation.terms()
@@ -41,17 +42,22 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
             plain = Term(tuple(factor for factor in block.carrier.factors if not factor.order))
             sums[block.carrier.carrier].blocks.append((Block(plain, block.features), weights))
         for carrier, one in sums.items():
-            curves += _sampled(record, name, carrier, Pointwise([one], law.functions))
+            learned = [
+                names[name, block] for block, _ in equation.blocks() if block.carrier.carrier == carrier
+            ]
+            title = f"{name}_t" + (f", from {' and '.join(learned)}" if learned else "")
+            curves += _sampled(record, name, title, carrier, Pointwise([one], law.functions))
     if not curves:
         raise DataError("This model's right-hand side is zero, so there is nothing to draw.")
-    return curves
+    # Constants can be read from the equation.
+    return [curve for curve in curves if np.ptp(curve.values) > 0] or curves
 
 
 def _as_flux(symbol: Symbol) -> tuple[int, int] | None:
     return (symbol.orders.index(symbol.order), symbol.order) if symbol.order in symbol.orders else None
 
 
-def _sampled(record: Record, name: str, carrier: Term, function: Pointwise) -> list[xr.DataArray]:
+def _sampled(record: Record, name: str, title: str, carrier: Term, function: Pointwise) -> list[xr.DataArray]:
     training, axes = record.training, record.training.grid.names
     ranges = dict(training.ranges)
     ranges |= {
@@ -84,5 +90,5 @@ def _sampled(record: Record, name: str, carrier: Term, function: Pointwise) -> l
     labelled = {label: (label, points, training.attrs.get(label, {})) for label, points in coords.items()}
     shape = [_SAMPLES] * len(shown)
     return [
-        xr.DataArray(one.reshape(shape), labelled, shown, f"{name}_t: {what}") for what, one in values.items()
+        xr.DataArray(one.reshape(shape), labelled, shown, f"{title}: {what}") for what, one in values.items()
     ]

@@ -50,6 +50,13 @@ def find_givens(
         raise DataError(
             f"The model does not depend on a parameter {unknown[0]!r}. Its parameters are {wanted or 'none'}."
         )
+    fields = [name for name, role in training.givens.items() if role != "parameter"]
+    if not isinstance(forcing, xr.Dataset) and (
+        unknown := [name for name in forcing or () if name not in fields]
+    ):
+        raise DataError(
+            f"The model has no forcing or coefficient field {unknown[0]!r}. It has {fields or 'none'}."
+        )
     for name, role in training.givens.items():
         if role == "parameter":
             value = _parameter(name, {**state.attrs, **state.variables, **(parameters or {})}, layout.source)
@@ -90,7 +97,11 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
         positions = tuple(grid.positions().values())
         return lambda time: call(time, *positions)
     if not isinstance(given, xr.DataArray):
-        given = xr.DataArray(given, dims=layout.dims[len(layout.dims) - np.ndim(given) :])
+        if np.ndim(given) not in (0, len(layout.dims)):
+            raise DataError(
+                f"{name!r} has shape {np.shape(given)}. Give an array shaped like the state, or a DataArray."
+            )
+        given = xr.DataArray(given, dims=layout.own_dims[: np.ndim(given)])
     given = layout.on_grid(name, given)
     others = [str(dim) for dim in given.dims if dim not in layout.dims]
     if len(others) > 1 or (others and others[0] not in given.coords):

@@ -71,6 +71,14 @@ class Layout:
     def source(self) -> str:
         return str(self.state.attrs.get("source", "the state"))
 
+    @property
+    def own_dims(self) -> tuple[str, ...]:
+        """The space dimensions in the order of the state as the user has it."""
+        given = (
+            () if self.original is None else tuple(str(dim) for dim in self.original.dims if dim in self.dims)
+        )
+        return given if len(given) == len(self.dims) else self.dims
+
     def pack(self, state: xr.Dataset) -> np.ndarray:
         """A state in standard form, on this grid, as a vector (fields * points,)."""
         names, dims = _match(self.training, state)
@@ -107,7 +115,9 @@ class Layout:
         coords = {
             name: one.variable
             for name, one in self.state.coords.items()
-            if name != "time" and one.attrs.get("role") in (None, "parameter", "static")
+            if name != "time"
+            and one.attrs.get("role") in (None, "parameter", "static")
+            and self.training.givens.get(str(name)) != "forcing"
         }
         result = xr.Dataset(variables, coords)
         return result if self.original is None else _arranged_like(result, self.original, self.dims)
@@ -116,6 +126,15 @@ class Layout:
         """A given quantity with its points in the grid's order, checked against the grid."""
         for axis, dim in zip(self.grid.axes, self.dims, strict=True):
             if dim in variable.dims:
+                # Without coordinates of its own, it is in the order of the state as the user has it.
+                given = self.original
+                if (
+                    dim not in variable.coords
+                    and given is not None
+                    and dim in given.coords
+                    and given[dim].size == variable.sizes[dim]
+                ):
+                    variable = variable.assign_coords({dim: given[dim].values})
                 variable = variable.sortby(dim) if dim in variable.coords else variable
                 if variable.sizes[dim] != axis.coordinates.size or (
                     dim in variable.coords and not axis.matches(variable[dim].values)
@@ -148,7 +167,7 @@ def _reader_options(training: Training, source: Any) -> dict[str, Any]:
     if not isinstance(source, xr.Dataset) or not set(training.parts) <= set(source.data_vars):
         return {}
     forcing = [
-        name for name, role in training.givens.items() if role != "parameter" and name in source.data_vars
+        name for name, role in training.givens.items() if role != "parameter" and name in source.variables
     ]
     return {"fields": list(training.parts), "forcing": forcing}
 

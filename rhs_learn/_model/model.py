@@ -90,7 +90,7 @@ class Model:
             "givens": dict(training.givens),
             "ranges": {name: list(ends) for name, ends in training.ranges.items()},
             "noise": dict(training.noise),
-            "time_unit": training.attrs["time"].get("units", "").split(" since ")[0] or None,
+            "time_unit": training.time_unit,
         }
 
     def predict(
@@ -174,13 +174,18 @@ class Model:
             simulation = self._simulation(
                 own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
             )
-            results.append(simulation.run(self._record.law, on_step))
+            results.append(
+                simulation.run(self._record.law, on_step).drop_vars("run" if runs else [], errors="ignore")
+            )
             doubts += simulation.departures(self._record.law, results[-1])
         warn_of(doubts)
-        return (
-            xr.concat(results, "run", data_vars="all", coords="different", compat="equals", join="exact")
-            if runs
-            else results[0]
+        if not runs:
+            return results[0]
+        stacked = xr.concat(
+            results, "run", data_vars="all", coords="different", compat="equals", join="exact"
+        )
+        return stacked.assign_coords(
+            {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)}
         )
 
     def simulate_ensemble(

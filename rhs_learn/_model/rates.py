@@ -38,7 +38,7 @@ def predict_rates(
     result = result.assign_coords(
         {name: one.variable for name, one in data.coords.items() if set(one.dims) <= set(leading)}
     )
-    per = training.attrs["time"].get("units", "").split(" since ")[0]
+    per = training.time_unit
     for field in result.data_vars.values():
         units = field.attrs.get("units")
         field.attrs = {"long_name": f"rate of change of {field.name}"} | (
@@ -56,7 +56,14 @@ def _run_rates(
     present = next((one for one in snapshots if one.to_dataarray().notnull().any()), snapshots[0])
     layout = Layout.of(record.training, present, source)
     givens = find_givens(
-        layout, parameters, {str(name): one for name, one in run.coords.items()}, one_time=True
+        layout,
+        parameters,
+        {
+            name: run[name]
+            for name, role in record.training.givens.items()
+            if role != "parameter" and name in run.coords
+        },
+        one_time=True,
     )
     system = system_on(record.law, layout, givens)
     times = (

@@ -48,12 +48,33 @@ class RightHandSide:
         """One snapshot on this grid (a Dataset, a DataArray or a file's first) as a flat state (n,)."""
         return finite_state(self._layout, read_state(self._layout.training, state))
 
-    def unpack(self, y: np.ndarray) -> xr.Dataset:
-        """A flat state (n,) as a Dataset; or ``solve_ivp``'s states (n, times), along a dimension "time"."""
+    def unpack(self, y: np.ndarray, times: np.ndarray | None = None) -> xr.Dataset:
+        """A flat state (n,) as a Dataset; or ``solve_ivp``'s states (n, k) at its `times` (k,)."""
         y = np.asarray(y, float)
         if y.shape[:1] != self._shape or y.ndim > 2:
             raise self._wrong_shape(y)
-        return self._layout.unpack(y.T, ("time",) * (y.ndim - 1))
+        result = self._layout.unpack(y.T, ("time",) * (y.ndim - 1))
+        if times is None:
+            return result
+        if np.shape(times) != y.shape[1:]:
+            raise DataError(
+                f"times has shape {np.shape(times)}, not {y.shape[1:]}. Give one time for each state."
+            )
+        return result.assign_coords(
+            time=(("time",) * (y.ndim - 1), times, self._layout.training.attrs["time"])
+        )
+
+    @property
+    def tolerances(self) -> dict[str, Any]:
+        """`rtol` and `atol` for ``solve_ivp(..., **rhs.tolerances)``: about 1e-8 of each field's spread.
+
+        SciPy's defaults are far too loose for values near 1e-6, or for small changes around 300 K.
+        """
+        training = self._layout.training
+        spreads = np.array([training.spreads[name] for name in training.fields])
+        largest = np.array([max(map(abs, training.ranges[name])) for name in training.fields])
+        rtol = max(1e-8 * float(np.min(spreads / (largest + spreads))), 1e-13)
+        return {"rtol": rtol, "atol": np.repeat(1e-8 * spreads, self._layout.grid.size)}
 
     def _checked(self, t: float, y: np.ndarray) -> np.ndarray:
         y = np.ascontiguousarray(y, float)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError, IntegrationError
-from rhs_learn._integrate.choice import METHODS, System, has_fourier_modes
+from rhs_learn._integrate.choice import METHODS, System
 from rhs_learn._integrate.rollout import roll_out
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
@@ -39,6 +39,10 @@ def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
 def time_coordinate(times: Any, training: Training) -> tuple[np.ndarray, xr.Variable]:
     """The times as numbers in the model's unit, and as the coordinate of a result."""
     numbers = time_numbers(times, training.attrs["time"])
+    if np.ndim(times) == 0:
+        raise DataError(
+            "times must be a list that begins with the initial state's own time, such as [0, 10]."
+        )
     if (
         numbers.ndim != 1
         or not numbers.size
@@ -77,16 +81,14 @@ class Simulation:
             raise DataError(
                 f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8."
             )
+        if self.max_steps < 1:
+            raise DataError(f"max_steps={self.max_steps!r} cannot be used. Give a whole number from 1 up.")
         self.givens.check_times(self.times[0], self.times[-1])
 
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
         layout = self.layout
         state = finite_state(layout, layout.state)
         system = system_on(law, layout, self.givens)
-        if self.method == "exponential" and not has_fourier_modes(system):
-            raise DataError(
-                "method='exponential' needs a local law on a uniform, periodic grid. Leave the method out."
-            )
         spread = np.repeat(
             [layout.training.spreads[name] for name in layout.training.fields], layout.grid.size
         )
@@ -106,7 +108,7 @@ class Simulation:
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
             remedy = (
-                "Raise max_steps= or tolerance=, or try another method="
+                "Raise max_steps= (--max-steps) or tolerance= (--tolerance), or try another integrator"
                 if "steps" in rollout.failure
                 else "Check the model's warnings, and that the state is like the training states"
             )

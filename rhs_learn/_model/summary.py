@@ -10,8 +10,9 @@ _TITLES = {"sparse": "Sparse equation", "local": "Local RandONet", "global": "Gl
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:
+    per = f"; rates per {summary['time_unit']}" if summary["time_unit"] else ""
     lines = [
-        f"{_TITLES[summary['method']]}, fitted to {summary['source']}",
+        f"{_TITLES[summary['method']]}, fitted to {summary['source']}{per}",
         *(f"  {one}" for one in summary["equations"]),
         "",
     ]
@@ -21,7 +22,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
             lines += textwrap.wrap(
                 entry, 110, initial_indent=first, subsequent_indent=" " * 15, break_on_hyphens=False
             )
-    return "\n".join(lines)
+    return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
 
 
 def _sections(summary: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
@@ -37,18 +38,16 @@ def _sections(summary: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
             )
     intervals = [
         f"{name}_t, {term}: "
-        + (f"{one['low']:.8g} to {one['high']:.8g}" if one["high"] > one["low"] else "not fitted")
+        + (f"{one['low']:.9g} to {one['high']:.9g}" if one["high"] > one["low"] else "not fitted")
         + f", included in {one['inclusion']:.0%}"
         for name, terms in summary["uncertainty"].items()
         for term, one in terms.items()
     ]
-    unit = summary["time_unit"]
     return [
         ("Trust", [f"WARNING: {cause}" for cause in summary["warnings"]] or ["no warnings"]),
         ("Held out", [summary["validation"]]),
         ("Boundaries", boundaries),
         ("Settings", summary["settings"]),
-        ("Time", [f"rates are per {unit}" if unit else "rates are per unit of the data's time"]),
         ("95% ranges", intervals),
         ("Data", [summary["data"]]),
         ("Weighed", summary["candidates"]),

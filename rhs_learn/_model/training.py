@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -43,6 +44,12 @@ class Training:
     def fields(self) -> list[str]:
         """The real parts, in the order in which flat states hold them."""
         return [part for parts in self.parts.values() for part in parts]
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit that rates are given per, in the singular."""
+        unit = self.attrs["time"].get("units", "").split(" since ")[0]
+        return re.sub("(second|minute|hour|day|week|month|year)s$", r"\1", unit) or None
 
     def to_content(self) -> dict[str, Any]:
         grid = {
