@@ -8,11 +8,11 @@ The exit status is 1 if one is missed. Times are the least of several runs, in C
 """
 
 import sys
-import time
 from functools import partial
 
 import numpy as np
 import scipy.linalg
+from measure import least_times
 
 import rhs_learn as rl
 from rhs_datasets import PAPER_CASES, paper_case
@@ -25,18 +25,6 @@ FIXED = [
     {"branch": "fourier", "n_features": 2000, "solver": "cod"},
     {"branch": "polynomial", "n_features": 2000, "degree": 3},
 ]
-
-
-def seconds(*functions):
-    """The least time of each function. They take turns, so that a busy spell slows all alike."""
-    rounds, start = [], time.process_time()
-    while len(rounds) < 2 or time.process_time() - start < 1:
-        marks = [time.process_time()]
-        for function in functions:
-            function()
-            marks.append(time.process_time())
-        rounds.append(np.diff(marks))
-    return np.min(rounds, axis=0)
 
 
 def plain_fit(inputs, outputs, y, branch, n_features, degree=None, solver=None):
@@ -73,13 +61,15 @@ def time_fits(case):
     arrays = data.input.values[:split], data.output.values[:split], data.y.values
     missed = False
     for options in FIXED:
-        times = seconds(partial(rl.RandONet(**options).fit, *arrays), partial(plain_fit, *arrays, **options))
+        times = least_times(
+            partial(rl.RandONet(**options).fit, *arrays), partial(plain_fit, *arrays, **options)
+        )
         missed |= report(
             f"{case}: {' '.join(map(str, options.values()))}",
             *times,
             target=np.inf if "solver" in options else 1,
         )
-    times = seconds(partial(rl.RandONet().fit, *arrays), partial(rl.RandONet("fourier").fit, *arrays))
+    times = least_times(partial(rl.RandONet().fit, *arrays), partial(rl.RandONet("fourier").fit, *arrays))
     return missed | report(f"{case}: auto, beside fourier 2000", *times, target=10)
 
 
@@ -88,7 +78,7 @@ def time_kernel(points, features, inputs, outputs):
     z, a = rng.uniform(-1, 1, (inputs, points)), rng.normal(0, 2, (features, inputs))
     b, w = rng.uniform(0, 2 * np.pi, features), rng.normal(size=(outputs, features))
     out = np.empty((outputs, points))
-    ours, plain = seconds(lambda: cosine_sums(z, a, b, w, out), lambda: w @ np.cos(a @ z + b[:, None]))
+    ours, plain = least_times(lambda: cosine_sums(z, a, b, w, out), lambda: w @ np.cos(a @ z + b[:, None]))
     print(f"cosine sums, {points} points, {features} features, {inputs} to {outputs}: {plain / ours:.0f}×")
 
 

@@ -5,13 +5,10 @@
 Target: under 2 GB, the data included. The exit status is 1 if it is missed. Each fit has its own process.
 """
 
-import multiprocessing
-import resource
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from measure import isolated, timed
 
 import rhs_learn as rl
 from rhs_datasets import paper_case
@@ -30,19 +27,15 @@ def measure(case, samples, points, branch):
     test = paper_case(case, TEST_SAMPLES, seed=1)
     y = np.random.default_rng(0).uniform(*test.y.values[[0, -1]], (samples, points))
     train = paper_case(case, output_points=y)
-    start = time.process_time()
-    net = rl.RandONet(branch).fit(train.input, train.output)
-    seconds = time.process_time() - start
+    net, seconds = timed(rl.RandONet(branch).fit, train.input, train.output)
     error = np.linalg.norm(net.predict(test.input, test.y) - test.output) / np.linalg.norm(test.output)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return net.settings["branch"], error, seconds, peak / 1e9
+    return net.settings["branch"], error, seconds
 
 
 def main():
     worst = 0.0
     for case, samples, points, branch in RUNS:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            chosen, error, seconds, peak = pool.submit(measure, case, samples, points, branch).result()
+        (chosen, error, seconds), peak = isolated(measure, case, samples, points, branch)
         print(
             f"{case}, {samples} samples × {points} points, {branch} -> {chosen}: "
             f"relative L2 {error:.1e}, {seconds:.0f} CPU s, {peak:.2f} GB",

@@ -1,0 +1,98 @@
+"""Equations found under noise, and how often their intervals and bands hold the truth."""
+
+from functools import partial
+
+import numpy as np
+from tables import Table, at_least, at_most, number
+from truth import (
+    BURGERS,
+    EQUATIONS,
+    KURAMOTO_SIVASHINSKY,
+    coefficient_error,
+    real_data,
+    right_terms,
+    with_noise,
+)
+
+import rhs_learn as rl
+from rhs_datasets import trajectories
+
+FILES = ("burgers_sine.nc", "kdv_sine.nc", "kuramoto_sivashinsky.nc", "allen_cahn.nc")
+TARGETS = {0.01: (9, 2e-3), 0.2: (9, 4e-2)}  # by noise: draws with the right terms, median error
+SMALL = {
+    "burgers": (BURGERS, {"points": 64, "times": 51}),
+    "allen-cahn": ({"u": {"u_xx": 0.01, "u": 1.0, "u^3": -1.0}}, {"points": 64, "times": 51}),
+    "kuramoto-sivashinsky": (KURAMOTO_SIVASHINSKY, {"points": 64, "times": np.linspace(0, 20, 101)}),
+}
+# Three standard errors of a hundred draws below the nominal 95 %.
+LEAST_COVERAGE = 88
+DRAWS_PER_BAND = 5
+
+
+def noisy_fit(data, noise, seed):
+    """The model, or None if the data are refused."""
+    try:
+        return rl.fit(with_noise(data, noise, seed), "sparse")
+    except rl.DataError:
+        return None
+
+
+def terms_row(name, noise):
+    data, true = real_data(name), EQUATIONS[name]
+    models = [noisy_fit(data, noise, seed) for seed in range(10)]
+    found = [model and model.terms for model in models]
+    right = [right_terms(terms, true) for terms in found]
+    silent = sum(
+        bool(model and not model.warnings and not ok) for model, ok in zip(models, right, strict=True)
+    )
+    count, error = (None, None) if name == "allen_cahn.nc" else TARGETS.get(noise, (None, None))
+    median = np.median([coefficient_error(terms, true) for terms in found])
+    return [at_least(sum(right), count), at_most(median, error), silent]
+
+
+def band_coverage(model, data):
+    """The share of the true values, after the first snapshot, that lie within the band."""
+    try:
+        band = model.simulate_ensemble(data.isel(time=0), data.time, members=20).u.values
+    except rl.IntegrationError:
+        return 0.0
+    return np.mean(((band[0] <= data.u.values) & (data.u.values <= band[-1]))[1:])
+
+
+def coverage_row(name, noise, draws):
+    true, options = SMALL[name]
+    data = trajectories(name, runs=1, **options).isel(run=0, drop=True)
+    right, held, bands = 0, [], []
+    for seed in range(draws):
+        model = noisy_fit(data, noise, seed)
+        intervals = model.uncertainty["u"] if model else {}
+        right += right_terms(model and model.terms, true)
+        held += [
+            term in intervals and intervals[term]["low"] <= value <= intervals[term]["high"]
+            for term, value in true["u"].items()
+        ]
+        if seed % DRAWS_PER_BAND == 0:
+            bands.append(band_coverage(model, data) if model else 0.0)
+    coverages = (at_least(100 * np.mean(one), LEAST_COVERAGE, "%") for one in (held, bands))
+    return [f"{right} of {draws}", *coverages]
+
+
+def tables(options):
+    yield Table(
+        "noise-terms",
+        ["File", "Noise", "Right terms, of 10", "Median coefficient error", "Wrong with no warning"],
+        {
+            (name, number(100 * noise, "%")): partial(terms_row, name, noise)
+            for name in FILES
+            for noise in (0.01, 0.2, 0.5, 1.0)
+        },
+    )
+    yield Table(
+        "noise-coverage",
+        ["Equation", "Noise", "Right terms", "Coefficients in their interval", "Values in the band"],
+        {
+            (name, number(100 * noise, "%")): partial(coverage_row, name, noise, options.draws)
+            for name in SMALL
+            for noise in (0.01, 0.1)
+        },
+    )
