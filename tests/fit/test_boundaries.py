@@ -76,7 +76,7 @@ def test_walls_are_inferred_and_held(walled, error, at, walls):
 @pytest.mark.parametrize("at", ["node", "face"])
 @pytest.mark.parametrize("kind", ["dirichlet", "neumann"])
 def test_walls_are_read_through_noise(walled, noisy, error, at, kind):
-    model = rl.fit(noisy(walled(at, (kind, 0), (kind, 0)), 0.01))
+    model = rl.fit(noisy(walled(at, (kind, 0), (kind, 0)), 0.01), "sparse")
     assert all(kind in text for text in described(model))
     assert error(model, walled(at, (kind, 0), (kind, 0), seed=1, size=0.5)) < 5e-3
 
@@ -105,7 +105,7 @@ def test_wall_values_that_differ_between_runs_come_from_the_state(walled, error,
     def run(value, seed, size=1.0):
         return walled(at, ("dirichlet", value), ("dirichlet", -value / 2), seed, size)
 
-    model = rl.fit([run(0.8, 0), run(-0.6, 1), run(0.1, 2)])
+    model = rl.fit([run(0.8, 0), run(-0.6, 1), run(0.1, 2)], "sparse")
     assert model.terms == {"u": pytest.approx(TERMS, rel=1e-5)}
     assert error(model, run(0.4, 3, 0.5)) < 1e-4
 
@@ -146,6 +146,38 @@ def test_a_value_that_varies_along_a_wall(integrate, error):
     model = rl.fit(run(1, 0.3))
     assert model.summary()["boundaries"]["y"] == "periodic"
     assert error(model, run(0.5, 2)) < 1e-4
+
+
+def test_a_front_that_barely_stirs_its_walls(integrate, error):
+    x = np.linspace(0, 40, 161)
+
+    def rate(t, u):
+        return 0.5 * laplacian(u, x[1], "node", *[("neumann", 0)] * 2) + u - u**2
+
+    front, pulse = (
+        integrate(rate, {"u": start}, {"x": x}, 8 * TIMES, "LSODA")
+        for start in (1 / (1 + np.exp(2 * (x - 5))), 0.3 * np.exp(-((x - 3) ** 2) / 3))
+    )
+    assert error(rl.fit(front, "sparse"), pulse) < 1e-4
+
+
+def test_a_pattern_that_barely_reaches_the_walls(integrate):
+    x = np.arange(24.0)
+
+    def diffusion(u):
+        return sum(
+            laplacian(u.swapaxes(0, a), 1, "face", *[("neumann", 0)] * 2).swapaxes(0, a) for a in (0, 1)
+        )
+
+    def gray_scott(t, u, v):
+        return 0.2 * diffusion(u) - u * v**2 + 0.04 * (1 - u), 0.1 * diffusion(v) + u * v**2 - 0.1 * v
+
+    v = 0.3 * np.exp(-((x[:, None] - 6) ** 2 + (x - 9) ** 2) / 14)
+    data = integrate(gray_scott, {"u": 1 - 1.7 * v, "v": v}, {"x": x, "y": x}, np.arange(51.0) * 2, "DOP853")
+    assert rl.fit(data.astype("float32"), "sparse").terms == {
+        "u": pytest.approx({"1": 0.04, "u": -0.04, "u*v^2": -1, "u_xx": 0.2, "u_yy": 0.2}, rel=5e-3),
+        "v": pytest.approx({"v": -0.1, "u*v^2": 1, "v_xx": 0.1, "v_yy": 0.1}, rel=5e-3),
+    }
 
 
 def heat(x, shape, sizes):
@@ -189,7 +221,7 @@ def test_stated_boundaries_are_used(walled, error, boundaries):
 @pytest.mark.parametrize("boundaries", ["periodic", "dirichlet=0"])
 def test_wrongly_stated_boundaries_are_kept_and_warned_of(walled, boundaries):
     with pytest.warns(rl.TrustWarning):
-        model = rl.fit(walled("face", ("neumann", 0.6), ("neumann", 0.6)), boundaries=boundaries)
+        model = rl.fit(walled("face", ("neumann", 0.6), ("neumann", 0.6)), "sparse", boundaries=boundaries)
     assert boundaries[:8] in str(model.summary()["boundaries"]).lower()
 
 
@@ -197,7 +229,7 @@ def test_a_wall_value_that_moves_in_time_is_warned_of():
     x = np.linspace(0, 1, POINTS)
     values = sum(np.exp(-k * x) * np.cos(0.1 * k**2 * TIMES[:, None] - k * x) for k in (4, 7))
     with pytest.warns(rl.TrustWarning):
-        rl.fit(xr.DataArray(values, {"time": TIMES, "x": x}, name="u"))
+        rl.fit(xr.DataArray(values, {"time": TIMES, "x": x}, name="u"), "sparse")
 
 
 @pytest.mark.parametrize("repeated", [False, True])

@@ -83,7 +83,7 @@ def test_a_wave_saved_without_its_velocity(periodic):
 
 def test_a_hidden_forcing(periodic):
     data = periodic(lambda d, t, x, u: 0.2 * d(u, 2) + np.sin(2 * x + 9 * t**2) * np.cos(5 * t), end=2)
-    assert "missing" in causes(data)
+    assert "missing" in causes(data, method="sparse")
 
 
 def test_negative_diffusion_is_ill_posed():

@@ -113,7 +113,7 @@ def test_mixed_derivatives_with_values_that_vary_along_the_walls(kind, at, order
         grid = Grid((Axis("x", x), Axis("y", y)), walls)
         return largest_error(grid, 4, orders, field(x, y), field(x, y, *orders))
 
-    assert observed_order(error, 20) > (1.7 if all(orders) else 3.5)
+    assert observed_order(error, 32 if 0 in orders else 20) > (1.7 if all(orders) else 3.5)
 
 
 @pytest.mark.parametrize("scheme", [2, 8, "spectral"])

@@ -21,7 +21,7 @@ def cole_hopf(t):
 
 
 def solved(tolerance, symbol=-0.5 * K**2, **options):
-    options |= {"symbol": symbol[None], "shape": (1, 64), "rtol": tolerance, "atol": tolerance}
+    options |= {"symbol": symbol[None], "modes": FourierModes((1, 64)), "rtol": tolerance, "atol": tolerance}
     return solve_ivp(burgers, (0, 2), cole_hopf(0), Exponential, **options)
 
 

@@ -29,10 +29,10 @@ def test_flux_forms_are_expanded_in_the_terms(kind):
 
 def test_the_drawn_functions_are_the_true_ones(kind, tmp_path):
     figure = kind("local").model.plot_coefficients(tmp_path / "functions.png")
-    curves = {axes.get_title(): axes.lines[0].get_data() for axes in figure.axes if axes.lines}
+    curves = {axes.get_title().split(": ")[1]: axes.lines[0].get_data() for axes in figure.axes if axes.lines}
     truths = {
-        "u_t: source": lambda u: np.sin(2 * u),
-        "u_t: coefficient of u_xx": lambda u: 0.2 + np.tanh(u) / 10,
+        "source": lambda u: np.sin(2 * u),
+        "coefficient of u_xx": lambda u: 0.2 + np.tanh(u) / 10,
     }
     assert curves.keys() == truths.keys()
     for title, (u, values) in curves.items():

@@ -61,7 +61,7 @@ def test_dates_and_durations_as_times(transport, origin):
         return data.assign_coords(time=origin + np.arange(31) * np.timedelta64(2, "h"))
 
     model, truth = rl.fit(dated(transport(X))), dated(transport(X, 0.5)).isel(time=slice(5, None, 5))
-    seconds = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}[model.summary()["time_unit"]]
+    seconds = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}[model.summary()["time_unit"]]
     assert model.terms["u"]["u_xx"] == pytest.approx(0.1 * 0.02 / 7200 * seconds)
     for times in truth.time, truth.time.values:
         xr.testing.assert_allclose(model.simulate(truth.isel(time=0), times), truth, atol=1e-6)
@@ -71,7 +71,7 @@ def test_units_are_carried_and_checked(transport):
     data = transport(X)
     data.u.attrs["units"], data.x.attrs["units"], data.time.attrs["units"] = "K", "m", "hours"
     model = rl.fit(data)
-    assert model.predict(data).u.units == "K/hours"
+    assert model.predict(data).u.units == "K/hour"
     assert model.simulate(data.isel(time=0), [0, 0.1]).u.units == "K"
     minutes = xr.DataArray([0.0, 36.0], dims="time", attrs={"units": "minutes"})
     np.testing.assert_allclose(model.simulate(data.isel(time=0), minutes).u[-1], data.u[-1], atol=1e-6)
