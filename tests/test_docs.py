@@ -74,7 +74,7 @@ def links(page):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     for target, anchor in links(page):
-        assert target.exists()
+        assert target.exists(), target
         assert not anchor or anchor in anchors(target)
 
 
