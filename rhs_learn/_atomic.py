@@ -38,9 +38,9 @@ def atomic_write(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Pa
     try:
         yield scratch
         scratch.replace(target)
-    except OSError as error:
+    except (OSError, RuntimeError) as error:  # the latter is how netCDF4 reports a full disk
         raise DataError(
-            f"{target} could not be written ({error.strerror or error}). "
+            f"{target} could not be written ({getattr(error, 'strerror', None) or error}). "
             "Check the folder's permissions and free space."
         ) from error
     finally:

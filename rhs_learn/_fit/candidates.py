@@ -63,6 +63,9 @@ class Candidate:
             for choice in self.choices.values()
         )
 
+    def reads(self, names: Sequence[str]) -> bool:
+        return any(symbol.name in names for symbol in self.law.symbols())
+
     def accuracy(self, judge: Candidate) -> float:
         """The choices' total score: misfit plus the cost of their parts."""
         return sum(choice.score(judge.choices[name].selector.rows) for name, choice in self.choices.items())
@@ -128,10 +131,12 @@ class Proposer:
         ]
         return found + others
 
-    def local(self, sparse: Sequence[Candidate], positional: bool, promote: bool) -> list[Candidate]:
+    def local(
+        self, sparse: Sequence[Candidate], positional: bool, joint: bool, promote: bool
+    ) -> list[Candidate]:
         """Laws with blocks beside the terms. If `promote`, only terms linear in a derivative stay terms."""
         terms = library_terms(self.inventory, positional)
-        blocks = library_blocks(self.inventory, self.seed, positional)
+        blocks = library_blocks(self.inventory, self.seed, positional, joint)
         pilot = min(sparse, key=lambda one: one.accuracy(strictest(sparse)))
         selectors = self._selectors(terms, blocks, pilot.law.scheme, pilot)
         wanted = {
@@ -142,7 +147,9 @@ class Proposer:
         else:
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
         found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
-        return self.promoted(found, next(iter(blocks))) if promote else self._variants(shortlisted(found))
+        # Noise hides the tail of a series that a few polynomial terms begin; a block's prior continues it.
+        promoted = self.promoted(found, next(iter(blocks))) if promote or pilot.noisy else []
+        return promoted if promote else self._variants(shortlisted(found)) + promoted
 
     def promoted(self, candidates: Sequence[Candidate], source: Block | None = None) -> list[Candidate]:
         """The best candidates with a learned function of the fields in place of each polynomial in them."""

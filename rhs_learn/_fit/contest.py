@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,23 +55,39 @@ class Contest:
     survey: Survey
     split: Split
     requests: Requests
+    method: str
+    proposer: Proposer | None  # None for the global method
+    seed: int
     progress: Callable[[str, float], None]
+    notes: list[str]
     trials: list[Trial] = field(default_factory=list)
-    sparse: list[Candidate] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self.windows = load_windows(self.runs, self.split, self.survey)
+    @cached_property
+    def windows(self) -> list[Window]:
+        return load_windows(self.runs, self.split, self.survey)
 
-    def run(self, method: str, proposer: Proposer | None, seed: int) -> Trial:
+    @cached_property
+    def sparse(self) -> list[Candidate]:
+        """The closed-form candidates that do not depend on position."""
+        assert self.proposer is not None
+        self.progress("Selecting terms", 0.1)
+        return self.proposer.sparse()
+
+    def shortest(self) -> Candidate:
+        return shortlisted(self.sparse)[0]
+
+    def run(self) -> None:
+        proposer = self.proposer
         if proposer:
-            self._local_stages(method, proposer, positional=False)
-            if not (self._settled(1e-3) or self._hopeless()):
-                self._local_stages(method, proposer, positional=True)
-        if not proposer or (method == "auto" and not self._settled(1e-3) and self._global_may_help(proposer)):
+            self._uniform_stage(proposer)
+            if not (self._settled() or self._hopeless()):
+                self._positional_stage(proposer)
+        if not proposer or (
+            self.method == "auto" and not self._settled() and self._global_may_help(proposer)
+        ):
             self.progress("Fitting global RandONets", 0.6)
-            for law in global_candidates(self.runs, self.split.training, self.survey, seed):
-                self._integrate(law, None, WallFit(self.runs[0].grid, [], []), 1e-8)
-        return self.winner()
+            for law in global_candidates(self.runs, self.split.training, self.survey, self.seed):
+                self._integrate(law, None, WallFit(self.runs[0].grid), 1e-8)
 
     def winner(self) -> Trial:
         least = min(trial.error for trial in self.trials)
@@ -90,33 +107,56 @@ class Contest:
 
         return min(local, key=score)
 
-    def _local_stages(self, method: str, proposer: Proposer, positional: bool) -> None:
-        def is_new(candidate: Candidate) -> bool:
-            return not positional or any(
-                symbol.name in proposer.inventory.axes for symbol in candidate.law.symbols()
-            )
-
-        start, kind = (0.45, " that vary with position") if positional else (0.1, "")
-        self.progress(f"Selecting terms{kind}", start)
-        sparse = proposer.sparse(positional)
-        self.sparse += sparse
-        if method != "local":
-            self._try([one for one in shortlisted(sparse) if is_new(one)])
-            if not positional and not self.winner().within(3e-3):
+    def _uniform_stage(self, proposer: Proposer) -> None:
+        if self.method != "local":
+            self._try(shortlisted(self.sparse))
+            if not self.winner().within(3e-3):
                 self._rediscretise(self.winner(), proposer)
-            if not positional and not self.winner().within(0.05):
-                self._try(runners_up(sparse))
-            best = self.winner()
-            explained = best.candidate is not None and best.candidate.explained
-            if method == "sparse" or (explained and self._settled(1e-3)) or self._hopeless():
+            if not self.winner().within(0.05):
+                self._try(runners_up(self.sparse))
+            best = self.winner().candidate
+            if self.method == "sparse" or (best and best.explained and self._settled()) or self._hopeless():
                 return
-        self.progress(f"Fitting local RandONets{kind}", start + 0.1)
-        if method == "local" and (self._hopeless() or shortlisted(sparse)[0].explained):
-            self._try(list(filter(is_new, proposer.promoted(sparse))))
-            if self._hopeless() or self._settled(1e-3):
+        self.progress("Fitting local RandONets", 0.2)
+        if self.method == "local" and (self._hopeless() or self.shortest().explained):
+            self._try(proposer.promoted(self.sparse))
+            if self._hopeless() or self._settled():
                 return
-        local = proposer.local(sparse, positional, promote=method == "local")
-        self._try([one for one in local if is_new(one) and (method == "local" or not one.law.closed_form)])
+        self._try(self._local(proposer, self.sparse, positional=False))
+
+    def _positional_stage(self, proposer: Proposer) -> None:
+        """Functions of position can imitate any law along a few runs, so they must do far better to count."""
+        self.progress("Trying laws that vary with position", 0.45)
+        plain, tried = self.winner(), len(self.trials)
+        sparse = proposer.sparse(positional=True)
+        self._try(
+            [
+                one
+                for one in shortlisted(sparse)
+                if self.method != "local" and one.reads(proposer.inventory.axes)
+            ]
+        )
+        if self.method != "sparse" and not self._settled():
+            self._try(
+                [
+                    one
+                    for one in self._local(proposer, sparse, positional=True)
+                    if one.reads(proposer.inventory.axes)
+                ]
+            )
+        assert plain.candidate is not None
+        if not plain.candidate.noisy:
+            gains = [
+                one
+                for one in self.trials[tried:]
+                if one.candidate and one.candidate.left_over < 0.1 * plain.candidate.left_over
+            ]
+            self.trials[tried:] = gains
+
+    def _local(self, proposer: Proposer, sparse: Sequence[Candidate], positional: bool) -> list[Candidate]:
+        # One run passes each value at a point about once, so it cannot separate a function of both.
+        found = proposer.local(sparse, positional, joint=len(self.runs) >= 4, promote=self.method == "local")
+        return [one for one in found if self.method == "local" or not one.law.closed_form]
 
     def _try(self, candidates: Sequence[Candidate]) -> None:
         """Integrate the candidates, which are in order of promise, with the walls that suit the first."""
@@ -124,7 +164,7 @@ class Contest:
             return
         first = candidates[0]
         if self.survey.masked or first.left_over > 0.05:
-            walls = WallFit(self.runs[0].grid, [], [])
+            walls = WallFit(self.runs[0].grid)
         else:
             walls = fit_walls(first.law, self.runs, self.survey, self.requests)
         for candidate in candidates:
@@ -155,16 +195,16 @@ class Contest:
         verdict = validate(system, self.windows, self.survey, tolerance) if self.windows else None
         self.trials.append(Trial(law, candidate, walls, verdict))
 
-    def _settled(self, share: float) -> bool:
+    def _settled(self) -> bool:
         best = self.winner()
         if best.candidate and best.candidate.noisy:
             return best.candidate.explained and best.within(0.05)
         # A simulator's own time-stepping error stays in the data, whatever the law.
-        return best.within(10 * share if best.candidate and best.candidate.stepped else share)
+        return best.within(1e-2 if best.candidate and best.candidate.stepped else 1e-3)
 
     def _hopeless(self) -> bool:
         """Whether the data themselves rule out a first-order law, so that a wider search is time lost."""
-        best = shortlisted(self.sparse)[0]
+        best = self.shortest()
         if any(trial.within(0.03) for trial in self.trials) or (not self.trials and best.left_over < 0.03):
             return False
         return self.survey.coarseness > TOO_COARSE or any(map(is_second_order, best.choices.values()))

@@ -3,42 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.boundaries import read_boundaries
-from rhs_learn._fit.candidates import Proposer
-from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import obstacle
-from rhs_learn._fit.outcome import finish_global, finish_local, make_record
+from rhs_learn._fit.outcome import finish, make_record
+from rhs_learn._fit.readings import Problem, decided_contest
 from rhs_learn._fit.runs import make_runs
-from rhs_learn._fit.sampling import sample_segments, split_runs
 from rhs_learn._fit.survey import survey
-from rhs_learn._fit.wishes import conserved_fields, make_targets, take_inventory
-from rhs_learn._grid.requests import Boundaries, Requests, parse_boundaries
+from rhs_learn._fit.wishes import conserved_fields
+from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._law.functions import Library
-from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.model import Model, warn_of
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._parallel import Scheduler, connected
 from rhs_learn._snapshots import open_runs, source_paths
 
 METHODS = ("auto", "sparse", "local", "global")
-
-
-@dataclass(frozen=True)
-class _Attempt:
-    """The contest under one reading of the boundaries."""
-
-    contest: Contest
-    proposer: Proposer | None
-    winner: Trial
-    notes: list[str]
 
 
 def fit(
@@ -124,41 +108,11 @@ def fit(
                     f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use "
                     "method='local'."
                 )
-
-        def attempt(requests: Requests) -> _Attempt:
-            runs, notes = read_boundaries(plain_runs, seen, requests)
-            split = split_runs(runs, seen)
-            proposer = None
-            if method != "global":
-                inventory, more = take_inventory(runs, seen, library)
-                targets = make_targets(known, inventory, seen)
-                interval = max(float(np.diff(run.times).max()) for run in runs)
-                proposer = Proposer(
-                    sample_segments(runs, split, seen, seed), inventory, targets, conserved, interval, seed
-                )
-                notes += more
-            contest = Contest(runs, seen, split, requests, tell)
-            return _Attempt(contest, proposer, contest.run(method, proposer, seed), notes)
-
         requests = parse_boundaries(boundaries, parts, plain_runs[0].grid.names)
-        best = attempt(requests)
-        if best.winner.walls.misread and not best.winner.within(1e-4):
-            flipped = {
-                index: not best.winner.walls.grid.axes[index].periodic for index in best.winner.walls.misread
-            }
-            other = attempt(replace(requests, periodic=requests.periodic | flipped))
-            best = other if other.winner.error < 0.5 * best.winner.error else best
-
-        def on_chunk(share: float) -> None:
-            tell("Fitting all the data", 0.8 + 0.2 * share)
-
-        on_chunk(0.0)
-        if isinstance(best.winner.law, GlobalLaw):
-            final = finish_global(best.contest, best.winner.law, subsample)
-        else:
-            assert best.proposer is not None
-            final = finish_local(best.contest, best.proposer, best.winner, subsample, client, on_chunk)
-        record = make_record(best.contest, best.winner, final, method, best.notes)
+        contest = decided_contest(
+            Problem(plain_runs, seen, method, requests, known, library, conserved, seed, tell)
+        )
+        record = make_record(contest, finish(contest, subsample, client))
     model = Model(record, [path for one in datasets for path in source_paths(one)])
     warn_of(model.warnings)
     return model

@@ -115,10 +115,13 @@ def library_terms(inventory: Inventory, positional: bool = False) -> list[Term]:
     return list(dict.fromkeys(terms))
 
 
-def library_blocks(inventory: Inventory, seed: int, positional: bool = False) -> dict[Block, Block]:
+def library_blocks(
+    inventory: Inventory, seed: int, positional: bool = False, joint: bool = False
+) -> dict[Block, Block]:
     """Blocks with few features, for searching, each with its full-sized version.
 
     The branch sees the fields and what is given; the trunk, if the law is `positional`, sees the position.
+    With `joint`, some blocks see both.
     """
     fields, slopes = inventory.plain(inventory.fields), inventory.derivatives(1, 1)
     givens = inventory.plain(inventory.coefficients) + [Symbol(name) for name in inventory.parameters]
@@ -144,7 +147,7 @@ def library_blocks(inventory: Inventory, seed: int, positional: bool = False) ->
         scaled += [Term.of(value, flux=flux.flux) for value in fields for flux in fluxes[::2]]
         if len(position) > 1:
             groups += [([one], scaled) for one in position]
-        groups += [(position, scaled), (fields + position, [Term(), *linear])]
+        groups += [(position, scaled)] + [(fields + position, [Term(), *linear])] * joint
     blocks = {}
     for number, (inputs, members) in enumerate(groups):
         trunk = inputs[0].name in inventory.axes
@@ -161,7 +164,10 @@ def cost(part: Term | Block) -> float:
     """What a part must earn to be kept, in units of one simple term. The small extras break ties."""
     if isinstance(part, Block):
         return 2.0 + 0.3 * len(part.features.inputs) + cost(part.carrier)
-    return 1.0 + 0.08 * max(0, len(part.factors) - 1) + 0.03 * part.order + 0.02 * bool(part.flux)
+    exotic = part.order > 2 and len(part.factors) > 1  # these make a law ill-posed at the slightest error
+    return (
+        1.0 + 0.6 * exotic + 0.08 * max(0, len(part.factors) - 1) + 0.03 * part.order + 0.02 * bool(part.flux)
+    )
 
 
 def conserves(part: Term | Block) -> bool:

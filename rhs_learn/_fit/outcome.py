@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rhs_learn._fit import report, trust
-from rhs_learn._fit.candidates import Proposer, shortlisted
 from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit, widest
@@ -22,7 +21,7 @@ from rhs_learn._model.record import Record
 from rhs_learn._model.training import Training
 from rhs_learn._parallel import Scheduler
 
-_KEPT_ATTRIBUTES = ("units", "long_name", "calendar")
+_KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
 
 
 @dataclass
@@ -39,7 +38,16 @@ class Final:
     causes: list[str] = field(default_factory=list)
 
 
-def finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
+def finish(contest: Contest, subsample: bool, scheduler: Scheduler) -> Final:
+    """Fit the contest's winner to all the data."""
+    contest.progress("Fitting all the data", 0.8)
+    winner = contest.winner()
+    if isinstance(winner.law, GlobalLaw):
+        return _finish_global(contest, winner.law, subsample)
+    return _finish_local(contest, winner, subsample, scheduler)
+
+
+def _finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
     law, snapshots = refit_global(law, contest.runs, contest.survey, subsample)
     settings = [f"branch: {law.network.describe()}, regularisation {law.network.settings.regularisation:.0e}"]
     final = Final(law, settings, snapshots)
@@ -51,17 +59,14 @@ def finish_global(contest: Contest, law: GlobalLaw, subsample: bool) -> Final:
     return final
 
 
-def finish_local(
-    contest: Contest,
-    proposer: Proposer,
-    winner: Trial,
-    subsample: bool,
-    scheduler: Scheduler,
-    on_chunk: Callable[[float], None],
-) -> Final:
-    runs, survey, split, seed = contest.runs, contest.survey, contest.split, proposer.seed
-    candidate, law = winner.candidate, winner.law
-    assert candidate is not None and isinstance(law, Law)
+def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: Scheduler) -> Final:
+    runs, survey, split, seed = contest.runs, contest.survey, contest.split, contest.seed
+    candidate, law, proposer = winner.candidate, winner.law, contest.proposer
+    assert candidate is not None and isinstance(law, Law) and proposer is not None
+
+    def on_chunk(share: float) -> None:
+        contest.progress("Fitting all the data", 0.8 + 0.2 * share)
+
     fitted = refit(
         candidate, runs, split, survey, subsample=subsample, scheduler=scheduler, seed=seed, on_chunk=on_chunk
     )
@@ -86,17 +91,20 @@ def finish_local(
         final.scatter[name] = scatter(choice, fitted.triangles[name], fitted.coefficients[name])
         final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
     # A learned function hides an ambiguity that the short equation behind it shows.
-    short = shortlisted(contest.sparse)[0]
+    short = contest.shortest()
     segment, duration = proposer.segments[0], max(float(np.ptp(run.times)) for run in runs)
     final.causes = [
         *trust.unexplained(candidate, not winner.within(0.2)),
+        *trust.memorised(candidate, axes, len(runs)),
+        *trust.untested_axes(segment, survey),
         *trust.ill_posed(law, segment, duration),
         *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),
     ]
     return final
 
 
-def make_record(contest: Contest, winner: Trial, final: Final, method: str, notes: list[str]) -> Record:
+def make_record(contest: Contest, final: Final) -> Record:
+    winner, method, notes = contest.winner(), contest.method, [*contest.notes, *contest.winner().walls.notes]
     runs, survey = contest.runs, contest.survey
     data, grid = runs[0].data, winner.walls.grid
     sources = list(dict.fromkeys(run.data.attrs["source"] for run in runs))

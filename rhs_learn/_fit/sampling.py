@@ -125,8 +125,7 @@ def _held_out_windows(runs: Sequence[Run], modal: bool, count: int, most_steps: 
         length = runs[index].length
         # Modes need long unbroken stretches, and short runs have room for one window only.
         at_end = length < (80 if modal else 40)
-        if modal and place == 2 and not at_end:
-            share = 1.0
+        share = (1.0, 0.5, 1.0)[place] if modal else share
         steps = int(np.clip(length // (6 if at_end else 10), 1, 2 * most_steps if modal else most_steps))
         stop = length if at_end else int(share * (length - steps)) + steps
         windows.append(Stretch(index, stop - steps - 1, stop))

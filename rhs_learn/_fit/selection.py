@@ -64,6 +64,25 @@ class Choice:
         return float(np.sqrt(max(np.sum(self.residual**2) - 1.3 * noise, 0.0))) / self.size
 
     @property
+    def worst_times(self) -> float:
+        """For clean data, the typical relative residual in the worse windows.
+
+        Weights pass over a stretch of time in which the law fails everywhere; this does not, and still
+        passes over a front or one fast transient.
+        """
+        rows = self.selector.rows
+        if isinstance(rows, NoisyRows):
+            return 0.0
+        residual, rate = np.abs(rows.residual(self.columns, self.coefficients)), np.abs(rows.rate)
+        widest = rows.design.family == min(1, rows.design.family.max())
+        shares = []
+        for window in np.unique(rows.design.window[widest]):
+            members = widest & (rows.design.window == window)
+            moving = members & (rate >= np.median(rate[members]))
+            shares.append(np.median(residual[moving]) / (np.median(rate[moving]) + 1e-3 * rate.mean()))
+        return float(np.quantile(shares, 0.85, method="lower"))
+
+    @property
     def plain_misfit(self) -> float:
         """The same without weights, so that the sharpest fronts count most."""
         rows = self.selector.rows
@@ -146,7 +165,7 @@ class Selector:
         return best
 
     def better(self, current: Choice, attempt: Callable[[], Choice]) -> Choice:
-        """The result of an `attempt` that reweights the rows if it is better; else `current` and its weights."""
+        """The result of `attempt` if it is better; else `current`, with the weights that it had."""
         weights, typical = self.rows.weights, self.rows.typical
         if (trial := attempt()).score() < current.score():
             return trial

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,17 +69,39 @@ def unexplained(candidate: Candidate, poor: bool) -> list[str]:
             )
         elif name in failing:
             found.append(f"{cause}A field or forcing may be missing, or the law may not be local.")
-        elif choice.left_over > 0.02 and not poor:
+        elif (share := max(choice.left_over, choice.worst_times)) > 0.015 and not poor:
             remedy = (
                 "method='local' learns laws that no library holds"
                 if candidate.law.closed_form
                 else "a field or forcing may be missing"
             )
             found.append(
-                f"The law is only an approximation: it leaves {choice.left_over:.0%} of the rate of "
+                f"The law is only an approximation: it leaves {share:.0%} of the rate of "
                 f"{name} unexplained, and may fail from other states; {remedy}."
             )
     return found
+
+
+def memorised(candidate: Candidate, axes: Sequence[str], runs: int) -> list[str]:
+    """Whether dependence on position may only be imitating something else along the training runs."""
+    if runs >= 4 or not candidate.reads(axes) or candidate.left_over < 2e-3:
+        return []
+    return [
+        "The law varies with position but does not fit closely, so it may only imitate a missing field or "
+        "a non-local term along these runs. Add runs from other states."
+    ]
+
+
+def untested_axes(segment: Segment, survey: Survey) -> list[str]:
+    values = segment.values | (segment.smooth or {})
+    return [
+        f"The fields do not vary along {axis}, so the law cannot know of terms with derivatives along it."
+        for index, axis in enumerate(segment.grid.names)
+        if all(
+            np.ptp(values[name], axis=index + 1).max() <= 1e-9 * survey.spreads[name]
+            for name in survey.fields
+        )
+    ]
 
 
 def ill_posed(law: Law, segment: Segment, duration: float) -> list[str]:

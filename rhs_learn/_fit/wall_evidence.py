@@ -75,7 +75,12 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
 
     def residual(grid: Grid) -> np.ndarray:
         system = DiscreteLaw(law, grid, givens)
-        rollout = roll_out(system, start.ravel(), times, spread, tolerance=1e-5, max_steps=500)
+        state = start.copy()
+        for (name, axis, side), wall in grid.walls.items():
+            if wall.pinned:  # the filter blurs the end node, whereas its mean over time is sharp
+                field, edge = survey.fields.index(name), grid.edge(axis, side)
+                state[field][edge] = states[:, field][edge].mean(axis=0)
+        rollout = roll_out(system, state.ravel(), times, spread, tolerance=1e-5, max_steps=500)
         if rollout.failure:
             return np.full((2, *start.shape), 1e3 * spread.max())
         return averaged(states - rollout.states.reshape(states.shape))

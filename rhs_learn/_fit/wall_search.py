@@ -26,8 +26,9 @@ class WallFit:
     """The grid with the best walls; the axes whose periodicity was misread; walls that nothing fits."""
 
     grid: Grid
-    misread: list[int]
-    unexplained: list[WallKey]
+    misread: Sequence[int] = ()
+    unexplained: Sequence[WallKey] = ()
+    notes: Sequence[str] = ()
 
 
 def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests) -> WallFit:
@@ -38,10 +39,11 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
         _Probe(law, peers[index], survey) for index in spread_evenly(len(peers), 3 if grid.walls else 1)
     ]
     first = probes[0]
-    # Corners belong to two walls, so in several dimensions each wall is judged twice.
-    for key in list(grid.walls) * (2 if len(grid.axes) > 1 and not survey.noisy else 1):
+    # Corners belong to two walls, and coupled fields share theirs, so then each is judged twice.
+    for key in list(grid.walls) * (2 if len(grid.axes) * len(survey.fields) > 1 and not survey.noisy else 1):
         first = max(probes, key=lambda probe: probe.activity(grid, key))
         grid = grid.with_walls({key: first.best_wall(grid, key, requests.walls.get(key))})
+    grid, notes = _guess_unreached(grid, probes, requests)
     # Extrapolation fits any smooth solution, so an open wall only says that no condition was found.
     unexplained = [
         key
@@ -60,7 +62,29 @@ def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests)
             readings = [wall] + [probe.with_best_value(grid, key, wall)[0] for probe in probes]
             scale = wall_scale(survey, grid.axes[key[1]], key[0], wall)
             grid = grid.with_walls({key: common_wall(readings, scale, 0.05 if survey.noisy else 1e-3)})
-    return WallFit(grid, misread, unexplained)
+    return WallFit(grid, misread, unexplained, notes)
+
+
+def _guess_unreached(grid: Grid, probes: Sequence[_Probe], requests: Requests) -> tuple[Grid, list[str]]:
+    """Where nothing happened beside a wall, any condition fits: take that of a wall where something did."""
+    reached = [key for key in grid.walls if any(probe.reaches(grid, key) for probe in probes)]
+    notes = []
+    for key, wall in grid.walls.items():
+        if key in reached or key in requests.walls:
+            continue
+        name, axis, side = key
+        notes.append(
+            f"Nothing reaches the {('low', 'high')[side]} end of {grid.names[axis]}, so its condition "
+            "is a guess."
+        )
+        others = [
+            grid.walls[one] for one in sorted(reached, key=lambda one: one[1] != axis) if one[0] == name
+        ]
+        if others and others[0].kind == "neumann":
+            grid = grid.with_walls({key: replace(others[0], value=0.0 if others[0].takes_value else None)})
+        elif others and others[0].kind == "dirichlet" and wall.kind != "dirichlet":
+            grid = grid.with_walls({key: replace(others[0], value=None, seen=None)})
+    return grid, notes
 
 
 class _Probe:
@@ -68,18 +92,23 @@ class _Probe:
 
     def __init__(self, law: Law, run: Run, survey: Survey) -> None:
         evidence = gather_evidence(law, run, survey)
-        self.scheme, self.survey = law.scheme, survey
+        self.law, self.survey = law, survey
         self.states, self.rates, self.residual = evidence.states, evidence.activity, evidence.residual
 
     def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
-        """All fields' values near a wall in units of their spreads, (samples, *wall)."""
-        spreads = np.array([self.survey.spreads[name] for name in self.survey.fields])
-        scaled = values / spreads.reshape(-1, *[1] * len(grid.axes))
+        """Values near a wall for the equations that it enters, in units of their spreads, (samples, *wall)."""
+        readers = [one.differentiates(key[0], key[1]) for one in self.law.equations.values()]
+        readers = readers if any(readers) else [name == key[0] for name in self.law.equations]
+        scaled = (values / self._spreads(grid))[:, readers]
         layers = np.array([scaled[grid.edge(key[1], key[2], depth)] for depth in range(_DEPTH)])
         return layers.reshape(-1, *layers.shape[3:])
 
     def activity(self, grid: Grid, key: WallKey) -> float:
         return _size(self.beside(self.rates, grid, key))
+
+    def reaches(self, grid: Grid, key: WallKey) -> bool:
+        overall = np.sqrt(np.mean((self.rates / self._spreads(grid)) ** 2))
+        return self.activity(grid, key) > 1e-4 * overall
 
     def is_poor(self, grid: Grid, key: WallKey) -> bool:
         residual = self.residual(grid)
@@ -91,19 +120,22 @@ class _Probe:
         """Whether the law holds much better across the ends of an axis if it is taken the other way."""
         axis = grid.axes[index]
         keys = [(name, index, side) for name in self.survey.fields for side in (0, 1)]
-        if not any(self.is_poor(grid, key) for key in keys[:2]):
+        if not any(self.is_poor(grid, key) for key in keys):
             return False
         if axis.periodic:
             return True
         axes = (*grid.axes[:index], replace(axis, periodic=True), *grid.axes[index + 1 :])
         wrapped = Grid(axes, {key: wall for key, wall in grid.walls.items() if key not in keys})
         repeats = np.allclose(self.states[grid.edge(index, 0)], self.states[grid.edge(index, 1)], 1e-6, 0)
-        return repeats or not any(self.is_poor(wrapped, key) for key in keys[:2])
+        return repeats or not any(self.is_poor(wrapped, key) for key in keys)
 
     def best_wall(self, grid: Grid, key: WallKey, request: Request | None) -> Wall:
         current = grid.walls[key]
         best, least = current, np.inf
-        walls = _trial_walls(current, accuracy_on(grid.axes[key[1]], self.scheme), self.survey.noisy)
+        walls = _trial_walls(current, accuracy_on(grid.axes[key[1]], self.law.scheme), self.survey.noisy)
+        edge = self.rates[:, self.survey.fields.index(key[0])][grid.edge(key[1], key[2])]
+        if current.pinned and np.abs(edge).max() <= 1e-9 * np.abs(self.rates[:, self.survey.fields.index(key[0])]).max():
+            walls = [wall for wall in walls if wall.pinned]
         if request:
             walls = [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current]
         for wall in walls:
@@ -145,7 +177,14 @@ class _Probe:
     def _judge(self, grid: Grid, key: WallKey, wall: Wall) -> tuple[float, float]:
         """The residual beside the wall, and the level below which it cannot be told from the interior's."""
         residual = self.residual(grid.with_walls({key: wall}))
-        return _size(self.beside(residual, grid, key)), self._floor(residual, grid, 1)
+        return _size(self.beside(residual, grid, key)), self._floor(
+            residual, grid, 5 if self.survey.noisy else 1
+        )
+
+    def _spreads(self, grid: Grid) -> np.ndarray:
+        return np.reshape(
+            [self.survey.spreads[name] for name in self.survey.fields], (-1, *[1] * len(grid.axes))
+        )
 
     def _floor(self, residual: np.ndarray, grid: Grid, factor: float) -> float:
         inner: tuple = (..., *(slice(size // 4, size - size // 4) for size in grid.shape))
@@ -158,9 +197,14 @@ class _Probe:
 
 
 def _size(values: np.ndarray) -> float:
-    """The root mean square over samples, at a typical point of the wall rather than in its corners."""
-    sizes = np.sqrt(np.mean(values**2, axis=0))
-    return float(np.nan_to_num(np.quantile(sizes, 0.75, method="lower"), nan=np.inf))
+    """The root mean square of (samples, *wall), away from the corners, which belong to two walls."""
+    inner = values[
+        (
+            slice(None),
+            *(slice(min(_DEPTH, size // 4), size - min(_DEPTH, size // 4)) for size in values.shape[1:]),
+        )
+    ]
+    return float(np.nan_to_num(np.sqrt(np.mean(inner**2)), nan=np.inf))
 
 
 def _trial_walls(current: Wall, accuracy: int, noisy: bool) -> list[Wall]:
@@ -172,15 +216,11 @@ def _trial_walls(current: Wall, accuracy: int, noisy: bool) -> list[Wall]:
         return [Wall(kind, current.at, None, "mirror") for kind in kinds]
     degrees = sorted({min(accuracy, 7), min(accuracy + 1, 8)}, reverse=True)
     closures = [("mirror", 2), *(("polynomial", degree) for degree in degrees)]
-    if current.pinned:
-        places = [("dirichlet", "node")]
-        closures.append(("clamp", 2))
-    else:
-        places = [(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")]
+    places = dict.fromkeys([(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")])
     walls = [
-        replace(current, kind=kind, at=at, value=None, closure=closure, degree=degree)
-        for kind, at in dict.fromkeys(places)
+        Wall(kind, at, None, closure, degree, current.seen if (kind, at) == ("dirichlet", "node") else None)
+        for kind, at in places
         if kind != "open"
-        for closure, degree in closures
+        for closure, degree in closures + [("clamp", 2)] * ((kind, at) == ("dirichlet", "node"))
     ]
-    return walls if current.pinned else walls + [Wall(degree=degree) for degree in (1, 2, 3)]
+    return walls + [Wall(degree=degree) for degree in (1, 2, 3)]

@@ -68,12 +68,14 @@ def window_tests(times: np.ndarray, windows: np.ndarray) -> TimeTests:
 
 
 def smooth_time_tests(times: np.ndarray, count: int) -> TimeTests:
-    """`count` orthonormal functions, slowest first, that vanish at both ends of `times`."""
+    """`count` orthonormal functions, slowest first."""
     width = min(7, times.size)
     near = np.clip(np.arange(times.size) - width // 2, 0, times.size - width)[:, None] + np.arange(width)
     derivative = np.zeros((times.size, times.size))
     np.put_along_axis(derivative, near, difference_weights(times[near] - times[:, None], 1), axis=1)
-    mean = _smooth_modes(times, count, 3, derivative)
+    count = max(4, min(count, int(times.size / 1.5)))
+    knots = np.pad(_knots(times, count - 2), 3, "edge")
+    mean = _orthogonal(BSpline.design_matrix(times, knots, 3).toarray().T, times, derivative)
     return TimeTests(mean, mean @ derivative, mean @ derivative @ derivative)
 
 
@@ -137,17 +139,23 @@ def _axis_modes(axis: Axis, count: int) -> np.ndarray:
         return modes / np.linalg.norm(modes, axis=1, keepdims=True)
     clear = margin(axis) - 1
     inner = np.arange(axis.size - 2 * clear, dtype=float)
-    modes = _smooth_modes(inner, count, 5 if inner.size > 24 else 3, np.diff(np.eye(inner.size), axis=0).T)
+    degree = 5 if inner.size > 24 else 3
+    count = max(1, min(count, int(inner.size / 1.5) - degree))
+    knots = _knots(inner, count + degree + 1)
+    # Splines that vanish at both ends, so that no derivative is left on the noise there.
+    splines = [
+        BSpline.basis_element(knots[i : i + degree + 2], extrapolate=False)(inner) for i in range(count)
+    ]
+    modes = _orthogonal(np.nan_to_num(splines), inner, np.diff(np.eye(inner.size), axis=0).T)
     return np.pad(modes, ((0, 0), (clear, clear)))
 
 
-def _smooth_modes(points: np.ndarray, count: int, degree: int, derivative: np.ndarray) -> np.ndarray:
-    """Splines that vanish at both ends, mixed so that they and their derivatives are orthogonal."""
-    count = max(1, min(count, int(points.size / 1.5) - degree))
-    knots = np.interp(np.linspace(0, points.size - 1, count + degree + 1), np.arange(points.size), points)
-    splines = [
-        BSpline.basis_element(knots[i : i + degree + 2], extrapolate=False)(points) for i in range(count)
-    ]
+def _knots(points: np.ndarray, count: int) -> np.ndarray:
+    return np.interp(np.linspace(0, points.size - 1, count), np.arange(points.size), points)
+
+
+def _orthogonal(functions: np.ndarray, points: np.ndarray, derivative: np.ndarray) -> np.ndarray:
+    """Orthonormal mixes of `functions` (count, points) with orthogonal derivatives, smoothest first."""
     steps = np.gradient(points)
-    basis = linalg.qr((np.nan_to_num(splines) * steps / steps.max()).T, mode="economic")[0].T
+    basis = linalg.qr((functions * steps / steps.max()).T, mode="economic")[0].T
     return linalg.svd(basis @ derivative, full_matrices=False)[0].T[::-1] @ basis

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.stencils import Band, FourierDerivative, centred_matrix, radius
-from rhs_learn._grid.walls import ghost_rule
+from rhs_learn._grid.walls import Wall, ghost_rule
 
 Scheme = int | str  # the order of accuracy of centred differences, or "spectral"
 Orders = tuple[int, ...]  # how often each axis is differentiated
@@ -153,9 +153,10 @@ class Derivatives:
         on_values = np.zeros((padded.size, 2))
         rows = np.flatnonzero(axis.periodic | (turns == 0))
         entries = [(np.ones(rows.size), rows, columns[rows])]
+        one_sided = Wall(degree=min(accuracy_on(axis, self.scheme) + 2, 8))
         for side in () if axis.periodic else (0, 1):
             rows = ghosts + size + np.arange(ghosts) if side else ghosts - 1 - np.arange(ghosts)
-            rule = ghost_rule(self.grid.wall(name, index, side), axis.points, side, ghosts)
+            rule = ghost_rule(self.grid.walls.get((name, index, side), one_sided), axis.points, side, ghosts)
             padded[rows], weights, on_values[rows, side] = rule
             ghost, inner = np.nonzero(weights)
             entries.append((weights[ghost, inner], rows[ghost], size - 1 - inner if side else inner))

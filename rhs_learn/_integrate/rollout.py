@@ -51,9 +51,11 @@ def roll_out(
                 np.array(states), method or "none", start, "the rate of the initial state is not finite"
             )
         chosen, explicit = choose_method(system, start, state, span)
+        # At a loose tolerance stability alone limits the step, and a low order needs fewer evaluations.
+        chosen = "RK23" if chosen == "DOP853" and tolerance >= 1e-4 else chosen
         method = method or chosen
-        if chosen == method == "DOP853":
-            max_steps += int(min(explicit / 4, 100 * max_steps))
+        if chosen == method and method in EXPLICIT:
+            max_steps += int(min(explicit / 3, 100 * max_steps))
         size = np.abs(state) + spread
         limit = _BLOW_UP * size.max() / spread.min() * spread
 

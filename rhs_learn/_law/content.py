@@ -68,9 +68,7 @@ def law_from_content(
                 f"{source} uses your function {name!r}, and a model file holds no code. "
                 f"Supply it again: rl.load(path, library={{{name!r}: ...}})."
             )
-        if not np.allclose(
-            _evaluated(library[name], one["points"]), one["values"], rtol=1e-9, atol=0, equal_nan=True
-        ):
+        if not _gives(library[name], one["points"], one["values"]):
             raise DataError(
                 f"{source}: {name!r} gives other values than the function that was fitted. Supply that one."
             )
@@ -81,6 +79,13 @@ def law_from_content(
 def _evaluated(call: Callable[..., np.ndarray], points: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         return np.asarray(call(*points), float)
+
+
+def _gives(call: Callable[..., np.ndarray], points: np.ndarray, values: np.ndarray) -> bool:
+    try:
+        return np.allclose(_evaluated(call, points), values, rtol=1e-9, atol=0, equal_nan=True)
+    except (TypeError, ValueError):
+        return False
 
 
 def _symbols(entries: list) -> tuple[Symbol, ...]:

@@ -20,16 +20,16 @@ from rhs_learn._law.pointwise import Pointwise, Sum
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
 Linearisation = dict[tuple[int, int, Orders], np.ndarray]
+_Flux = tuple[int, int] | None
 
 
 @dataclass(frozen=True, eq=False)
 class _Stage:
-    """Sums that are evaluated on the same points: the grid, or the grid padded along `axis` for fluxes."""
+    """Sums that are evaluated on the same points: the grid, or for fluxes the grid with one axis padded."""
 
-    axis: int | None
     pointwise: Pointwise
     points: int
-    targets: list[tuple[int, int, AffineMap | None]]  # per sum: equation, outer order, outer derivative
+    targets: list[tuple[int, _Flux, AffineMap | None]]  # per sum: equation, outer derivative, its operator
     from_state: list[tuple[int, int, AffineMap]]  # channel, field, map
     from_time: list[tuple[int, Callable[[float], np.ndarray], AffineMap]]
     fixed: list[tuple[int, np.ndarray]]
@@ -53,30 +53,35 @@ class DiscreteLaw:
         self.fields = list(law.equations)
         self.derivatives = Derivatives(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
-        sums: dict[int | None, dict[tuple[int, int], Sum]] = defaultdict(lambda: defaultdict(Sum))
+        sums: dict[int | None, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
+        sums[None].update({(index, None): Sum() for index in range(len(self.fields))})
+
+        def place(index: int, flux: _Flux) -> Sum:
+            return sums[flux[0] if flux and not grid.axes[flux[0]].periodic else None][index, flux]
+
         for index, equation in enumerate(law.equations.values()):
-            sums[None][index, 0] = Sum()
             for term, value in equation.terms().items():
-                axis, order = term.flux or (None, 0)
-                sums[axis][index, order].terms[term] = value
+                place(index, term.flux).terms[term] = value
             for block, weights in equation.blocks():
-                axis, order = block.carrier.flux or (None, 0)
-                sums[axis][index, order].blocks.append((block, weights))
+                place(index, block.carrier.flux).blocks.append((block, weights))
         givens = {**grid.positions(), **givens}
         self._stages = [self._stage(axis, members, law, givens) for axis, members in sums.items()]
+        self._fluxes = [
+            (number, output, equation, outer)
+            for number, stage in enumerate(self._stages)
+            for output, (equation, _, outer) in enumerate(stage.targets)
+            if outer is not None
+        ]
         self._edges, self._edge_rule = _edge_rule(grid, self.fields)
 
     def rate(self, time: float, state: np.ndarray) -> np.ndarray:
         fields = state.reshape(self._shape)
-        main = self._stages[0]
-        rate = main.pointwise.values(main.channels(time, fields))
-        for stage in self._stages[1:]:
-            fluxes = stage.pointwise.values(stage.channels(time, fields))
+        sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
+        rate = sums[0][: len(fields)]
+        for stage, output, equation, outer in self._fluxes:
             change = np.empty(self._shape[1])
-            for flux, (equation, _, outer) in zip(fluxes, stage.targets, strict=True):
-                assert outer is not None
-                outer.into(flux, change)
-                rate[equation] += change
+            outer.into(sums[stage][output], change)
+            rate[equation] += change
         rate = rate.ravel()
         if self._edges.size:
             rate[self._edges] = 0.0 if self._edge_rule is None else self._edge_rule @ rate
@@ -105,32 +110,28 @@ class DiscreteLaw:
         found: Linearisation = defaultdict(lambda: np.zeros(self.grid.size))
         for stage in self._stages:
             partials = stage.pointwise.partials(stage.channels(time, state.reshape(self._shape)))
-            for output, (equation, order, outer) in enumerate(stage.targets):
+            for output, (equation, flux, outer) in enumerate(stage.targets):
                 for row, index, _ in stage.from_state:
                     values, orders = partials[output, row], stage.pointwise.symbols[row].orders
-                    if outer is not None and stage.axis is not None:
-                        size = self.grid.shape[stage.axis]
-                        inner = (outer.shape[stage.axis] - size) // 2 + np.arange(size)
-                        values = values.reshape(outer.shape).take(inner, stage.axis).ravel()
-                        orders = tuple(order * (axis == stage.axis) for axis in range(len(orders)))
+                    if outer is not None and flux is not None:
+                        size = self.grid.shape[flux[0]]
+                        inner = (outer.shape[flux[0]] - size) // 2 + np.arange(size)
+                        values = values.reshape(outer.shape).take(inner, flux[0]).ravel()
+                        orders = tuple(flux[1] * (axis == flux[0]) for axis in range(len(orders)))
                     if values.any():
                         found[equation, index, orders] += values
         return dict(found)
 
     def _stage(
-        self, axis: int | None, sums: dict[tuple[int, int], Sum], law: Law, givens: Mapping[str, Given]
+        self, axis: int | None, sums: dict[tuple[int, _Flux], Sum], law: Law, givens: Mapping[str, Given]
     ) -> _Stage:
         pointwise = Pointwise(list(sums.values()), law.functions)
         targets = [
-            (
-                equation,
-                order,
-                None if axis is None else self.derivatives.of_padded(self.fields[0], axis, order),
-            )
-            for equation, order in sums
+            (index, flux, self.derivatives.of_padded(self.fields[0], *flux) if flux else None)
+            for index, flux in sums
         ]
         outer = targets[0][2]
-        stage = _Stage(axis, pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
+        stage = _Stage(pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
         for row, (name, orders) in enumerate(pointwise.symbols):
             operator = (
                 self.derivatives.of(name, orders) if axis is None else self.derivatives.padding(name, axis)

@@ -72,6 +72,15 @@ class Equation:
         fitted = {part: float(self.coefficients[span][0]) for part, span in placed if isinstance(part, Term)}
         return {**self.known, **fitted}
 
+    def differentiates(self, name: str, axis: int) -> bool:
+        """Whether the equation holds a derivative of the field `name` along an axis."""
+        terms = [*self.terms(), *(block.carrier.times(*block.features.inputs) for block, _ in self.blocks())]
+        return any(
+            factor.name == name and (factor.orders[axis] or (term.flux is not None and term.flux[0] == axis))
+            for term in terms
+            for factor in term.factors
+        )
+
     def blocks(self) -> Iterator[tuple[Block, np.ndarray]]:
         for part, span in zip(self.parts, spans(self.parts), strict=True):
             if isinstance(part, Block):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from functools import partial
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
@@ -26,8 +27,10 @@ def ensemble_band(
         raise DataError(
             "A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'."
         )
-    if members < 4:
-        raise DataError(f"members={members} is too few for a band. Give at least 4.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
+    if not isinstance(members, Integral) or members < 4:
+        raise DataError(f"members={members} cannot make a band. Give a whole number, at least 4.")
     rng = np.random.default_rng(seed)
     laws = []
     for _ in range(members):

@@ -120,7 +120,26 @@ class Layout:
             and self.training.givens.get(str(name)) != "forcing"
         }
         result = xr.Dataset(variables, coords)
-        return result if self.original is None else _arranged_like(result, self.original, self.dims)
+        if self.original is None:
+            return result
+        result = _arranged_like(result, self.original, self.dims)
+        extras = {
+            name: one.variable
+            for name, one in self.original.coords.items()
+            if name not in result.coords
+            and all(dim in self.dims and size == result.sizes[dim] for dim, size in one.sizes.items())
+            and not self._tells_time(str(name), one)
+        }
+        return result.assign_coords(extras)
+
+    def _tells_time(self, name: str, coordinate: xr.DataArray) -> bool:
+        """Whether a coordinate of the state holds only at the state's own time."""
+        clock = (
+            name.lower() in ("time", "t")
+            or coordinate.dtype.kind in "Mm"
+            or coordinate.attrs.get("axis") == "T"
+        )
+        return clock or self.training.givens.get(name) == "forcing"
 
     def on_grid(self, name: str, variable: xr.DataArray) -> xr.DataArray:
         """A given quantity with its points in the grid's order, checked against the grid."""

@@ -169,14 +169,15 @@ class Model:
         on_step = (lambda share: progress("Integrating", share)) if progress else None
         results, doubts = [], self.warnings[:1]
         runs = isinstance(state, xr.Dataset | xr.DataArray) and "run" in state.dims
+        labels = (
+            {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)} if runs else {}
+        )
         for index in range(state.sizes["run"]) if runs else [None]:
             own_state, own_forcing = (_of_run(one, index) for one in (state, forcing))
             simulation = self._simulation(
                 own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
             )
-            results.append(
-                simulation.run(self._record.law, on_step).drop_vars("run" if runs else [], errors="ignore")
-            )
+            results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
             doubts += simulation.departures(self._record.law, results[-1])
         warn_of(doubts)
         if not runs:
@@ -184,9 +185,7 @@ class Model:
         stacked = xr.concat(
             results, "run", data_vars="all", coords="different", compat="equals", join="exact"
         )
-        return stacked.assign_coords(
-            {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)}
-        )
+        return stacked.assign_coords(labels)
 
     def simulate_ensemble(
         self,

@@ -50,7 +50,9 @@ class Record:
         else:
             stored = content["law"]["global"]
             law = GlobalLaw(BranchMap.from_content(stored["network"]), stored["scale"])
-        return cls(law, Training.from_content(content["training"]), content["report"], content["scatter"])
+        return cls(
+            law, Training.from_content(content["training"]), dict(content["report"]), dict(content["scatter"])
+        )
 
     def _probe(self, symbol: Symbol) -> np.ndarray:
         low, high = (-1.0, 1.0) if symbol.order else self.training.ranges.get(symbol.name, (-1.0, 1.0))

@@ -77,7 +77,7 @@ class Simulation:
             raise DataError(
                 f"method={self.method!r} is unknown. Use one of {', '.join(METHODS)}, or leave it out."
             )
-        if not 0 < self.tolerance < 1:
+        if not isinstance(self.tolerance, float) or not 0 < self.tolerance < 1:
             raise DataError(
                 f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8."
             )
@@ -119,6 +119,22 @@ class Simulation:
             raise IntegrationError(message, rollout.time, result)
         return result
 
+    def _broken_seams(self) -> list[str]:
+        grid, found = self.layout.grid, []
+        fields = self.layout.pack(self.layout.state).reshape(-1, *grid.shape)
+        for index, axis in enumerate(grid.axes):
+            lines = np.moveaxis(fields, index + 1, -1).reshape(len(fields), -1, axis.size)
+            steps, jumps = (
+                np.abs(np.diff(lines)).max(axis=(1, 2)),
+                np.abs(lines[..., 0] - lines[..., -1]).max(axis=1),
+            )
+            if axis.periodic and (jumps > 3 * steps + 1e-12 * np.abs(lines).max()).any():
+                found.append(
+                    f"The model takes {axis.name} as periodic, but the initial state jumps between its "
+                    "ends. If the domain has walls, give boundaries= (--boundary)."
+                )
+        return found
+
     def departures(self, law: Law | GlobalLaw, result: xr.Dataset) -> list[str]:
         """How the trajectory, its givens or its domain leave what the model was trained on."""
         training = self.layout.training
@@ -141,7 +157,7 @@ class Simulation:
         }
         # An equation in closed form carries a little further than a learned function does.
         share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
-        found = []
+        found = self._broken_seams()
         for name, (low, high) in extremes.items():
             least, most = training.ranges[name]
             slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
