@@ -26,7 +26,9 @@ def connected(scheduler: Scheduler) -> Iterator[Scheduler]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise DataError("A scheduler needs Dask. Install it with: pip install 'rhs-learn[dask]'") from error
+        raise DataError(
+            "A scheduler needs Dask. Install it with: pip install 'dask[array,distributed]'"
+        ) from error
     try:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -147,9 +148,16 @@ class Proposer:
         else:
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
         found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
+        best = shortlisted(found)
         # Noise hides the tail of a series that a few polynomial terms begin; a block's prior continues it.
-        promoted = self.promoted(found, next(iter(blocks))) if promote or pilot.noisy else []
-        return promoted if promote else self._variants(shortlisted(found)) + promoted
+        series = pilot.noisy and any(
+            count > 1
+            for choice in best[0].choices.values()
+            for count in Counter(
+                t.carrier for t in choice.parts if isinstance(t, Term) and len(t.factors) > 1
+            ).values()
+        )
+        return self.promoted(found, next(iter(blocks))) if promote or series else self._variants(best)
 
     def promoted(self, candidates: Sequence[Candidate], source: Block | None = None) -> list[Candidate]:
         """The best candidates with a learned function of the fields in place of each polynomial in them."""
@@ -166,6 +174,20 @@ class Proposer:
                     self._candidate({name: one[variant] for name, one in fits.items()}, candidate.law.scheme)
                 )
         return variants
+
+    def lowered(self, candidate: Candidate) -> list[Candidate]:
+        """The law without its weak derivatives above second order, if it has any: they can make it ill-posed."""
+        choices = {}
+        for name, choice in candidate.choices.items():
+            orders = [(part.carrier if isinstance(part, Block) else part).order for part in choice.parts]
+            shares = choice.selector.shares(choice)
+            kept = [
+                part
+                for part, order, share in zip(choice.parts, orders, shares, strict=False)
+                if order <= 2 or share > 0.15
+            ]
+            choices[name] = choice if len(kept) == len(orders) else choice.selector.regularised(kept)[0]
+        return [self._candidate(choices, candidate.law.scheme)] * (choices != candidate.choices)
 
     def other_form(self, candidate: Candidate) -> list[Candidate]:
         """The same equations with their advection, if any, switched to or from flux form."""
@@ -223,7 +245,12 @@ class Proposer:
         for name, choice in choices.items():
             parts = list(dict.fromkeys(map(promoted, choice.parts)))
             wanted[name] = [part for part in parts if isinstance(part, Block)]
-            covered = [block.carrier for block in wanted[name]]
+            covered = [
+                piece
+                for block in wanted[name]
+                for factors in [(), *((symbol,) for symbol in block.features.inputs)]
+                for piece in block.carrier.times(*factors).expanded()
+            ]
             kept[name] = [part for part in parts if isinstance(part, Term) and part not in covered]
         terms = list(
             dict.fromkeys(p for choice in choices.values() for p in choice.parts if isinstance(p, Term))

@@ -172,12 +172,17 @@ class Contest:
             if any(_same_law(law, trial.law) for trial in self.trials):
                 continue
             self._integrate(law, candidate, walls, float(np.clip(1e-2 * candidate.misfit, 1e-8, 1e-6)))
+            if not np.isfinite(self.trials[-1].error) and self.proposer:
+                for lower in self.proposer.lowered(candidate):
+                    self._integrate(lower.law, lower, walls, 1e-6)
             if self.trials[-1].error < _NEGLIGIBLE_ERROR and self.windows and law.closed_form:
                 break
 
     def _rediscretise(self, trial: Trial, proposer: Proposer) -> None:
         """The scheme that measures an equation best need not carry it through an unresolved front best."""
         if trial.candidate is None or not trial.candidate.explained or not self.windows:
+            return
+        if all(choice.plain_misfit < 1e-3 for choice in trial.candidate.choices.values()):
             return
         for candidate in trial.candidate, *proposer.other_form(trial.candidate):
             for scheme in (2, 4, 8) if self.runs[0].grid.size < 2**13 else (2,):
@@ -211,7 +216,7 @@ class Contest:
 
     def _global_may_help(self, proposer: Proposer) -> bool:
         asked = proposer.conserved or any(target.known for target in proposer.targets)
-        return len(self.runs) >= 2 * MANY_RUNS and not asked and obstacle(self.runs, self.survey) is None
+        return len(self.runs) >= MANY_RUNS and not asked and obstacle(self.runs, self.survey) is None
 
 
 def _same_law(law: Law, other: Law | GlobalLaw) -> bool:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, linalg, ndimage
 
 from rhs_learn._grid.grid import Grid
+
+_LONGEST_BASIS = 2048  # longer axes make do with cosines
 
 
 def unit_difference(values: np.ndarray, order: int, axis: int) -> np.ndarray:
@@ -76,7 +79,11 @@ def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
     periodic = [1 + index for index, axis in enumerate(grid.axes) if axis.periodic]
     bounded = [axis for axis in range(values.ndim) if axis not in periodic]
     mean = values.mean()
-    spectrum = fft.dctn((values - mean) / level, axes=bounded, norm="ortho")
+    bases = {
+        axis: _smooth_basis(values.shape[axis]) for axis in bounded if values.shape[axis] <= _LONGEST_BASIS
+    }
+    long = [axis for axis in bounded if axis not in bases]
+    spectrum = fft.dctn(_transformed((values - mean) / level, bases), axes=long, norm="ortho")
     if periodic:
         spectrum = fft.fftn(spectrum, axes=periodic, norm="ortho")
     power = np.abs(spectrum) ** 2
@@ -94,5 +101,23 @@ def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
     spectrum *= gain
     if periodic:
         spectrum = fft.ifftn(spectrum, axes=periodic, norm="ortho").real
-    smooth = mean + level * fft.idctn(spectrum, axes=bounded, norm="ortho")
+    smooth = mean + level * _transformed(
+        fft.idctn(spectrum, axes=long, norm="ortho"), {axis: basis.T for axis, basis in bases.items()}
+    )
     return Filtered(smooth, level * float(np.sqrt(gain.mean())), tuple(bands))
+
+
+@lru_cache(maxsize=4)
+def _smooth_basis(size: int) -> np.ndarray:
+    """Discrete orthonormal polynomials as rows. Unlike cosines, they do not flatten a signal at its ends."""
+    degrees = np.arange(1.0, size)
+    rows = linalg.eigh_tridiagonal(
+        np.zeros(size), degrees * np.sqrt((size**2 - degrees**2) / (4 * degrees**2 - 1))
+    )[1]
+    return rows * np.sign(rows[0])
+
+
+def _transformed(values: np.ndarray, bases: dict[int, np.ndarray]) -> np.ndarray:
+    for axis, basis in bases.items():
+        values = np.moveaxis(np.tensordot(basis, values, (1, axis)), 0, axis)
+    return values

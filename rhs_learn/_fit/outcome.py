@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -107,7 +108,7 @@ def make_record(contest: Contest, final: Final) -> Record:
     winner, method, notes = contest.winner(), contest.method, [*contest.notes, *contest.winner().walls.notes]
     runs, survey = contest.runs, contest.survey
     data, grid = runs[0].data, winner.walls.grid
-    sources = list(dict.fromkeys(run.data.attrs["source"] for run in runs))
+    sources = list(dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in runs))
     causes = [
         *trust.poor_data(survey, winner.verdict),
         *final.causes,

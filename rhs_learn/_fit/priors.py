@@ -6,8 +6,8 @@ every choice of them is tried on one triangular factor.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg
@@ -24,8 +24,11 @@ _AFFINE = 1e-8  # the constant and linear parts are all but free
 
 @dataclass(frozen=True)
 class Prior:
+    """`gains` multiply the ridge of single blocks."""
+
     decay: float
     ridge: float
+    gains: Mapping[Block, float] = field(default_factory=dict)
 
     @classmethod
     def for_search(cls, size: float, row_error: float) -> Prior:
@@ -42,9 +45,16 @@ class Prior:
                 sizes = np.linalg.norm(column.features.frequencies, axis=1)
                 highest = np.linalg.norm((full or {}).get(column, column).features.frequencies[-1])
                 typical = np.sqrt(np.mean(norms[span][: column.features.affine + 8] ** 2)) or 1.0
-                growth = self.ridge * np.exp(self.decay * sizes / highest)
+                growth = self.ridge * self.gains.get(column, 1.0) * np.exp(self.decay * sizes / highest)
                 penalty[span] = typical * np.concatenate([np.full(column.features.affine, _AFFINE), growth])
         return penalty
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    surprise: float  # minus twice the log of the marginal likelihood
+    prior: Prior
+    occam: float
 
 
 def likeliest_priors(
@@ -64,14 +74,24 @@ def likeliest_priors(
     anchor = np.eye(free.size, ordered.shape[1]) * Prior(0.0, 1.0).penalty(columns, norms)[free, None]
     rest = triangle(np.vstack([ordered, anchor]))[free.size :, free.size :]
     ridges = np.logspace(-14, 3, 52)
-    found = []
-    for decay in _DECAYS:
-        scaled = rest[:-1, :-1] / Prior(decay, 1.0).penalty(columns, norms)[cosines]
-        left, singular, _ = linalg.svd(scaled, lapack_driver="gesvd")
+
+    def best_ridge(shape: Prior) -> _Evidence:
+        scaled = rest[:-1, :-1] / replace(shape, ridge=1.0).penalty(columns, norms)[cosines]
+        left, singular, _ = linalg.svd(scaled, lapack_driver="gesvd" if len(scaled) < 200 else "gesdd")
         gains = (singular / ridges[:, None]) ** 2
         squares = rest[-1, -1] ** 2 + ((left.T @ rest[:-1, -1]) ** 2 / (1 + gains)).sum(axis=1)
         occam = np.log1p(gains).sum(axis=1)
-        evidence = independent * np.log(squares + 1e-300) + occam
-        best = int(np.argmin(evidence))
-        found.append((evidence[best], Prior(decay, float(ridges[best])), float(occam[best])))
-    return [(prior, occam) for _, prior, occam in sorted(found, key=lambda entry: entry[0])]
+        surprise = independent * np.log(squares + 1e-300) + occam
+        best = int(np.argmin(surprise))
+        return _Evidence(float(surprise[best]), replace(shape, ridge=float(ridges[best])), float(occam[best]))
+
+    found = sorted((best_ridge(Prior(decay, 1.0)) for decay in _DECAYS), key=lambda one: one.surprise)
+    # A block that is nearly linear should not be as free as a wiggly one beside it.
+    blocks = [column for column in columns if isinstance(column, Block)]
+    for block in blocks if len(blocks) > 1 else ():
+        for gain in (5.0, 25.0, 125.0):
+            trial = best_ridge(replace(found[0].prior, gains={**found[0].prior.gains, block: gain}))
+            if trial.surprise >= found[0].surprise:
+                break
+            found[0] = trial
+    return [(one.prior, one.occam) for one in found]

@@ -45,7 +45,7 @@ def candidates_text(contest: Contest, winner: Trial, method: str) -> list[str]:
                 + (
                     "not needed"
                     if winner.within(1e-3) or kind == "local"
-                    else "not tried; it needs 20 or more small runs on one grid"
+                    else "not tried; it needs 10 or more small runs on one grid"
                 )
             )
     return lines

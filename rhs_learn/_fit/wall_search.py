@@ -134,7 +134,10 @@ class _Probe:
         best, least = current, np.inf
         walls = _trial_walls(current, accuracy_on(grid.axes[key[1]], self.law.scheme), self.survey.noisy)
         edge = self.rates[:, self.survey.fields.index(key[0])][grid.edge(key[1], key[2])]
-        if current.pinned and np.abs(edge).max() <= 1e-9 * np.abs(self.rates[:, self.survey.fields.index(key[0])]).max():
+        if (
+            current.pinned
+            and np.abs(edge).max() <= 1e-9 * np.abs(self.rates[:, self.survey.fields.index(key[0])]).max()
+        ):
             walls = [wall for wall in walls if wall.pinned]
         if request:
             walls = [request.imposed_on(wall) for wall in walls if request.allows(wall)] or [current]
@@ -216,7 +219,9 @@ def _trial_walls(current: Wall, accuracy: int, noisy: bool) -> list[Wall]:
         return [Wall(kind, current.at, None, "mirror") for kind in kinds]
     degrees = sorted({min(accuracy, 7), min(accuracy + 1, 8)}, reverse=True)
     closures = [("mirror", 2), *(("polynomial", degree) for degree in degrees)]
-    places = dict.fromkeys([(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")])
+    places = dict.fromkeys(
+        [(current.kind, current.at), ("neumann", "node"), ("neumann", "face"), ("dirichlet", "face")]
+    )
     walls = [
         Wall(kind, at, None, closure, degree, current.seen if (kind, at) == ("dirichlet", "node") else None)
         for kind, at in places

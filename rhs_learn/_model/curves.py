@@ -74,12 +74,12 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
         axis, order = axes[carrier.flux[0]], carrier.flux[1]
         slopes = function.partials(channels)[0]
         forms = {
-            f"{one}_{axis}" if order == 1 else f"(· {one}_{axis})_{axis}": slopes[row]
+            f"{one}_{axis}" if order == 1 else f"(D {one}_{axis})_{axis}": slopes[row]
             for row, one in enumerate(labels)
             if one in training.fields
         }
         values = {
-            f"coefficient {'of' if order == 1 else 'in'} {form}": slope for form, slope in forms.items()
+            f"{'coefficient of' if order == 1 else 'D in'} {form}": slope for form, slope in forms.items()
         }
     else:
         values = {

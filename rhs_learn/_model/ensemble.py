@@ -31,10 +31,19 @@ def ensemble_band(
         raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
     if not isinstance(members, Integral) or members < 4:
         raise DataError(f"members={members} cannot make a band. Give a whole number, at least 4.")
-    rng = np.random.default_rng(seed)
+    draws = np.random.default_rng(seed).standard_normal(
+        (members, sum(one.shape[1] for one in record.scatter.values()))
+    )
+    if members >= draws.shape[1]:
+        # Orthogonal draws have exactly the intended covariance, which steadies a small ensemble.
+        draws = np.linalg.qr(draws)[0] * np.sqrt(members)
+    ends = np.cumsum([one.shape[1] for one in record.scatter.values()])
     laws = []
-    for _ in range(members):
-        steps = {name: one @ rng.standard_normal(one.shape[1]) for name, one in record.scatter.items()}
+    for draw in draws:
+        steps = {
+            name: one @ part
+            for (name, one), part in zip(record.scatter.items(), np.split(draw, ends), strict=False)
+        }
         laws.append(
             law.with_coefficients(
                 {name: one.coefficients + steps[name] for name, one in law.equations.items()}
