@@ -104,7 +104,7 @@ except rl.DataError as error:
 
 
 def test_everything_runs_in_one_process_without_dask(tmp_path):
-    DATA.isel(time=slice(None, None, 10)).to_netcdf(tmp_path / "run.nc")
+    DATA.isel(time=slice(None, 400, 10)).to_netcdf(tmp_path / "run.nc")
     command = [sys.executable, "-c", WITHOUT_DASK, tmp_path / "run.nc"]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr

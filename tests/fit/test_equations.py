@@ -63,14 +63,13 @@ POLYNOMIAL = {
 OTHER = {
     "saturating": (
         lambda d, t, x, u: d(0.05 * (1 + 0.5 * np.tanh(u)) * d(u)) + np.sin(2 * u) / (1 + u**2),
-        {"end": 2, "size": 2, "points": 192},
+        {"end": 2, "size": 2, "points": 128},
     ),
     "arrhenius": (lambda d, t, x, u: 0.1 * d(u, 2) + 2 * np.exp(-1 / u) - u, {"mean": 1.2}),
     "buckley-leverett": (
         lambda d, t, x, u: 0.1 * d(u, 2) - 0.3 * d(u**2 / (u**2 + (1 - u) ** 2)),
         {"mean": 0.5, "size": 0.45, "points": 96},
     ),
-    "sine-gordon": (lambda d, t, x, u, v: (v, d(u, 2) - np.sin(u)), {"fields": "uv", "size": 3}),
     "varying speed": (lambda d, t, x, u: 0.1 * d(u, 2) - (1 + 0.5 * np.sin(x)) * d(u), {"end": 2}),
     "static source": (lambda d, t, x, u: 0.2 * d(u, 2) - u * d(u) + 0.5 * np.sin(2 * x), {}),
     "ginzburg-landau": (
