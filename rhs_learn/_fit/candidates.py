@@ -176,7 +176,7 @@ class Proposer:
         return variants
 
     def lowered(self, candidate: Candidate) -> list[Candidate]:
-        """The law without its weak derivatives above second order, if it has any: they can make it ill-posed."""
+        """The law without its weak derivatives above second order, if any: they can make it ill-posed."""
         choices = {}
         for name, choice in candidate.choices.items():
             orders = [(part.carrier if isinstance(part, Block) else part).order for part in choice.parts]

@@ -97,6 +97,7 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
     final.causes = [
         *trust.unexplained(candidate, not winner.within(0.2)),
         *trust.memorised(candidate, axes, len(runs)),
+        *trust.mere_translation(candidate, contest.sparse),
         *trust.untested_axes(segment, survey),
         *trust.ill_posed(law, segment, duration),
         *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),

@@ -165,12 +165,30 @@ def indistinct(candidate: Candidate, segment: Segment, survey: Survey) -> list[s
     return found
 
 
+def mere_translation(candidate: Candidate, short: Sequence[Candidate]) -> list[str]:
+    """Whether the law says more than that the fields drift, although under some scheme drifting fits."""
+
+    def drifts(one: Candidate) -> bool:
+        parts = [part for choice in one.choices.values() for part in choice.parts]
+        return all(isinstance(part, Term) and len(part.factors) == part.order == 1 for part in parts)
+
+    fitting = [one for one in short if all(choice.plain_misfit < 1e-3 for choice in one.choices.values())]
+    if drifts(candidate) or not any(drifts(one) and one.misfit < 1e-5 for one in fitting):
+        return []
+    return [
+        "Terms cannot be told apart: the data are a single travelling wave, which many equations share. "
+        "Add a run from another state."
+    ]
+
+
 def _fits_as_well(rival: Choice, choice: Choice, noisy: bool) -> bool:
     if noisy:
         return (
             rival.cost < choice.cost + 1.4
             and rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
         )
+    if rival.plain_misfit > max(10 * choice.plain_misfit, 1e-5):
+        return False
     if choice.misfit < 1e-5:
         return rival.cost < choice.cost + 2.6 and rival.misfit < max(10 * choice.misfit, 1e-6)
     return rival.cost < choice.cost + 1.4 and rival.misfit < 1.5 * choice.misfit

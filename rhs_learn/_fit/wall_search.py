@@ -96,7 +96,7 @@ class _Probe:
         self.states, self.rates, self.residual = evidence.states, evidence.activity, evidence.residual
 
     def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
-        """Values near a wall for the equations that it enters, in units of their spreads, (samples, *wall)."""
+        """Values near a wall in the equations that it enters, over their spreads, (samples, *wall)."""
         readers = [one.differentiates(key[0], key[1]) for one in self.law.equations.values()]
         readers = readers if any(readers) else [name == key[0] for name in self.law.equations]
         scaled = (values / self._spreads(grid))[:, readers]

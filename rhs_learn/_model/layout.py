@@ -115,7 +115,7 @@ class Layout:
         coords = {
             name: one.variable
             for name, one in self.state.coords.items()
-            if name != "time"
+            if name not in ("time", *leading)
             and one.attrs.get("role") in (None, "parameter", "static")
             and self.training.givens.get(str(name)) != "forcing"
         }
@@ -126,7 +126,7 @@ class Layout:
         extras = {
             name: one.variable
             for name, one in self.original.coords.items()
-            if name not in result.coords
+            if name not in (*result.coords, *leading)
             and all(dim in self.dims and size == result.sizes[dim] for dim, size in one.sizes.items())
             and not self._tells_time(str(name), one)
         }

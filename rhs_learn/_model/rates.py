@@ -35,7 +35,7 @@ def predict_rates(
     layouts, rates = zip(*(_run_rates(record, run, source, parameters) for run in runs), strict=True)
     layout = layouts[0]
     result = layout.unpack(np.reshape(rates, [data.sizes[dim] for dim in leading] + [-1]), leading)
-    result = result.drop_vars(leading, errors="ignore").assign_coords(
+    result = result.assign_coords(
         {name: one.variable for name, one in data.coords.items() if set(one.dims) <= set(leading)}
     )
     per = training.time_unit

@@ -32,9 +32,7 @@ def read_zarr(path: Path, options: Options) -> list[Raw]:
     try:
         import zarr
     except ImportError:
-        raise DataError(
-            f"{path.name}: reading Zarr needs a package: pip install 'rhs-learn[zarr]'."
-        ) from None
+        raise DataError(f"{path.name}: reading Zarr needs a package: pip install zarr.") from None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Object at .* is not recognized")
         tree = dict(_walk(zarr.open_group(path, mode="r", use_consolidated=False), path))
