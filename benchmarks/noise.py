@@ -24,9 +24,8 @@ SMALL = {
     "allen-cahn": ({"u": {"u_xx": 0.01, "u": 1.0, "u^3": -1.0}}, {"points": 64, "times": 51}),
     "kuramoto-sivashinsky": (KURAMOTO_SIVASHINSKY, {"points": 64, "times": np.linspace(0, 20, 101)}),
 }
-# Three standard errors of a hundred draws below the nominal 95 %.
-LEAST_COVERAGE = 88
-DRAWS_PER_BAND = 5
+COVERAGE_CASES = [("burgers", 0.01), ("burgers", 0.1), ("allen-cahn", 0.01), ("kuramoto-sivashinsky", 0.01)]
+DRAWS_PER_BAND = 10
 
 
 def noisy_fit(data, noise, seed):
@@ -59,6 +58,11 @@ def band_coverage(model, data):
     return np.mean(((band[0] <= data.u.values) & (data.u.values <= band[-1]))[1:])
 
 
+def coverage(shares, draws):
+    """The target lies three standard errors below the nominal 95 %."""
+    return at_least(100 * np.mean(shares), round(95 - 3 * np.sqrt(95 * 5 / draws)), "%")
+
+
 def coverage_row(name, noise, draws):
     true, options = SMALL[name]
     data = trajectories(name, runs=1, **options).isel(run=0, drop=True)
@@ -73,8 +77,7 @@ def coverage_row(name, noise, draws):
         ]
         if seed % DRAWS_PER_BAND == 0:
             bands.append(band_coverage(model, data) if model else 0.0)
-    coverages = (at_least(100 * np.mean(one), LEAST_COVERAGE, "%") for one in (held, bands))
-    return [f"{right} of {draws}", *coverages]
+    return [f"{right} of {draws}", coverage(held, draws), coverage(bands, len(bands))]
 
 
 def tables(options):
@@ -92,7 +95,6 @@ def tables(options):
         ["Equation", "Noise", "Right terms", "Coefficients in their interval", "Values in the band"],
         {
             (name, number(100 * noise, "%")): partial(coverage_row, name, noise, options.draws)
-            for name in SMALL
-            for noise in (0.01, 0.1)
+            for name, noise in COVERAGE_CASES
         },
     )

@@ -23,7 +23,7 @@ def weak_sindy(runs, degree=2, reach=0.05):
         ps.PolynomialLibrary(degree, include_bias=False),
         4,
         grid,
-        K=max(SUBDOMAINS // len(runs), 20),
+        K=SUBDOMAINS // len(runs),
         H_xt=reach * np.ptp(grid, axis=(0, 1)),
     )
     states = _states(runs)

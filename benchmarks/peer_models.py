@@ -17,7 +17,7 @@ from truth import relative_error
 
 FORMS = {"plain": plain_sindy, "weak": weak_sindy, "wide weak": partial(weak_sindy, reach=0.15)}
 RANKS = (4, 8, 16, 32)
-SEARCH_STEPS, FINAL_STEPS = 300, 3000  # of the DeepONet's optimiser
+SEARCH_STEPS, FINAL_STEPS = 500, 5000  # of the DeepONet's optimiser
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,15 @@ def deepxde(runs, final):
     scale, points = u.std(), u.shape[-1]
     angles = 2 * np.pi * np.arange(points) / points
 
+    class Batches(dde.data.TripleCartesianProd):
+        """Batches of samples and of points. DeepXDE 1.15 fails to index the outputs when given both."""
+
+        def train_next_batch(self, batch_size):
+            samples, places = self.branch_sampler.get_next(batch_size), self.trunk_sampler.get_next(192)
+            return (self.train_x[0][samples], self.train_x[1][places]), self.train_y[np.ix_(samples, places)]
+
     def fit(horizon, rate):
+        horizon = min(horizon, u.shape[1] - 1)
         windows = np.lib.stride_tricks.sliding_window_view(u / scale, horizon + 1, axis=1)
         windows = windows.swapaxes(2, 3).reshape(-1, horizon + 1, points)
         lag, angle = (one.ravel() for one in np.meshgrid(np.linspace(0, 1, horizon), angles, indexing="ij"))
@@ -104,7 +112,7 @@ def deepxde(runs, final):
         trunk = np.stack([lag, *waves], -1).astype(np.float32)
         inputs, outputs = windows[:, 0], windows[:, 1:].reshape(len(windows), -1)
         dde.config.set_random_seed(0)
-        data = dde.data.TripleCartesianProd((inputs, trunk), outputs, (inputs[:1], trunk), outputs[:1])
+        data = Batches((inputs, trunk), outputs, (inputs[:1], trunk), outputs[:1])
         net = dde.nn.DeepONetCartesianProd([points, 64, 64, 64], [7, 64, 64, 64], "tanh", "Glorot normal")
         model, steps = dde.Model(data, net), FINAL_STEPS if final else SEARCH_STEPS
         model.compile("adam", lr=rate, decay=("cosine", steps, 0.01 * rate), verbose=0)
@@ -134,7 +142,7 @@ PEERS = {
         },
     ),
     "pydmd": (pydmd, {"rank": (4, 6, 8, 12, 16, 24, 32), "total": (False, True)}),
-    "deepxde": (deepxde, {"horizon": (2, 10), "rate": (1e-3, 1e-2)}),
+    "deepxde": (deepxde, {"horizon": (10, 50), "rate": (1e-3, 1e-2)}),
 }
 
 
@@ -156,7 +164,8 @@ def tuned(package, train, test):
     prepare, values = PEERS[package]
     start = clock()
     if len(train) > 1:
-        fitting, held_out = train[:-2], train[-2:]
+        cut = -max(2, len(train) // 40)
+        fitting, held_out = train[:cut], train[cut:]
     else:
         cut = 4 * train[0].sizes["time"] // 5
         fitting, held_out = ([train[0].isel(time=part)] for part in (slice(cut), slice(cut, None)))

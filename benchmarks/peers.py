@@ -6,7 +6,7 @@ import numpy as np
 from measure import isolated, isolated_fit, require
 from peer_models import Fitted, error_on, tuned
 from scipy import fft
-from spectral import LAWS, TANH_DIFFUSION, Box
+from spectral import LAWS, TANH_DIFFUSION, Box, Law
 from tables import Table, number
 from truth import BURGERS, KURAMOTO_SIVASHINSKY, coefficient_error, real_data, right_terms, with_noise
 
@@ -20,10 +20,16 @@ def burgers_files(noise):
     return [with_noise(real_data("burgers_sine.nc"), noise)], [real_data("burgers_bump.nc")], BURGERS
 
 
-def generated(name, runs, terms, **options):
-    data = trajectories(name, runs + 2, **options)
-    every = [data.isel(run=index, drop=True) for index in range(runs + 2)]
-    return every[:runs], every[runs:], terms
+def kuramoto_sivashinsky():
+    data = trajectories("kuramoto-sivashinsky", 2)
+    return [data.isel(run=0, drop=True)], [data.isel(run=1, drop=True)], KURAMOTO_SIVASHINSKY
+
+
+def burgers_family():
+    """Many short runs from starts that have four random numbers, which suits the models of whole states."""
+    law, box = Law(0.1, lambda box, u: -u * box.derivative(u)), Box(64)
+    runs = [law.run(box, 0.6, seed, snapshots=26, substeps=2, waves=2) for seed in range(210)]
+    return runs[:200], runs[200:], BURGERS
 
 
 def tanh_diffusion():
@@ -43,9 +49,9 @@ def linear(symbol, step, terms=None):
 CASES = {
     "Burgers file, 1 run": partial(burgers_files, 0),
     "The same, 20 % noise": partial(burgers_files, 0.2),
-    "Kuramoto–Sivashinsky, 1 run": partial(generated, "kuramoto-sivashinsky", 1, KURAMOTO_SIVASHINSKY),
+    "Kuramoto–Sivashinsky, 1 run": kuramoto_sivashinsky,
     "tanh diffusion, 1 run": tanh_diffusion,
-    "Burgers, 40 runs": partial(generated, "burgers", 40, BURGERS, times=51, points=96),
+    "Burgers, 200 runs": burgers_family,
     "Fractional diffusion, 12 runs": partial(linear, lambda k: -0.3 * np.abs(k), 0.1),
     "Advection saved rarely, 12 runs": partial(
         linear, lambda k: -1j * k - 0.002 * k**2, 1.0, {"u": {"u_x": -1.0, "u_xx": 0.002}}

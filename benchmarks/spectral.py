@@ -29,7 +29,7 @@ class Box:
             self.derivative(diffusivity * self.derivative(u, axis=axis), axis=axis) for axis in range(u.ndim)
         )
 
-    def random_state(self, amplitude, seed, waves=3):
+    def random_state(self, amplitude, seed, waves):
         """A sum of low modes, the same function of space on every grid, with about that largest value."""
         rng = np.random.default_rng(seed)
         modes = [np.array(mode) - waves for mode in np.ndindex((2 * waves + 1,) * len(self.shape))]
@@ -86,8 +86,8 @@ class Law:
     diffusivity: float
     rest: Any
 
-    def run(self, box, amplitude, seed, duration=2.0, snapshots=101, substeps=8):
-        times, start = np.linspace(0, duration, snapshots), box.random_state(amplitude, seed)
+    def run(self, box, amplitude, seed, duration=2.0, snapshots=101, substeps=8, waves=3):
+        times, start = np.linspace(0, duration, snapshots), box.random_state(amplitude, seed, waves)
         u = solve(box, self.diffusivity * box.laplacian, lambda u: self.rest(box, u), start, times, substeps)
         return box.dataset(u, times)
 

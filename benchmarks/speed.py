@@ -14,7 +14,7 @@ from measure import least_times, require, timed
 from peer_equations import THRESHOLDS, weak_sindy
 from scipy.integrate import solve_ivp
 from spectral import LAWS, TANH_DIFFUSION, Box
-from tables import Table, at_least, at_most, number
+from tables import Check, Table, at_least, at_most, number
 from truth import EQUATIONS, coefficient_error, real_data, real_path, relative_error
 
 import rhs_learn as rl
@@ -165,7 +165,7 @@ def process_seconds(*arguments, **environment):
 
 
 def help_row():
-    return [at_most(min(process_seconds("--help") for _ in range(5)), 0.5, "s"), ""]
+    return [at_most(min(process_seconds("--help") for _ in range(5)), 0.5, "s"), "", ""]
 
 
 def cache_row():
@@ -177,8 +177,9 @@ def cache_row():
             arguments = "fit", data, "--method", "local", "-o", Path(folder, name)
             seconds.append(process_seconds(*arguments, NUMBA_CACHE_DIR=str(kernels)))
             stamps.append({(path, path.stat().st_mtime_ns) for path in kernels.rglob("*.nbc")})
-    first = f"{number(seconds[0], 's')}, compiling {len(stamps[0])} kernels"
-    return [at_most(seconds[1], seconds[0] / 2, "s"), f"{first}; {len(stamps[1] - stamps[0])} compiled again"]
+    counts = len(stamps[0]), len(stamps[1] - stamps[0])
+    compiled = Check(f"{counts[1]} of {counts[0]}", "none", counts[0] > 0 and counts[1] == 0)
+    return [number(seconds[1], "s"), number(seconds[0], "s"), compiled]
 
 
 def tables(options):
@@ -223,6 +224,6 @@ def tables(options):
     )
     yield Table(
         "speed-start",
-        ["New process", "Wall time", "With an empty cache"],
+        ["New process", "Wall time", "With an empty cache", "Kernels compiled again"],
         {("`rhs-learn --help`",): help_row, ("`rhs-learn fit --method local`",): cache_row},
     )
