@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rhs_learn._fit.candidates import Candidate, Proposer, runners_up, shortlisted, strictest
+from rhs_learn._fit.candidates import Candidate, runners_up, shortlisted, strictest
 from rhs_learn._fit.global_fit import global_candidates, obstacle
+from rhs_learn._fit.proposer import Proposer
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.sampling import MANY_RUNS, Split
 from rhs_learn._fit.survey import TOO_COARSE, Survey
@@ -182,7 +183,7 @@ class Contest:
         """The scheme that measures an equation best need not carry it through an unresolved front best."""
         if trial.candidate is None or not trial.candidate.explained or not self.windows:
             return
-        if all(choice.plain_misfit < 1e-3 for choice in trial.candidate.choices.values()):
+        if trial.candidate.plain_misfit < 1e-3:
             return
         for candidate in trial.candidate, *proposer.other_form(trial.candidate):
             for scheme in (2, 4, 8) if self.runs[0].grid.size < 2**13 else (2,):

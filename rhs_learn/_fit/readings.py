@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._fit.boundaries import read_boundaries
-from rhs_learn._fit.candidates import Proposer
 from rhs_learn._fit.contest import Contest
+from rhs_learn._fit.proposer import Proposer
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.sampling import sample_segments, split_runs
 from rhs_learn._fit.survey import Survey

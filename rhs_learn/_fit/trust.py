@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from rhs_learn._fit.candidates import Candidate
+from rhs_learn._fit.choice import Choice
 from rhs_learn._fit.design import Rate
 from rhs_learn._fit.segments import Segment
-from rhs_learn._fit.selection import Choice
 from rhs_learn._fit.survey import TOO_COARSE, Survey
 from rhs_learn._fit.validation import Verdict
 from rhs_learn._grid.derivatives import Orders
@@ -169,10 +169,9 @@ def mere_translation(candidate: Candidate, short: Sequence[Candidate]) -> list[s
     """Whether the law says more than that the fields drift, although under some scheme drifting fits."""
 
     def drifts(one: Candidate) -> bool:
-        parts = [part for choice in one.choices.values() for part in choice.parts]
-        return all(isinstance(part, Term) and len(part.factors) == part.order == 1 for part in parts)
+        return all(choice.drifts for choice in one.choices.values())
 
-    fitting = [one for one in short if all(choice.plain_misfit < 1e-3 for choice in one.choices.values())]
+    fitting = [one for one in short if one.plain_misfit < 1e-3]
     if drifts(candidate) or not any(drifts(one) and one.misfit < 1e-5 for one in fitting):
         return []
     return [
@@ -182,16 +181,13 @@ def mere_translation(candidate: Candidate, short: Sequence[Candidate]) -> list[s
 
 
 def _fits_as_well(rival: Choice, choice: Choice, noisy: bool) -> bool:
-    if noisy:
-        return (
-            rival.cost < choice.cost + 1.4
-            and rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
-        )
-    if rival.plain_misfit > max(10 * choice.plain_misfit, 1e-5):
+    # A wave that merely drifts is what longer equations produce too. Otherwise the shorter one stands.
+    if rival.cost > choice.cost + (2.6 if choice.drifts else 0.4):
         return False
-    if choice.misfit < 1e-5:
-        return rival.cost < choice.cost + 2.6 and rival.misfit < max(10 * choice.misfit, 1e-6)
-    return rival.cost < choice.cost + 1.4 and rival.misfit < 1.5 * choice.misfit
+    if noisy:
+        return rival.squares < choice.squares + 0.3 * choice.selector.rows.unit
+    allowed = max(10 * choice.misfit, 1e-6) if choice.misfit < 1e-5 else 1.5 * choice.misfit
+    return rival.misfit < allowed and rival.plain_misfit < max(10 * choice.plain_misfit, 1e-5)
 
 
 def is_second_order(choice: Choice) -> bool:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from rhs_learn._fit.choice import Choice
 from rhs_learn._fit.rows import NoisyRows
-from rhs_learn._fit.selection import Choice
 from rhs_learn._law.law import Equation, spans
 from rhs_learn._law.terms import Term
 from rhs_learn._law.text import expanded_terms
