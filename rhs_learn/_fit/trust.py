@@ -194,12 +194,11 @@ def is_second_order(choice: Choice) -> bool:
     """Whether the library explains the field's second derivative in time far better than its first."""
     rows, design = choice.selector.rows, choice.selector.rows.design
     linear = [term for term in choice.selector.terms if len(term.factors) == 1 or not term.order]
-    # In noisy data only the rows with the strongest signal carry a second derivative.
-    strong = (
-        np.ones(rows.rate.size, bool)
-        if design.signal is None
-        else design.signal >= np.quantile(design.signal, 0.85)
-    )
+    strong = np.ones(rows.rate.size, bool)
+    if design.signal is not None and design.rate_noise is not None:
+        # Under noise only slow modes with a strong signal carry a second derivative.
+        noise = design.rate_noise[rows.target.field]
+        strong = (design.signal >= np.quantile(design.signal, 0.85)) & (noise <= np.quantile(noise, 0.5))
     left = []
     for order in (1, 2):
         factor = triangle(design.matrix[strong][:, design.indices([*linear, Rate(rows.target.field, order)])])
