@@ -60,7 +60,7 @@ def integrate(terms, run):
         slopes = {order: box.derivative(u, order) if order else 1 for order in {one[2] for one in products}}
         return sum((value * u**power * slopes[order] for value, power, order in products), 0 * u)
 
-    return solve(box, symbol, rest, run.u.values[0], run.time.values, substeps=4)
+    return solve(box, symbol, rest, run.u.values[0], run.time.values, substeps=8)
 
 
 def _states(runs):
