@@ -109,4 +109,4 @@ def test_everything_runs_in_one_process_without_dask(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     assert "u*u_x u_xx (3, 2, 48)" in result.stdout
-    assert "rhs-learn[dask]" in result.stdout
+    assert "dask[array,distributed]" in result.stdout
