@@ -11,7 +11,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots import open_snapshots, time_numbers
-from rhs_learn._snapshots.names import MARK
+from rhs_learn._snapshots.names import CONSTANT, DROPPED, MARK
 from rhs_learn._snapshots.options import Options, flag, listed
 from rhs_learn._snapshots.sources import read_sources
 
@@ -159,7 +159,7 @@ def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dat
     opened = [open_snapshots(source, **own) for source, own in zip(sources, each, strict=True)]
     for side, other in ((0, 1), (1, 0)):
         # The reader sets aside a field that never changes, but here it is as much a result as any other.
-        idle = _notes(opened[side], "never change")
+        idle = _notes(opened[side], CONSTANT)
         lost = [
             n for n in opened[other] if n not in opened[side].data_vars and any(repr(n) in x for x in idle)
         ]
@@ -246,7 +246,7 @@ def _match_times(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tupl
             ours = ours.isel(time=reverse)
         return ours, theirs
     # The reader drops snapshots that are all NaN. In a prediction they are a failure, not a shorter run.
-    if _notes(ours, "all NaN") - _notes(theirs, "all NaN"):
+    if _notes(ours, DROPPED) - _notes(theirs, DROPPED):
         raise _mismatch(
             ours,
             theirs,

@@ -50,6 +50,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 def _plain_warnings() -> Iterator[None]:
     """Hold warnings back, so that each appears once, clear of the progress bar and below the report."""
     with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and no concern of the user's
         warnings.simplefilter("always", TrustWarning)
         try:
             yield

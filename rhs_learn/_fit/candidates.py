@@ -61,7 +61,7 @@ class Candidate:
             )
         short = 3.6 + 2 * self.dimensions
         return all(
-            choice.cost < short
+            (choice.cost < short or (choice.prior is not None and len(choice.parts) <= 2 + self.dimensions))
             and choice.squares < 1.1 * choice.residual.size + 3 * choice.residual.size**0.5
             for choice in self.choices.values()
         )

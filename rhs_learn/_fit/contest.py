@@ -14,7 +14,7 @@ from rhs_learn._fit.proposer import Proposer
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.sampling import MANY_RUNS, Split
 from rhs_learn._fit.survey import TOO_COARSE, Survey
-from rhs_learn._fit.trust import is_second_order
+from rhs_learn._fit.trust import ill_posed, is_second_order
 from rhs_learn._fit.validation import Verdict, Window, load_windows, validate
 from rhs_learn._fit.wall_search import WallFit, fit_walls
 from rhs_learn._grid.requests import Requests
@@ -36,6 +36,7 @@ class Trial:
     candidate: Candidate | None
     walls: WallFit
     verdict: Verdict | None
+    ill_posed: bool
 
     @property
     def error(self) -> float:
@@ -77,6 +78,10 @@ class Contest:
     def shortest(self) -> Candidate:
         return shortlisted(self.sparse)[0]
 
+    def ill_posed(self, law: Law) -> list[str]:
+        assert self.proposer is not None
+        return ill_posed(law, self.proposer.segments[0], max(float(np.ptp(run.times)) for run in self.runs))
+
     def run(self) -> None:
         proposer = self.proposer
         if proposer:
@@ -99,6 +104,7 @@ class Contest:
         local = [trial for trial in equal if trial.candidate]
         if not local:
             return min(equal, key=lambda trial: trial.error)
+        local = [trial for trial in local if not trial.ill_posed] or local
         judge = strictest([trial.candidate for trial in local if trial.candidate])
 
         def score(trial: Trial) -> float:
@@ -173,7 +179,7 @@ class Contest:
             if any(_same_law(law, trial.law) for trial in self.trials):
                 continue
             self._integrate(law, candidate, walls, float(np.clip(1e-2 * candidate.misfit, 1e-8, 1e-6)))
-            if not np.isfinite(self.trials[-1].error) and self.proposer:
+            if self.proposer and (self.trials[-1].ill_posed or not np.isfinite(self.trials[-1].error)):
                 for lower in self.proposer.lowered(candidate):
                     self._integrate(lower.law, lower, walls, 1e-6)
             if self.trials[-1].error < _NEGLIGIBLE_ERROR and self.windows and law.closed_form:
@@ -199,7 +205,9 @@ class Contest:
             return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
 
         verdict = validate(system, self.windows, self.survey, tolerance) if self.windows else None
-        self.trials.append(Trial(law, candidate, walls, verdict))
+        self.trials.append(
+            Trial(law, candidate, walls, verdict, isinstance(law, Law) and bool(self.ill_posed(law)))
+        )
 
     def _settled(self) -> bool:
         best = self.winner()

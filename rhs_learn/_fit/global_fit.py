@@ -14,6 +14,7 @@ from rhs_learn._fit.sampling import Stretch
 from rhs_learn._fit.segments import noise_levels
 from rhs_learn._fit.survey import Survey
 from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.quantities import spline_degree
 from rhs_learn._operator import candidate_maps, fit_map
 
 MAX_STATE = 4096
@@ -83,7 +84,7 @@ def _pairs(
         chosen = spread_evenly(run.length, max(2, int(share * run.length + 1e-9)))
         for name in survey.fields:
             if rate_name(name) not in values:
-                spline = make_interp_spline(run.times, values[name], k=min(7, run.length - 1))
+                spline = make_interp_spline(run.times, values[name], k=spline_degree(run.length, 7))
                 values[rate_name(name)] = spline(run.times, nu=1)
         for stack, names in (states, survey.fields), (rates, map(rate_name, survey.fields)):
             stack.append(np.hstack([values[name][chosen].reshape(chosen.size, -1) for name in names]))

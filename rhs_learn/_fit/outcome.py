@@ -93,13 +93,13 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
         final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
     # A learned function hides an ambiguity that the short equation behind it shows.
     short = contest.shortest()
-    segment, duration = proposer.segments[0], max(float(np.ptp(run.times)) for run in runs)
+    segment = proposer.segments[0]
     final.causes = [
         *trust.unexplained(candidate, not winner.within(0.2)),
         *trust.memorised(candidate, axes, len(runs)),
         *trust.mere_translation(candidate, contest.sparse),
         *trust.untested_axes(segment, survey),
-        *trust.ill_posed(law, segment, duration),
+        *contest.ill_posed(law),
         *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),
     ]
     return final

@@ -201,7 +201,7 @@ class Proposer:
         selectors = self._selectors(terms, every, scheme, candidate, wanted)
         stepping = {name: choice.columns[len(choice.parts) :] for name, choice in choices.items()}
         fits = {
-            name: one.fit([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()
+            name: one.pruned([*kept[name], *wanted[name], *stepping[name]]) for name, one in selectors.items()
         }
         return self._candidate(fits, scheme)
 

@@ -81,6 +81,15 @@ class Selector:
         self._factorise()
         return current
 
+    def pruned(self, columns: Sequence[Column]) -> Choice:
+        """The fit of `columns`, less the terms that the blocks among them make needless."""
+        best = self.regularised(columns)[0]
+        for term in [column for column in columns if isinstance(column, Term)] if best.prior else ():
+            shorter = self.fit([column for column in best.columns if column != term], best.prior)
+            if shorter.score() < self.fit(best.columns, best.prior).score():
+                best = shorter
+        return best
+
     def tuned(self, blocks: Sequence[Block]) -> Choice:
         """`choose`, under the likeliest prior."""
         return self.regularised(self.choose(blocks).columns)[0]

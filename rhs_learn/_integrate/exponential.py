@@ -45,7 +45,7 @@ class Exponential(OdeSolver):
         self._forward, self._backward = modes.forward, modes.backward
         self._span = t_bound - t0
         # Steps are span / sqrt(2)**level, so that their costly coefficients can be reused.
-        self._level = 14
+        self._level = round(-0.6 * np.log2(rtol))
         self._coefficients: dict[float, tuple[np.ndarray, ...]] = {}
         self._spectrum = self._forward(self.y)
         self._starts: list[tuple[float, np.ndarray, np.ndarray]] = []

@@ -36,3 +36,12 @@ def polynomial_sums(
             total = out[table[term, 0], start:]
             for i in range(count):
                 total[i] += product[i]
+
+
+@kernel
+def all_finite(values: np.ndarray) -> bool:
+    """`np.isfinite(values).all()` for a flat array, without the temporary."""
+    finite = 0
+    for value in values:
+        finite += abs(value) < np.inf
+    return finite == values.size

@@ -37,10 +37,15 @@ def given_values(variable: xr.DataArray, dims: Sequence[str]) -> np.ndarray:
     return np.asarray(variable.variable.set_dims(tuple(dims)).values, float)
 
 
+def spline_degree(points: int, most: int) -> int:
+    """The highest odd degree that so many points allow; older SciPy interpolates with no even one."""
+    return min(most, points - 1 - points % 2)
+
+
 def in_time(times: np.ndarray, values: np.ndarray) -> Given:
     """Snapshots (times or 1, ...) of a given quantity, as a smooth function of time if they vary."""
     return (
         values[0]
         if len(values) == 1
-        else make_interp_spline(times, values, k=min(5, len(values) - 1), check_finite=False)
+        else make_interp_spline(times, values, k=spline_degree(len(values), 5), check_finite=False)
     )

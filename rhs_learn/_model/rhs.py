@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 
 from rhs_learn._errors import DataError, IntegrationError
 from rhs_learn._integrate.choice import System
+from rhs_learn._kernels.polynomial import all_finite
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout, read_state
 
@@ -35,7 +35,7 @@ class RightHandSide:
 
     def __call__(self, t: float, y: np.ndarray) -> np.ndarray:
         """The rate, shaped like `y`: (n,), or (n, k) for solvers called with ``vectorized=True``."""
-        if np.ndim(y) == 2:
+        if getattr(y, "ndim", 1) == 2:
             return np.column_stack([self(t, column) for column in y.T])
         return self._system.rate(t, self._checked(t, y))
 
@@ -81,7 +81,7 @@ class RightHandSide:
         if y.shape != self._shape:
             raise self._wrong_shape(y)
         # Given NaN, some of SciPy's solvers shrink their step for ever.
-        if not math.isfinite(y.sum()):
+        if not all_finite(y):
             nothing = self._layout.unpack(np.zeros((0, y.size)), ("time",))
             message = (
                 f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for "

@@ -10,6 +10,10 @@ from typing import Any
 MARK = "snapshot_axis"  # "time" or "space"
 FIELDS = "snapshot_fields"  # on the time: the names of the fields, one a line
 GAPS = "absent_snapshots"  # on the time: some runs lack some of these times
+
+# Phrases in the notes, by which a comparison learns what reading left out.
+DROPPED = "all NaN"
+CONSTANT = "never change"
 POINTS = "domain_points"  # on a space axis: the length at which "periodic" and "cell_centred" hold
 
 DECLARED = 4  # the least `time_rank` of a variable whose type or attributes say that it is a time

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots.names import CONSTANT
 from rhs_learn._snapshots.options import listed
 from rhs_learn._snapshots.run import CANDIDATE, Run, probes
 
@@ -67,7 +68,7 @@ def without_constant_fields(runs: Sequence[Run], named: bool) -> list[Run]:
             extras[name] = run.fields[name][0]
             extras[name].attrs = extras[name].attrs | {"role": CANDIDATE}
         fields = {name: variable for name, variable in run.fields.items() if name not in constant}
-        note = f"Not among the fields, since they never change: {listed(constant)}."
+        note = f"Not among the fields, since they {CONSTANT}: {listed(constant)}."
         result.append(replace(run, fields=fields, extras=extras).noting(note))
     return result
 

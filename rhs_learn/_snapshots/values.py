@@ -13,6 +13,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots.names import DROPPED
 from rhs_learn._snapshots.options import flag, listed
 from rhs_learn._snapshots.raw import NoSnapshots
 from rhs_learn._snapshots.run import Run, blocks, probe_rows, probes
@@ -38,13 +39,14 @@ def without_unwritten(run: Run, named: bool) -> Run:
         run = run.select(slice(written))
         if not (run.own and run.gaps):
             run = run.noting(
-                f"{run.label}: dropped the last {count - written} of {count} records, as unwritten or NaN."
+                f"{run.label}: dropped the last {count - written} of {count} records, as half written "
+                f"or {DROPPED}."
             )
     if not run.gaps:
         return run
     absent = np.logical_and.reduce([_all_missing(variable) for variable in run.fields.values()])
     if absent.any() and not run.own:
-        run = run.noting("Snapshots that are all NaN are taken as absent from their run.")
+        run = run.noting(f"Snapshots that are {DROPPED} are taken as absent from their run.")
     return run.select(np.flatnonzero(~absent)) if absent.any() else run
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rhs_learn._kernels.polynomial import polynomial_sums
+from rhs_learn._kernels.polynomial import all_finite, polynomial_sums
 
 
 @pytest.mark.parametrize("points", [1, 511, 512, 513, 1500])
@@ -16,3 +16,11 @@ def test_the_kernel_matches_numpy(points, terms):
     out = np.full((3, points), np.nan)
     polynomial_sums(channels, table, coefficients, out)
     np.testing.assert_allclose(out, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("value", [1e308, np.inf, -np.inf, np.nan])
+@pytest.mark.parametrize("place", [0, 17, 99])
+def test_the_check_for_finite_values_matches_numpy(value, place):
+    values = np.ones(100)
+    values[place] = value
+    assert all_finite(values) == np.isfinite(values).all()
