@@ -13,7 +13,7 @@ from rhs_learn._fit import report, trust
 from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit, widest
-from rhs_learn._fit.uncertainty import intervals, scatter
+from rhs_learn._fit.uncertainty import correlation_factors, intervals, scatter
 from rhs_learn._law.law import Law, Part, spans
 from rhs_learn._law.terms import Symbol, Term, reciprocal
 from rhs_learn._model.global_law import GlobalLaw
@@ -88,8 +88,11 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
         fitted.thinned,
         fitted.ranges,
     )
+    widening = correlation_factors(candidate, proposer.segments, seed)
     for name, choice in candidate.choices.items():
-        final.scatter[name] = scatter(choice, fitted.triangles[name], fitted.coefficients[name])
+        final.scatter[name] = scatter(
+            choice, fitted.triangles[name], fitted.coefficients[name], widening[name]
+        )
         final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
     # A learned function hides an ambiguity that the short equation behind it shows.
     short = contest.shortest()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 from scipy import linalg
@@ -24,11 +25,11 @@ _AFFINE = 1e-8  # the constant and linear parts are all but free
 
 @dataclass(frozen=True)
 class Prior:
-    """`gains` multiply the ridge of single blocks."""
+    """`own` holds, for single blocks, a factor on the ridge and a decay in place of the common one."""
 
     decay: float
     ridge: float
-    gains: Mapping[Block, float] = field(default_factory=dict)
+    own: Mapping[Block, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def for_search(cls, size: float, row_error: float) -> Prior:
@@ -45,7 +46,8 @@ class Prior:
                 sizes = np.linalg.norm(column.features.frequencies, axis=1)
                 highest = np.linalg.norm((full or {}).get(column, column).features.frequencies[-1])
                 typical = np.sqrt(np.mean(norms[span][: column.features.affine + 8] ** 2)) or 1.0
-                growth = self.ridge * self.gains.get(column, 1.0) * np.exp(self.decay * sizes / highest)
+                gain, decay = self.own.get(column, (1.0, self.decay))
+                growth = self.ridge * gain * np.exp(decay * sizes / highest)
                 penalty[span] = typical * np.concatenate([np.full(column.features.affine, _AFFINE), growth])
         return penalty
 
@@ -89,9 +91,13 @@ def likeliest_priors(
     # A block that is nearly linear should not be as free as a wiggly one beside it.
     blocks = [column for column in columns if isinstance(column, Block)]
     for block in blocks if len(blocks) > 1 else ():
-        for gain in (5.0, 25.0, 125.0):
-            trial = best_ridge(replace(found[0].prior, gains={**found[0].prior.gains, block: gain}))
-            if trial.surprise >= found[0].surprise:
-                break
-            found[0] = trial
+        common = found[0].prior
+        # Large draws can afford only the ridge to be varied.
+        decays = [
+            one for one in _DECAYS if common.decay <= one <= common.decay * (4 if len(rest) < 300 else 1)
+        ]
+        shapes = [
+            replace(common, own={**common.own, block: own}) for own in product((0.2, 1.0, 5.0, 25.0), decays)
+        ]
+        found[0] = min(map(best_ridge, shapes), key=lambda one: one.surprise)
     return [(one.prior, one.occam) for one in found]

@@ -217,8 +217,11 @@ class NoisyRows(Rows):
         )
 
     def reweight(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
-        variance, _ = self._variance(self._response[..., self.design.indices(columns)], coefficients)
-        self.weights = self._focus * variance**-0.5
+        self.weights = self._focus / self.deviations(columns, coefficients)
+
+    def deviations(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
+        """The standard deviation that the noise gives each row's residual under this equation."""
+        return np.sqrt(self._variance(self._response[..., self.design.indices(columns)], coefficients)[0])
 
     def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         chosen = self.design.indices(columns)
@@ -250,7 +253,7 @@ class NoisyRows(Rows):
 
     def amplification(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
         # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
-        variance, _ = self._variance(self._response[..., self.design.indices(columns)], coefficients)
+        variance = self.deviations(columns, coefficients) ** 2
         return 0.1 * float(self._focus**2 @ np.log(variance / self._rate_variance))
 
     def loss(self, squares: np.ndarray) -> np.ndarray:

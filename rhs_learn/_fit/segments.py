@@ -86,6 +86,12 @@ class Segment:
             self.values | self.smooth, {n: self.values[n] - u for n, u in self.smooth.items()}
         )
 
+    def with_more_noise(self, rng: np.random.Generator) -> tuple[Segment, Segment, float]:
+        """Likewise towards a fresh draw of the noise."""
+        assert self.smooth is not None and self.noise is not None
+        noise = {name: level * rng.standard_normal(level.shape) for name, level in self.noise.items()}
+        return self._nudged(self.values | self.smooth, noise)
+
     def towards_noise(self) -> tuple[Segment, Segment, float]:
         """Likewise for fresh noise on single snapshots, which shows how each term responds to noise."""
         assert self.smooth is not None and self.noise is not None

@@ -8,8 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from rhs_learn._fit.candidates import Candidate
 from rhs_learn._fit.choice import Choice
+from rhs_learn._fit.design import build_design
 from rhs_learn._fit.rows import NoisyRows
+from rhs_learn._fit.segments import Segment
 from rhs_learn._law.law import Equation, spans
 from rhs_learn._law.terms import Term
 from rhs_learn._law.text import expanded_terms
@@ -17,10 +20,55 @@ from rhs_learn._least_squares.triangular import triangle
 
 _RESAMPLES = 400
 _FINEST = 1e-8  # a bias below this leaves no trace in the residual
-_NOISE_ALLOWANCE = 1.2  # rows are weighted as if their noise were independent, which it is not quite
+_BLOCK_ALLOWANCE = 1.2  # stands in for `correlation_factors` where blocks make that too costly
+_NOISE_VALUES = 2**23  # drawn in all
 
 
-def scatter(choice: Choice, factor: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+def correlation_factors(
+    candidate: Candidate, segments: Sequence[Segment], seed: int
+) -> dict[str, np.ndarray]:
+    """Per field and coefficient, its spread under fresh draws of the noise over what the weights suggest.
+
+    Rows are weighted as if their noise were independent, which a nonlinear law makes it not quite.
+    """
+    law, choices = candidate.law, candidate.choices
+    if not candidate.noisy or not law.closed_form:
+        return {
+            name: np.full(one.coefficients.size, _BLOCK_ALLOWANCE if candidate.noisy else 1.0)
+            for name, one in choices.items()
+        }
+    columns = [
+        column for one in choices.values() for column in (*one.columns, *one.selector.rows.target.columns)
+    ]
+    rng = np.random.default_rng(seed)
+    draws = int(np.clip(_NOISE_VALUES // sum(np.prod(segment.shape) for segment in segments), 12, 64))
+    changes, base = [], None
+    for _ in range(draws):
+        quiet, moved, nudges = zip(*(segment.with_more_noise(rng) for segment in segments), strict=True)
+        base = base or build_design(quiet, columns, law.scheme, law.functions)
+        changes.append(
+            (build_design(moved, columns, law.scheme, law.functions).matrix - base.matrix) / nudges[0]
+        )
+    assert base is not None
+    factors = {}
+    for name, choice in choices.items():
+        rows = choice.selector.rows
+        assert isinstance(rows, NoisyRows)
+        slopes = rows.linearised(choice.columns, choice.coefficients)[:, :-1]
+        inverse = np.linalg.pinv(slopes / np.linalg.norm(slopes, axis=0))
+        residuals = [
+            rows.target.combine(base, one) - one[:, base.indices(choice.columns)] @ choice.coefficients
+            for one in changes
+        ]
+        steps = inverse @ (residuals / rows.deviations(choice.columns, choice.coefficients)).T
+        # The allowance is that of Student's t for so many draws.
+        factors[name] = (
+            np.sqrt(np.mean(steps**2, axis=1)) / np.linalg.norm(inverse, axis=1) * (1 + 1.3 / draws)
+        )
+    return factors
+
+
+def scatter(choice: Choice, factor: np.ndarray, coefficients: np.ndarray, widening: np.ndarray) -> np.ndarray:
     """A matrix S such that S S^T is the covariance of the equation's coefficients.
 
     `factor` is the triangle of all rows, linearised at the choice's own coefficients. Noise averages out
@@ -32,12 +80,14 @@ def scatter(choice: Choice, factor: np.ndarray, coefficients: np.ndarray) -> np.
         return np.zeros((0, 0))
     if isinstance(choice.selector.rows, NoisyRows):
         excess = max(1.0, choice.squares / choice.residual.size)
-        level = _NOISE_ALLOWANCE * np.sqrt(excess + max(0.0, excess - 1.3) * choice.residual.size / count)
+        level = np.sqrt(excess + max(0.0, excess - 1.3) * choice.residual.size / count)
     else:
         level = np.linalg.norm(factor @ np.append(coefficients - choice.coefficients, -1.0)) / np.sqrt(count)
     ridge = np.maximum(choice.penalty, 1e-12 * np.linalg.norm(factor[:, :-1], axis=0) + 1e-300)
     precision = triangle(np.vstack([factor[:, :-1], np.diag(ridge)]))
-    return level * solve_triangular(precision, np.eye(count))[: choice.equation().coefficients.size]
+    return (level * widening[:, None] * solve_triangular(precision, np.eye(count)))[
+        : choice.equation().coefficients.size
+    ]
 
 
 def intervals(
