@@ -13,7 +13,7 @@ from rhs_learn._law.law import Law, Part
 # Narrow stencils make cheap, sparse Jacobians. Noise hides the simulator's stencil, and then an accurate
 # one gives the least biased coefficients.
 _SCHEME_COSTS: dict[Scheme, float] = {2: 0.0, 4: 0.03, 6: 0.06, 8: 0.09, 16: 0.25, "spectral": 6.0}
-_NOISY_SCHEME_COSTS: dict[Scheme, float] = {2: 0.4, 4: 0.2, 6: 0.1, 8: 0.0, 16: 0.2, "spectral": 1.0}
+_NOISY_SCHEME_COSTS: dict[Scheme, float] = {2: 0.4, 4: 0.35, 6: 0.3, 8: 0.0, 16: 0.2, "spectral": 1.0}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from rhs_learn._fit.noise import denoise
 from rhs_learn._fit.runs import Run, rate_name, spread_evenly
-from rhs_learn._fit.sampling import Stretch
+from rhs_learn._fit.sampling import Stretch, whole_runs
 from rhs_learn._fit.segments import noise_levels
 from rhs_learn._fit.survey import Survey
 from rhs_learn._model.global_law import GlobalLaw
@@ -53,9 +53,8 @@ def refit_global(
     law: GlobalLaw, runs: Sequence[Run], survey: Survey, subsample: bool
 ) -> tuple[GlobalLaw, int]:
     """The same settings on all runs, and the number of snapshots that gave a pair."""
-    whole = [Stretch(index, 0, run.length) for index, run in enumerate(runs)]
     states, rates, groups = _pairs(
-        runs, whole, survey, MAX_PAIRS if subsample else sum(run.length for run in runs)
+        runs, whole_runs(runs), survey, MAX_PAIRS if subsample else sum(run.length for run in runs)
     )
     return GlobalLaw(fit_map(states, rates, groups=groups, **asdict(law.network.settings)), law.scale), len(
         states

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rhs_learn._fit import report, trust
 from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit, widest
+from rhs_learn._fit.sampling import sample_segments, whole_runs
 from rhs_learn._fit.uncertainty import correlation_factors, intervals, scatter
 from rhs_learn._law.law import Law, Part, spans
 from rhs_learn._law.terms import Symbol, Term, reciprocal
@@ -88,7 +90,8 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
         fitted.thinned,
         fitted.ranges,
     )
-    widening = correlation_factors(candidate, proposer.segments, seed)
+    unsplit = replace(split, training=whole_runs(runs))
+    widening = correlation_factors(candidate, partial(sample_segments, runs, unsplit, survey, seed), seed)
     for name, choice in candidate.choices.items():
         final.scatter[name] = scatter(
             choice, fitted.triangles[name], fitted.coefficients[name], widening[name]

@@ -48,6 +48,10 @@ class Split:
     width: int
 
 
+def whole_runs(runs: Sequence[Run]) -> list[Stretch]:
+    return [Stretch(index, 0, run.length) for index, run in enumerate(runs)]
+
+
 def split_runs(runs: Sequence[Run], survey: Survey) -> Split:
     longest = max(run.length for run in runs)
     modal = survey.noisy and not survey.masked and longest >= MIN_NOISY_SNAPSHOTS + 3

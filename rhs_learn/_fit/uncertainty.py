@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -25,11 +25,12 @@ _NOISE_VALUES = 2**23  # drawn in all
 
 
 def correlation_factors(
-    candidate: Candidate, segments: Sequence[Segment], seed: int
+    candidate: Candidate, whole: Callable[[], Sequence[Segment]], seed: int
 ) -> dict[str, np.ndarray]:
     """Per field and coefficient, its spread under fresh draws of the noise over what the weights suggest.
 
-    Rows are weighted as if their noise were independent, which a nonlinear law makes it not quite.
+    Rows are weighted as if their noise were independent, which a nonlinear law makes it not quite. `whole`
+    gives segments like those of the final fit.
     """
     law, choices = candidate.law, candidate.choices
     if not candidate.noisy or not law.closed_form:
@@ -40,7 +41,8 @@ def correlation_factors(
     columns = [
         column for one in choices.values() for column in (*one.columns, *one.selector.rows.target.columns)
     ]
-    rng = np.random.default_rng(seed)
+    segments, rng = whole(), np.random.default_rng(seed)
+    design = build_design(segments, columns, law.scheme, law.functions)
     draws = int(np.clip(_NOISE_VALUES // sum(np.prod(segment.shape) for segment in segments), 12, 64))
     changes, base = [], None
     for _ in range(draws):
@@ -52,8 +54,7 @@ def correlation_factors(
     assert base is not None
     factors = {}
     for name, choice in choices.items():
-        rows = choice.selector.rows
-        assert isinstance(rows, NoisyRows)
+        rows = NoisyRows(design, choice.selector.rows.target)
         slopes = rows.linearised(choice.columns, choice.coefficients)[:, :-1]
         inverse = np.linalg.pinv(slopes / np.linalg.norm(slopes, axis=0))
         residuals = [
