@@ -56,7 +56,7 @@ class Candidate:
     def explained(self) -> bool:
         """Whether the law is short, and leaves nothing in the training rows for a richer one to explain."""
         if not self.noisy:
-            return self.misfit < (1e-4 if self.stepped else 1e-5) and all(
+            return self.misfit < (5e-4 if self.stepped else 1e-5) and all(
                 choice.cost < 12 for choice in self.choices.values()
             )
         short = 3.6 + 2 * self.dimensions

@@ -60,7 +60,7 @@ class Selector:
             stepped = self._choose_beside([*fixed, self._stepping], best)
             plausible = abs(stepped.stepping or 0) < 1.05 * self._interval and self.shares(stepped)[-1] < 0.15
             if plausible and stepped.score() < best.score():
-                best = stepped
+                best = self.better(stepped, lambda: self._settled([*fixed, self._stepping], stepped))
         while best.negligible_misfit:
             shorter = [
                 self.fit([one for one in best.columns if one != old])
@@ -173,7 +173,7 @@ class Selector:
         starts = [search.climb(start), search.path(len(start) + 4)[0]]
         return min((self.fit(self._join(support, fixed)) for support in starts), key=Choice.score)
 
-    def _settled(self, fixed: Sequence[Block], best: Choice) -> Choice:
+    def _settled(self, fixed: Sequence[Column], best: Choice) -> Choice:
         """Alternate between the weights that suit the equation and the equation that suits the weights."""
         for _ in range(3):
             self.rows.settle(best.columns, best.coefficients, best.penalty)
