@@ -9,8 +9,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rhs_learn._errors import DataError
+from rhs_learn._fit.final import finish
 from rhs_learn._fit.global_fit import obstacle
-from rhs_learn._fit.outcome import finish, make_record
+from rhs_learn._fit.outcome import make_record
 from rhs_learn._fit.readings import Problem, decided_contest
 from rhs_learn._fit.runs import make_runs
 from rhs_learn._fit.survey import survey

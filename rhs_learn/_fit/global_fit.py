@@ -13,7 +13,7 @@ from rhs_learn._fit.runs import Run, rate_name, spread_evenly
 from rhs_learn._fit.sampling import Stretch, whole_runs
 from rhs_learn._fit.segments import noise_levels
 from rhs_learn._fit.survey import Survey
-from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.global_law import Family, GlobalLaw
 from rhs_learn._model.quantities import spline_degree
 from rhs_learn._operator import candidate_maps, fit_map
 
@@ -46,7 +46,8 @@ def global_candidates(
     maps = candidate_maps(states, rates, groups=groups, seed=seed, stronger=(1.0, 1e1, 1e2, 1e4, 1e6))
     # The most accurate few, and a spread of the rest: a stiffer fit often makes the steadier trajectory.
     chosen = maps[:5] + [maps[5:][index] for index in spread_evenly(len(maps[5:]), 5)]
-    return [GlobalLaw(one, _scale(runs, survey)) for one in chosen]
+    family = Family.of(states)
+    return [GlobalLaw(one, _scale(runs, survey), family) for one in chosen]
 
 
 def refit_global(
@@ -56,9 +57,8 @@ def refit_global(
     states, rates, groups = _pairs(
         runs, whole_runs(runs), survey, MAX_PAIRS if subsample else sum(run.length for run in runs)
     )
-    return GlobalLaw(fit_map(states, rates, groups=groups, **asdict(law.network.settings)), law.scale), len(
-        states
-    )
+    network = fit_map(states, rates, groups=groups, **asdict(law.network.settings))
+    return GlobalLaw(network, law.scale, Family.of(states)), len(states)
 
 
 def _scale(runs: Sequence[Run], survey: Survey) -> np.ndarray:

@@ -53,8 +53,8 @@ def whole_runs(runs: Sequence[Run]) -> list[Stretch]:
 
 
 def split_runs(runs: Sequence[Run], survey: Survey) -> Split:
-    longest = max(run.length for run in runs)
-    modal = survey.noisy and not survey.masked and longest >= MIN_NOISY_SNAPSHOTS + 3
+    typical = np.quantile([run.length for run in runs], 0.5, method="lower")
+    modal = bool(survey.noisy and not survey.masked and typical >= MIN_NOISY_SNAPSHOTS + 3)
     size = runs[0].grid.size
     most_steps = 20 if size <= 4096 else 6
     if len(runs) >= MANY_RUNS:

@@ -17,6 +17,7 @@ from rhs_learn._errors import DataError, TrustWarning
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._law.text import as_latex, as_text, expanded_terms
+from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.givens import find_givens
 from rhs_learn._model.global_law import GlobalLaw
@@ -178,7 +179,7 @@ class Model:
                 own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
             )
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
-            doubts += simulation.departures(self._record.law, results[-1])
+            doubts += departures(self._record.law, simulation, results[-1])
         warn_of(doubts)
         if not runs:
             return results[0]
@@ -206,7 +207,7 @@ class Model:
         """
         simulation = self._simulation(state, times, boundaries, parameters, forcing, None, None, _MAX_STEPS)
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
-        warn_of(self.warnings[:1] + simulation.departures(self._record.law, band))
+        warn_of(self.warnings[:1] + departures(self._record.law, simulation, band))
         return band
 
     def plot_coefficients(self, path: PathLike | None = None) -> Figure:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from rhs_learn._law.content import law_from_content, law_to_content
 from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Symbol
-from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.global_law import Family, GlobalLaw
 from rhs_learn._model.training import Training
 from rhs_learn._operator import BranchMap
 
@@ -32,7 +32,13 @@ class Record:
         if isinstance(self.law, Law):
             law = {"local": law_to_content(self.law, self._probe)}
         else:
-            law = {"global": {"network": self.law.network.to_content(), "scale": self.law.scale}}
+            law = {
+                "global": {
+                    "network": self.law.network.to_content(),
+                    "scale": self.law.scale,
+                    "family": asdict(self.law.family),
+                }
+            }
         return {
             "law": law,
             "training": self.training.to_content(),
@@ -49,7 +55,9 @@ class Record:
             law = law_from_content(content["law"]["local"], library, source)
         else:
             stored = content["law"]["global"]
-            law = GlobalLaw(BranchMap.from_content(stored["network"]), stored["scale"])
+            law = GlobalLaw(
+                BranchMap.from_content(stored["network"]), stored["scale"], Family(**stored["family"])
+            )
         return cls(
             law, Training.from_content(content["training"]), dict(content["report"]), dict(content["scatter"])
         )

@@ -1,4 +1,4 @@
-"""One integration of a law from a labelled state, and the checks on whether it stayed on known ground."""
+"""One integration of a law from a labelled state."""
 
 from __future__ import annotations
 
@@ -118,53 +118,3 @@ class Simulation:
             )
             raise IntegrationError(message, rollout.time, result)
         return result
-
-    def _broken_seams(self) -> list[str]:
-        grid, found = self.layout.grid, []
-        fields = self.layout.pack(self.layout.state).reshape(-1, *grid.shape)
-        for index, axis in enumerate(grid.axes):
-            lines = np.moveaxis(fields, index + 1, -1).reshape(len(fields), -1, axis.size)
-            steps, jumps = (
-                np.abs(np.diff(lines)).max(axis=(1, 2)),
-                np.abs(lines[..., 0] - lines[..., -1]).max(axis=1),
-            )
-            if axis.periodic and (jumps > 3 * steps + 1e-12 * np.abs(lines).max()).any():
-                found.append(
-                    f"The model takes {axis.name} as periodic, but the initial state jumps between its "
-                    "ends. If the domain has walls, give boundaries= (--boundary)."
-                )
-        return found
-
-    def departures(self, law: Law | GlobalLaw, result: xr.Dataset) -> list[str]:
-        """How the trajectory, its givens or its domain leave what the model was trained on."""
-        training = self.layout.training
-        extremes = dict(self.givens.extremes)
-        for name, parts in training.parts.items():
-            values = result[self.layout.names[name]].values
-            extremes |= {
-                part: (float(one.min()), float(one.max()))
-                for part, one in zip(parts, (values.real, values.imag), strict=False)
-            }
-            slope = f"{name}_{training.grid.names[0]}"
-            if slope in training.ranges:
-                slopes = result[self.layout.names[name]].differentiate(self.layout.dims[0])
-                extremes[slope] = (float(slopes.min()), float(slopes.max()))
-        read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
-        extremes |= {
-            axis.name: (axis.points[0], axis.points[-1])
-            for axis in self.layout.grid.axes
-            if axis.name in read
-        }
-        # An equation in closed form carries a little further than a learned function does.
-        share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
-        found = self._broken_seams()
-        for name, (low, high) in extremes.items():
-            least, most = training.ranges[name]
-            slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
-            if low < least - slack or high > most + slack:
-                found.append(
-                    f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
-                    f"({least:.4g} to {most:.4g}), where the law was never tested. Train on data that cover "
-                    "this range."
-                )
-        return found

@@ -136,3 +136,31 @@ def test_a_wrong_model_is_never_silent(periodic, error, law, options, every):
         warnings.simplefilter("ignore", rl.TrustWarning)
         model = rl.fit(train)
     assert model.warnings or error(model, test) < 0.03
+
+
+def test_a_global_model_warns_of_a_state_of_another_shape():
+    def run(sizes):
+        modes = np.arange(1, sizes.size + 1)
+        values = (sizes * np.exp(-0.3 * np.outer(TIMES, modes))) @ np.sin(np.outer(modes, X[::4]))
+        return xr.DataArray(values, {"time": TIMES, "x": X[::4]}, name="u")
+
+    rng = np.random.default_rng(0)
+    model = rl.fit([run(rng.normal(size=3)) for _ in range(12)], "global")
+    familiar = run(np.array([0.5, -0.4, 0.3]))
+    assert rl.compare(model.simulate(familiar[0], TIMES), familiar).attrs["relative_l2"] < 1e-5
+    with pytest.warns(rl.TrustWarning, match="another shape"):
+        model.simulate(run(np.array([0.5, 0, 0, 0, 0.2]))[0], TIMES[:3])
+
+
+def test_a_periodic_model_warns_of_a_state_that_is_not(clean):
+    with pytest.warns(rl.TrustWarning, match="jumps between its ends"):
+        rl.fit(clean).simulate(xr.DataArray(np.linspace(-0.5, 0.5, 64), {"x": X}, name="u"), [0, 0.01])
+
+
+def test_an_axis_along_which_nothing_varies(clean):
+    assert "do not vary along y" in str(causes(clean.expand_dims(y=np.arange(8.0))))
+
+
+def test_noise_in_proportion_to_the_field(clean):
+    noisy = clean * (1 + 0.03 * np.random.default_rng(0).normal(size=clean.u.shape))
+    assert rl.fit(noisy).terms["u"] == pytest.approx(TRUTH, rel=0.02)

@@ -1,0 +1,66 @@
+"""Whether an integration stayed on the ground that the training data cover."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._law.law import Law
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.layout import Layout
+from rhs_learn._model.simulation import Simulation
+
+
+def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset) -> list[str]:
+    """How the trajectory, its givens or its domain leave what the model was trained on."""
+    layout, givens, training = simulation.layout, simulation.givens, simulation.layout.training
+    extremes = dict(givens.extremes)
+    for name, parts in training.parts.items():
+        values = result[layout.names[name]].values
+        extremes |= {
+            part: (float(one.min()), float(one.max()))
+            for part, one in zip(parts, (values.real, values.imag), strict=False)
+        }
+        slope = f"{name}_{training.grid.names[0]}"
+        if slope in training.ranges:
+            slopes = result[layout.names[name]].differentiate(layout.dims[0])
+            extremes[slope] = (float(slopes.min()), float(slopes.max()))
+    read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
+    extremes |= {
+        axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in read
+    }
+    # An equation in closed form carries a little further than a learned function does.
+    share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
+    found = _broken_seams(layout)
+    if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
+        found.append(
+            "The initial state is of another shape than the training states, outside the range in which a "
+            "global model knows the law. Train on states like it, or fit with method='local'."
+        )
+    for name, (low, high) in extremes.items():
+        least, most = training.ranges[name]
+        slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
+        if low < least - slack or high > most + slack:
+            found.append(
+                f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
+                f"({least:.4g} to {most:.4g}), where the law was never tested. Train on data that cover "
+                "this range."
+            )
+    return found
+
+
+def _broken_seams(layout: Layout) -> list[str]:
+    grid, found = layout.grid, []
+    fields = layout.pack(layout.state).reshape(-1, *grid.shape)
+    for index, axis in enumerate(grid.axes):
+        lines = np.moveaxis(fields, index + 1, -1).reshape(len(fields), -1, axis.size)
+        steps, jumps = (
+            np.abs(np.diff(lines)).max(axis=(1, 2)),
+            np.abs(lines[..., 0] - lines[..., -1]).max(axis=1),
+        )
+        if axis.periodic and (jumps > 3 * steps + 1e-12 * np.abs(lines).max()).any():
+            found.append(
+                f"The model takes {axis.name} as periodic, but the initial state jumps between its "
+                "ends. If the domain has walls, give boundaries= (--boundary)."
+            )
+    return found
