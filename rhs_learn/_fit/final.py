@@ -98,6 +98,7 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
         *trust.unexplained(candidate, not winner.within(0.2)),
         *trust.memorised(candidate, axes, len(runs)),
         *trust.mere_translation(candidate, contest.sparse),
+        *trust.sparse_sweep(law, proposer.inventory.parameters),
         *trust.untested_axes(segment, survey),
         *contest.ill_posed(law),
         *trust.indistinct(short if short.explained and not law.closed_form else candidate, segment, survey),

@@ -191,6 +191,9 @@ def _draw(
     sizes = highest * ((np.arange(count) + rng.random(count)) / count) ** crowding
     # Neighbouring frequencies in quadrature span both parities whatever the draw.
     phases = rng.uniform(0, 2 * np.pi) + np.pi / 2 * np.arange(count) + rng.uniform(-0.4, 0.4, count)
+    # A few values of a parameter can pin down only slow variation between them.
+    slow = [min(1.0, (inventory.parameters.get(symbol.name, np.inf) - 1) / highest) for symbol in inputs]
+    directions *= slow
     if len(inputs) == 1:
         directions = np.abs(directions)
     low, high = np.array([inventory.ranges[symbol.text(inventory.axes)] for symbol in inputs]).T

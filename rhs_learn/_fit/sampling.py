@@ -54,7 +54,7 @@ def whole_runs(runs: Sequence[Run]) -> list[Stretch]:
 
 def split_runs(runs: Sequence[Run], survey: Survey) -> Split:
     typical = np.quantile([run.length for run in runs], 0.5, method="lower")
-    modal = bool(survey.noisy and not survey.masked and typical >= MIN_NOISY_SNAPSHOTS + 3)
+    modal = bool(survey.noisy and not survey.masked and typical >= MIN_NOISY_SNAPSHOTS + 1)
     size = runs[0].grid.size
     most_steps = 20 if size <= 4096 else 6
     if len(runs) >= MANY_RUNS:
@@ -109,7 +109,7 @@ def sample_segments(runs: Sequence[Run], split: Split, survey: Survey, seed: int
 
 def noisy_pieces(stretch: Stretch, size: int) -> list[Stretch]:
     """A stretch in consecutive pieces that are short enough to filter in memory."""
-    longest = int(np.clip(2 * _SAMPLE_POINTS // size, 2 * MIN_NOISY_SNAPSHOTS, 320))
+    longest = int(np.clip(2 * _SAMPLE_POINTS // size, 20, 320))
     edges = (
         np.linspace(stretch.start, stretch.stop, 1 + -(-stretch.length // longest))
         .round()

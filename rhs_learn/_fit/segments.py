@@ -22,7 +22,7 @@ from rhs_learn._fit.weak_form import (
 from rhs_learn._grid.derivatives import reach_on
 from rhs_learn._grid.grid import Grid
 
-MIN_NOISY_SNAPSHOTS = 10
+MIN_NOISY_SNAPSHOTS = 5
 _NUDGE = 1e-4  # the share of the noise by which terms are linearised
 _NOISE_SAMPLES = 48
 

@@ -92,6 +92,22 @@ def memorised(candidate: Candidate, axes: Sequence[str], runs: int) -> list[str]
     ]
 
 
+def sparse_sweep(law: Law, parameters: Mapping[str, int]) -> list[str]:
+    """Whether a learned function interpolates between too few values of a parameter."""
+    inputs = {
+        symbol.name
+        for one in law.equations.values()
+        for block, _ in one.blocks()
+        for symbol in block.features.inputs
+    }
+    return [
+        f"The law is a learned function of {name}, known at only {count} values, and nothing tests it "
+        "between them. Add runs at more values, or offer the form with library=."
+        for name, count in parameters.items()
+        if name in inputs and count < 8
+    ]
+
+
 def untested_axes(segment: Segment, survey: Survey) -> list[str]:
     values = segment.values | (segment.smooth or {})
     return [

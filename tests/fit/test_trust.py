@@ -164,3 +164,17 @@ def test_an_axis_along_which_nothing_varies(clean):
 def test_noise_in_proportion_to_the_field(clean):
     noisy = clean * (1 + 0.03 * np.random.default_rng(0).normal(size=clean.u.shape))
     assert rl.fit(noisy).terms["u"] == pytest.approx(TRUTH, rel=0.02)
+
+
+def test_a_short_noisy_run(clean, noisy):
+    assert rl.fit(noisy(clean.isel(time=slice(0, None, 8)), 0.01)).terms["u"] == pytest.approx(
+        TRUTH, rel=0.05
+    )
+
+
+def test_a_learned_function_of_a_parameter_with_few_values(periodic):
+    runs = [
+        periodic(lambda d, t, x, u, k=k: 0.1 * d(u, 2) + np.sin(k * u)).assign_coords(k=k)
+        for k in (2.0, 3.0, 4.0)
+    ]
+    assert "only 3 values" in str(causes(runs))
