@@ -14,7 +14,7 @@ from rhs_learn._fit.contest import Contest, Trial
 from rhs_learn._fit.global_fit import refit_global
 from rhs_learn._fit.refit import refit
 from rhs_learn._fit.sampling import MANY_RUNS, sample_segments, whole_runs
-from rhs_learn._fit.uncertainty import correlation_factors, intervals, scatter
+from rhs_learn._fit.uncertainty import correlation_factors, hidden_diffusion, intervals, scatter
 from rhs_learn._law.law import Law, Part, spans
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._model.global_law import GlobalLaw
@@ -33,6 +33,7 @@ class Final:
     scatter: dict[str, np.ndarray] = field(default_factory=dict)
     uncertainty: dict[str, Any] = field(default_factory=dict)
     causes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def finish(contest: Contest, subsample: bool, scheduler: Scheduler) -> Final:
@@ -91,6 +92,7 @@ def _finish_local(contest: Contest, winner: Trial, subsample: bool, scheduler: S
             choice, fitted.triangles[name], fitted.coefficients[name], widening[name]
         )
         final.uncertainty[name] = intervals(choice, law.equations[name], final.scatter[name], axes, seed)
+        final.notes += hidden_diffusion(choice, axes)
     # A learned function hides an ambiguity that the short equation behind it shows.
     short = contest.shortest()
     segment = proposer.segments[0]

@@ -18,7 +18,8 @@ _KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
 
 
 def make_record(contest: Contest, final: Final) -> Record:
-    winner, method, notes = contest.winner(), contest.method, [*contest.notes, *contest.winner().walls.notes]
+    winner, method = contest.winner(), contest.method
+    notes = [*contest.notes, *winner.walls.notes, *final.notes]
     runs, survey = contest.runs, contest.survey
     data = runs[0].data
     sources = list(dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in runs))

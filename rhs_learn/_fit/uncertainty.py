@@ -14,13 +14,13 @@ from rhs_learn._fit.design import build_design
 from rhs_learn._fit.rows import NoisyRows
 from rhs_learn._fit.segments import Segment
 from rhs_learn._law.law import Equation, spans
-from rhs_learn._law.terms import Term
+from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.text import expanded_terms
 from rhs_learn._least_squares.triangular import triangle
 
 _RESAMPLES = 400
 _FINEST = 1e-8  # a bias below this leaves no trace in the residual
-_BLOCK_ALLOWANCE = 1.2  # stands in for `correlation_factors` where blocks make that too costly
+_ALLOWANCE = 1.2  # stands in for `correlation_factors` where that is too costly
 _NOISE_VALUES = 2**23  # drawn in all
 
 
@@ -35,7 +35,7 @@ def correlation_factors(
     law, choices = candidate.law, candidate.choices
     if not candidate.noisy or not law.closed_form:
         return {
-            name: np.full(one.coefficients.size, _BLOCK_ALLOWANCE if candidate.noisy else 1.0)
+            name: np.full(one.coefficients.size, _ALLOWANCE if candidate.noisy else 1.0)
             for name, one in choices.items()
         }
     columns = [
@@ -109,6 +109,30 @@ def intervals(
         half = half and max(half, _FINEST * abs(value))
         found[term.text(axes)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
     return found
+
+
+def hidden_diffusion(choice: Choice, axes: Sequence[str]) -> list[str]:
+    """For an equation from noisy data that has no diffusion, how much of it the data would allow.
+
+    Diffusion is the term that noise most often hides: it acts on the shortest waves, which drown first.
+    """
+    rows, equation = choice.selector.rows, choice.equation()
+    if not isinstance(rows, NoisyRows) or choice.prior is not None:
+        return []
+    name, allowed = rows.target.field, []
+    for axis in range(len(axes)):
+        symbol = Symbol(name, tuple(2 * (index == axis) for index in range(len(axes))))
+        term = Term.of(symbol)
+        if term not in choice.selector.terms or any(
+            symbol in one.factors for one in expanded_terms(equation)
+        ):
+            continue
+        wider = choice.selector.fit([*choice.columns, term])
+        precision = abs(triangle(rows.linearised(wider.columns, wider.coefficients))[-2, -2])
+        if precision:
+            bound = max(wider.coefficients[-1], 0.0) + 1.96 * _ALLOWANCE / precision
+            allowed.append(f"{bound:.1e} {term.text(axes)}")
+    return [f"Noise could hide diffusion in {name}_t of up to about {' and '.join(allowed)}."] * bool(allowed)
 
 
 def _inclusion(choice: Choice, seed: int) -> dict[Term, float]:

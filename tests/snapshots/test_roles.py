@@ -72,7 +72,9 @@ def test_the_output_reads_back_the_same(crowded, save, select):
     with xr.open_dataset(path) as reopened:
         for source in (data, path, reopened):
             result = open_snapshots(source)
-            xr.testing.assert_equal(result, data)
+            # Older xarray opens the times as durations, in whole nanoseconds.
+            np.testing.assert_allclose(result.time, data.time, rtol=0, atol=1e-9 * (source is reopened))
+            xr.testing.assert_equal(result.drop_vars("time"), data.drop_vars("time"))
             assert roles(result) == roles(data)
             assert result.time.attrs["origin"] == "2000-01-01 00:00:00"
     xr.testing.assert_equal(open_snapshots(data.u).u, data.u)
