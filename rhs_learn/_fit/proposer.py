@@ -85,6 +85,9 @@ class Proposer:
         wanted = {
             name: [blocks[one] for one in selector.choose_blocks()] for name, selector in selectors.items()
         }
+        inputs = {symbol.name for one in wanted.values() for block in one for symbol in block.features.inputs}
+        if positional and inputs.isdisjoint(self.inventory.axes) and not pilot.reads(self.inventory.axes):
+            return []  # position helps neither the terms nor the blocks
         if pilot.noisy:
             schemes = [one.law.scheme for one in sparse[:2]]
         else:

@@ -221,6 +221,8 @@ class Selector:
         least = self._factor[-1, -1] ** 2 * self.rows.values.size / spare
         if isinstance(self.rows, NoisyRows):
             self.rows.set_unit(least)
+            # With more columns than rows nothing is left over, but the noise is still there.
+            least = max(least, self.rows.independent)
         self._search_prior = Prior.for_search(self.rows.size, np.sqrt(least / self.rows.independent))
 
     def _factor_of(self, columns: Sequence[Column]) -> np.ndarray:
