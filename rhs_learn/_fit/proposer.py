@@ -89,10 +89,15 @@ class Proposer:
         if positional and inputs.isdisjoint(self.inventory.axes) and not pilot.reads(self.inventory.axes):
             return []  # position helps neither the terms nor the blocks
         if pilot.noisy:
-            schemes = [one.law.scheme for one in sparse[:2]]
+            # Noise all but hides the scheme, so the second starts from the blocks that the first kept.
+            found = [self._with_blocks(terms, wanted, sparse[0].law.scheme, pilot)]
+            kept = {
+                name: [b for b in one if b in found[0].choices[name].parts] for name, one in wanted.items()
+            }
+            found += [self._with_blocks(terms, kept, one.law.scheme, pilot) for one in sparse[1:2]]
         else:
             schemes = [scheme for scheme in self.schemes if scheme in (2, 4, 8, self.schemes[-1])]
-        found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
+            found = [self._with_blocks(terms, wanted, scheme, pilot) for scheme in schemes]
         best = shortlisted(found)
         # Noise hides the tail of a series that a few polynomial terms begin; a block's prior continues it.
         series = pilot.noisy and any(

@@ -19,6 +19,7 @@ from rhs_learn._least_squares.triangular import triangle
 
 _MAX_BLOCKS = 5
 _WEAK_SHARE = 0.02
+_SMOOTH_DECAY = 48.0
 
 
 class Selector:
@@ -98,11 +99,18 @@ class Selector:
         """The blocks worth having: added one by one, past the last gain, then dropped and exchanged."""
         scores: dict[frozenset[Block], float] = {}
 
+        noisy = isinstance(self.rows, NoisyRows)
+        # Under noise a block pays for its flexibility, so one that is smooth may ask for less of it.
+        priors = [self._search_prior] + [replace(self._search_prior, decay=_SMOOTH_DECAY)] * noisy
+
+        def under(prior: Prior, blocks: Sequence[Block]) -> float:
+            search, occam = self._search(blocks, prior=prior)
+            return search.score(search.path()[0]) + (occam / self.rows.unit if noisy else 0.0)
+
         def score(blocks: Sequence[Block]) -> float:
             if frozenset(blocks) not in scores:
-                search, occam = self._search(blocks)
-                extra = occam / self.rows.unit if isinstance(self.rows, NoisyRows) else 0.0
-                scores[frozenset(blocks)] = search.score(search.path()[0]) + extra + sum(map(cost, blocks))
+                least = min(under(prior, blocks) for prior in priors)
+                scores[frozenset(blocks)] = least + sum(map(cost, blocks))
             return scores[frozenset(blocks)]
 
         def extended(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
@@ -171,7 +179,9 @@ class Selector:
         search = self._search(fixed, banned)[0]
         start = tuple(index for index in self._support(choice) if self.terms[index] not in banned)
         starts = [search.climb(start), search.path(len(start) + 4)[0]]
-        return min((self.fit(self._join(support, fixed)) for support in starts), key=Choice.score)
+        return min(
+            (self.fit(self._join(support, fixed), choice.prior) for support in starts), key=Choice.score
+        )
 
     def _settled(self, fixed: Sequence[Column], best: Choice) -> Choice:
         """Alternate between the weights that suit the equation and the equation that suits the weights."""
@@ -201,12 +211,14 @@ class Selector:
             starts += [one for length, one in by_length.items() if length <= len(supports[0]) + 1]
         return self.fit(self._join(search.climb_by(score, min(starts, key=score)), fixed))
 
-    def _search(self, fixed: Sequence[Column], banned: Sequence[Term] = ()) -> tuple[SubsetSearch, float]:
+    def _search(
+        self, fixed: Sequence[Column], banned: Sequence[Term] = (), prior: Prior | None = None
+    ) -> tuple[SubsetSearch, float]:
         """A search over the terms once `fixed` is projected out, and the Occam factor of `fixed`."""
         factor = self._factor_of([*fixed, *self.terms])
         norms = np.linalg.norm(factor[:, :-1], axis=0)
         count = sum(map(width, fixed))
-        penalty = self._search_prior.penalty(fixed, norms[:count], self.blocks)
+        penalty = (prior or self._search_prior).penalty(fixed, norms[:count], self.blocks)
         factor = triangle(np.vstack([factor, np.eye(count, factor.shape[1]) * penalty[:, None]]))
         cosines = penalty > 1e-7 * norms[:count]
         occam = 2 * float(np.log(np.abs(np.diag(factor)[:count][cosines]) / penalty[cosines]).sum())

@@ -84,11 +84,13 @@ def unexplained(candidate: Candidate, poor: bool) -> list[str]:
 
 def memorised(candidate: Candidate, axes: Sequence[str], runs: int) -> list[str]:
     """Whether dependence on position may only be imitating something else along the training runs."""
-    if runs >= 4 or not candidate.reads(axes) or candidate.left_over < 2e-3:
+    # Noise hides what a law leaves over, so there a long law is as suspect as a loose one.
+    long = candidate.noisy and any(len(one.parts) > 3 + 2 * len(axes) for one in candidate.choices.values())
+    if runs >= 4 or not candidate.reads(axes) or (candidate.left_over < 2e-3 and not long):
         return []
     return [
-        "The law varies with position but does not fit closely, so it may only imitate a missing field or "
-        "a non-local term along these runs. Add runs from other states."
+        "The law varies with position, and is long or does not fit closely, so it may only imitate a missing "
+        "field or a non-local term along these runs. Add runs from other states."
     ]
 
 
