@@ -103,6 +103,17 @@ def test_a_law_outside_the_library_is_learned_from_noisy_data(periodic, noisy, e
     assert error(model, periodic(law, **another_start(options))) < 3e-2
 
 
+def test_a_noisy_reaction_of_two_fields_is_learned(periodic, noisy, error):
+    def monod(d, t, x, s, b):
+        uptake = b * s / (0.5 + s)
+        return 0.05 * d(s, 2) - 0.3 * d(s) - uptake, 0.02 * d(b, 2) + 0.6 * uptake - 0.1 * b
+
+    options = {"end": 2, "mean": 1, "points": 96, "fields": "sb"}
+    model = rl.fit(noisy(periodic(monod, size=0.6, **options), 0.01))
+    assert model.method == "local"
+    assert error(model, periodic(monod, size=0.45, seed=1, **options)) < 1e-2
+
+
 def test_the_local_method_gives_learned_functions(clean, unseen, error):
     model = rl.fit(clean, method="local")
     assert (model.method, model.terms) == ("local", None)
