@@ -4,7 +4,8 @@
 
 Targets: a fit with fixed settings takes at most the plain time, and "auto" at most ten fixed Fourier fits.
 COD is the plain fit's own method, so its row has no target.
-The exit status is 1 if one is missed. Times are the least of several runs, in CPU seconds.
+The exit status is 1 if one is missed. Times are the least of several runs, in CPU seconds. Those would count
+waiting threads too, so with several threads set BENCHMARK_CLOCK=perf_counter.
 """
 
 import sys

@@ -18,6 +18,7 @@ from rhs_learn._fit.survey import survey
 from rhs_learn._fit.wishes import conserved_fields
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._law.functions import Library
+from rhs_learn._least_squares.blas import threads_for_lapack
 from rhs_learn._model.model import Model, warn_of
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._parallel import Scheduler, connected
@@ -91,7 +92,10 @@ def fit(
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
     tell = progress or (lambda stage, share: None)
     # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
-    with connected(scheduler) as client, threadpool_limits(None if method == "global" else 1, "blas"):
+    with (
+        connected(scheduler) as client,
+        threads_for_lapack() if method == "global" else threadpool_limits(1, "blas"),
+    ):
         tell("Reading", 0.0)
         datasets = open_runs(data, **reading)
         plain_runs = make_runs(datasets)

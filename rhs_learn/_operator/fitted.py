@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError, TrustWarning
+from rhs_learn._least_squares.blas import threads_for_lapack
 from rhs_learn._operator.arrays import Points, check_size
 from rhs_learn._operator.branch_map import BranchMap
 from rhs_learn._operator.search import fit_map
@@ -45,11 +46,12 @@ class FittedOperator:
         if scattered is not None and len(scattered) > 1:
             (fitted, trunk), shape = fit_unaligned(sensors, values, scattered, asked), None
         else:
-            fitted = fit_map(sensors, values, **asdict(asked))
-            if scattered is not None:
-                trunk = Trunk.through_points(scattered[0], values, asked.seed)
-            elif points is not None:
-                trunk = Trunk.through_grid(points.axes, values, asked.seed)
+            with threads_for_lapack():
+                fitted = fit_map(sensors, values, **asdict(asked))
+                if scattered is not None:
+                    trunk = Trunk.through_points(scattered[0], values, asked.seed)
+                elif points is not None:
+                    trunk = Trunk.through_grid(points.axes, values, asked.seed)
         level = fitted.mean if shape else values.mean()
         reach = _furthest(sensors, fitted.branch.centre), _furthest(values, level)
         return cls(fitted, trunk, len(inputs), inputs.shape[1:], shape, reach)
