@@ -15,7 +15,7 @@ from rhs_learn import DataError, open_snapshots
     [
         (b"", "empty"),
         (b"time,x,u\n0,0,1\n", "not a NetCDF"),
-        (gzip.compress(b"CDF"), "gzip"),
+        (gzip.compress(b"CDF", mtime=0), "gzip"),
         (b"CDF\x01\x00\x00", "damaged"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "damaged"),
         (b"PK\x03\x04" + bytes(99), "damaged"),
