@@ -20,6 +20,7 @@ from rhs_learn._least_squares.triangular import triangle
 _DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)  # e-foldings of the prior up to a draw's highest frequency
 SILENCING_RIDGE = 1e3  # leaves only the constant and linear parts
 _SEARCH_DECAY = 8.0
+SMOOTH_DECAY = 48.0  # the search's second try under noise
 _AFFINE = 1e-8  # the constant and linear parts are all but free
 
 

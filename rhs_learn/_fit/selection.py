@@ -10,7 +10,7 @@ import numpy as np
 from rhs_learn._fit.choice import NEGLIGIBLE_MISFIT, Choice
 from rhs_learn._fit.design import Column, Rate
 from rhs_learn._fit.library import cost
-from rhs_learn._fit.priors import SILENCING_RIDGE, Prior, likeliest_priors
+from rhs_learn._fit.priors import SILENCING_RIDGE, SMOOTH_DECAY, Prior, likeliest_priors
 from rhs_learn._fit.rows import NoisyRows, Rows, ridge_solve
 from rhs_learn._fit.subsets import SubsetSearch, Support
 from rhs_learn._law.law import Block, spans, width
@@ -19,7 +19,6 @@ from rhs_learn._least_squares.triangular import triangle
 
 _MAX_BLOCKS = 5
 _WEAK_SHARE = 0.02
-_SMOOTH_DECAY = 48.0
 
 
 class Selector:
@@ -98,10 +97,10 @@ class Selector:
     def choose_blocks(self) -> tuple[Block, ...]:
         """The blocks worth having: added one by one, past the last gain, then dropped and exchanged."""
         scores: dict[frozenset[Block], float] = {}
-
         noisy = isinstance(self.rows, NoisyRows)
-        # Under noise a block pays for its flexibility, so one that is smooth may ask for less of it.
-        priors = [self._search_prior] + [replace(self._search_prior, decay=_SMOOTH_DECAY)] * noisy
+        priors = [self._search_prior]
+        if noisy:  # a block then pays for its flexibility, so one that is smooth may ask for less of it
+            priors.append(replace(self._search_prior, decay=SMOOTH_DECAY))
 
         def under(prior: Prior, blocks: Sequence[Block]) -> float:
             search, occam = self._search(blocks, prior=prior)
