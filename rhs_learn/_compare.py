@@ -11,7 +11,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots import open_snapshots, time_numbers
-from rhs_learn._snapshots.names import CONSTANT, DROPPED, MARK
+from rhs_learn._snapshots.core.names import CONSTANT, DROPPED, MARK
 from rhs_learn._snapshots.options import Options, flag, listed
 from rhs_learn._snapshots.sources import read_sources
 

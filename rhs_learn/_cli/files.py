@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 def input_paths(patterns: Sequence[str]) -> list[Path]:
     """The files that the reader will open for `patterns`."""
-    from rhs_learn._snapshots.sources import _matching_paths
+    from rhs_learn._snapshots.sources import matching_paths
 
-    return [path for pattern in patterns for path in _matching_paths(pattern)]
+    return [path for pattern in patterns for path in matching_paths(pattern)]
 
 
 def check_output(path: PathLike, inputs: Sequence[PathLike] = ()) -> Path:

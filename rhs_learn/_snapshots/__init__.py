@@ -1,15 +1,23 @@
 """Reading simulation output into one standard form.
 
-A source passes through these stages: `sources` and `formats` open it without reading its values; `pieces`
-finds its time, runs, fields and axes; `joining` puts the parts of each run together; `roles` and `values`
-judge the runs as a whole; and `datasets` hands them over as xarray objects.
+`reading` holds the entry points. They check the `options`, and pass a source through these stages:
+
+1. `sources` lists the files, groups and Datasets in what the user gave.
+2. `formats` opens each file, as NetCDF, HDF5, MATLAB, NumPy or Zarr, and gives a `Raw`.
+3. `layouts` makes explicit what the writing program implies: BOUT++, Dedalus, py-pde or WRF.
+4. `interpreting` finds the time, runs, fields and axes, and gives a `Run` for each piece of a run.
+5. `joining` puts the pieces of each run together, and tells them from separate runs.
+6. `checks` judges the runs' values: what is unwritten, missing, constant or static.
+7. `output` hands the runs over as xarray Datasets, and describes them.
+
+`core` holds `Raw`, `Run` and the conventions that several stages share.
 """
 
-from rhs_learn._snapshots.describe import describe
+from rhs_learn._snapshots.checks.values import check_values
+from rhs_learn._snapshots.core.times import time_numbers
+from rhs_learn._snapshots.output.describe import describe
 from rhs_learn._snapshots.reading import open_runs, open_snapshots, open_state
 from rhs_learn._snapshots.sources import source_paths
-from rhs_learn._snapshots.times import time_numbers
-from rhs_learn._snapshots.values import check_values
 
 __all__ = [
     "check_values",

@@ -11,15 +11,17 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import joining, lazy, roles, values
-from rhs_learn._snapshots.bout import stitched
-from rhs_learn._snapshots.datasets import as_dataset, stacked
+from rhs_learn._snapshots.checks import roles, values
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.raw import SMALL_BYTES, NoSnapshots
+from rhs_learn._snapshots.core.run import Run
 from rhs_learn._snapshots.formats.stored import keeping_files_open
+from rhs_learn._snapshots.interpreting.pieces import read_pieces
+from rhs_learn._snapshots.joining import parts
+from rhs_learn._snapshots.joining.parameters import with_parameters
+from rhs_learn._snapshots.layouts import stitched
 from rhs_learn._snapshots.options import Options, parse_options
-from rhs_learn._snapshots.parameters import with_parameters
-from rhs_learn._snapshots.pieces import read_pieces
-from rhs_learn._snapshots.raw import SMALL_BYTES, NoSnapshots
-from rhs_learn._snapshots.run import Run
+from rhs_learn._snapshots.output.datasets import as_dataset, stacked
 from rhs_learn._snapshots.sources import read_sources
 
 Names = str | Sequence[str] | None
@@ -124,8 +126,8 @@ def open_state(source: Any, **options: Any) -> xr.Dataset:
     """
     parsed = parse_options(**options)
     with keeping_files_open():
-        pieces = roles.with_real_fields(joining.with_common_fields(_read_pieces(source, parsed, state=True)))
-        pieces = joining.on_one_clock(
+        pieces = roles.with_real_fields(parts.with_common_fields(_read_pieces(source, parsed, state=True)))
+        pieces = parts.on_one_clock(
             [piece.select(np.argsort(piece.times, kind="stable")) for piece in pieces]
         )
         first = min(pieces, key=lambda piece: piece.times[0])
@@ -138,10 +140,10 @@ def open_state(source: Any, **options: Any) -> xr.Dataset:
                 "Select it first, as in open_snapshots(source).isel(run=0, time=0)."
             )
         (first,) = with_parameters(roles.with_static_fields([first], lenient=True), parsed)
-        first = joining.trimmed(replace(first, trim=(first.trim[0], 0)))
+        first = parts.trimmed(replace(first, trim=(first.trim[0], 0)))
         dated = math.isfinite(first.times[0])
         if (np.diff(first.times) > 0).all():
-            first = joining.with_even_times(first)
+            first = parts.with_even_times(first)
         first = replace(first.select(slice(1)), times=first.times[:1] if dated else np.zeros(1))
         return as_dataset(values.checked(_in_memory(first))).isel(time=0, drop=not dated).compute()
 
@@ -170,13 +172,13 @@ def _read_pieces(source: Any, options: Options, state: bool = False) -> list[Run
 
 def _read_runs(source: Any, options: Options) -> list[Run]:
     pieces = [values.in_time_order(piece) for piece in _read_pieces(source, options)]
-    runs = joining.join(joining.on_one_clock(joining.with_common_fields(pieces)), options)
-    runs = [joining.trimmed(run) for run in runs]
+    runs = parts.join(parts.on_one_clock(parts.with_common_fields(pieces)), options)
+    runs = [parts.trimmed(run) for run in runs]
     if sum(v.nbytes for run in runs for v in (*run.fields.values(), *run.extras.values())) <= SMALL_BYTES:
         runs = [_in_memory(run) for run in runs]
     runs = roles.without_constant_fields(roles.with_real_fields(runs), bool(options.fields))
     runs = with_parameters(roles.with_static_fields(runs), options)
-    return [values.checked(joining.with_even_times(run)) for run in runs]
+    return [values.checked(parts.with_even_times(run)) for run in runs]
 
 
 def _in_memory(run: Run) -> Run:

@@ -14,13 +14,13 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import names
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.groups import Group
+from rhs_learn._snapshots.core.raw import Raw, check_lengths
 from rhs_learn._snapshots.formats import read_file
 from rhs_learn._snapshots.formats.classic import check_complete
-from rhs_learn._snapshots.formats.groups import Group
 from rhs_learn._snapshots.formats.netcdf import labelled_sources
 from rhs_learn._snapshots.options import Options
-from rhs_learn._snapshots.raw import Raw, check_lengths
 
 PATHS = "source_paths"  # a key of `encoding`, which unlike `attrs` is never written to a file
 FORMAT = "source_format"
@@ -62,7 +62,7 @@ def _flattened(source: Any) -> Iterator[Path | xr.Dataset | xr.DataArray | xr.Da
     if isinstance(source, xr.Dataset | xr.DataArray | xr.DataTree):
         yield source
     elif isinstance(source, str | os.PathLike):
-        yield from _matching_paths(os.fsdecode(source))
+        yield from matching_paths(os.fsdecode(source))
     elif (
         isinstance(source, Iterable)
         and not isinstance(source, np.ndarray | Mapping | bytes)
@@ -77,7 +77,8 @@ def _flattened(source: Any) -> Iterator[Path | xr.Dataset | xr.DataArray | xr.Da
         )
 
 
-def _matching_paths(text: str) -> list[Path]:
+def matching_paths(text: str) -> list[Path]:
+    """The file that `text` names, or those that it matches as a pattern, in natural order."""
     if re.match(r"(\[.*\])?[A-Za-z][\w+.:-]+://", text):
         raise DataError(f"{text}: only local files are read. Download it first, and give its path.")
     expanded = os.path.expanduser(text)  # noqa: PTH111 (Path.expanduser raises for an unknown user)

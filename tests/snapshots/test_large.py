@@ -10,7 +10,7 @@ import pytest
 
 from rhs_learn import DataError, open_snapshots
 from rhs_learn._snapshots import check_values, describe, open_runs
-from rhs_learn._snapshots.run import probe_rows
+from rhs_learn._snapshots.core.run import probe_rows
 
 
 def test_ten_gigabytes_open_in_little_memory(tmp_path):

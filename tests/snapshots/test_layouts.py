@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from rhs_learn import DataError, open_snapshots
-from rhs_learn._snapshots.uniform import made_uniform
+from rhs_learn._snapshots.core.coordinates import made_uniform
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(["time", "x", "y"])))

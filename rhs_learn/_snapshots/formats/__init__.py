@@ -1,4 +1,8 @@
-"""File formats, told apart by their first bytes."""
+"""File formats, told apart by their first bytes.
+
+A format is a module with a function from a path and the options to a list of `Raw`, and a case in `_read`.
+It names the dimensions, and where it can, leaves the values in the file.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhs_learn._errors import DataError
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.formats.archives import read_matlab, read_numpy
 from rhs_learn._snapshots.formats.hdf5 import read_hdf5
 from rhs_learn._snapshots.formats.netcdf import read_netcdf
 from rhs_learn._snapshots.formats.stored import damaged
 from rhs_learn._snapshots.formats.zarr_store import is_store, read_zarr
 from rhs_learn._snapshots.options import Options
-from rhs_learn._snapshots.raw import Raw
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block may come first, as in MATLAB's files

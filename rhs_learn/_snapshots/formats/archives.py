@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots.formats.groups import Group
+from rhs_learn._snapshots.core.groups import Group
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.formats.matlab_tags import check_tags
 from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
 from rhs_learn._snapshots.options import Options, listed
-from rhs_learn._snapshots.raw import Raw
 
 _MAX_VALUES = 2**28
 

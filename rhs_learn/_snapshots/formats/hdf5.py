@@ -1,4 +1,4 @@
-"""HDF5 files: plain arrays as in PDEBench, and the layouts of MATLAB, Dedalus and py-pde."""
+"""HDF5 files: plain arrays as in PDEBench, MATLAB's version 7.3, and those that `layouts` recognises."""
 
 from __future__ import annotations
 
@@ -12,16 +12,15 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.decoding import with_pairs_as_complex
-from rhs_learn._snapshots.formats.dedalus import read_dedalus
-from rhs_learn._snapshots.formats.groups import Group
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.decoding import with_pairs_as_complex
+from rhs_learn._snapshots.core.groups import Group, Hierarchy
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.formats.netcdf import labelled_sources, read_netcdf
-from rhs_learn._snapshots.formats.py_pde import read_py_pde
 from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_stored
 from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
+from rhs_learn._snapshots.layouts import HDF5_LAYOUTS, recognised
 from rhs_learn._snapshots.options import Options
-from rhs_learn._snapshots.raw import Raw
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
@@ -41,10 +40,9 @@ def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
     if matlab:
         groups = {name: _from_matlab(group) for name, group in tree.items()}
         return unlabelled_sources(groups, path.name, "MATLAB v7.3", options)
-    if "/tasks" in tree and "/scales" in tree:
-        return [read_dedalus(tree, scales, path.name, options)]
-    if "field_attributes" in tree["/"].attrs and {"data", "times"} <= set(tree["/"].variables):
-        return [read_py_pde(tree["/"], path.name)]
+    whole = Hierarchy(tree, scales, path.name)
+    if layout := recognised(HDF5_LAYOUTS, whole):
+        return [layout.read(whole, options)]
     if not options.dims and (labelled := _with_named_axes(tree, scales)) is not None:
         return labelled_sources(labelled, path.name, "HDF5", options)
     return unlabelled_sources(tree, path.name, "HDF5", options)

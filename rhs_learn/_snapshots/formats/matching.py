@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 
-from rhs_learn._snapshots import names
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.options import flag
-from rhs_learn._snapshots.raw import Raw
 
 _FEW_COMPONENTS = 6
 

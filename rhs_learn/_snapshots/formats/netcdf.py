@@ -13,13 +13,13 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._model_file import VERSION_ATTRIBUTE
-from rhs_learn._snapshots import names
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.groups import Group, Tree, choose_groups
+from rhs_learn._snapshots.core.lazy import Key, deferred
+from rhs_learn._snapshots.core.raw import Raw, check_lengths
 from rhs_learn._snapshots.formats.classic import check_complete
-from rhs_learn._snapshots.formats.groups import Group, Tree, choose_groups
 from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_outer, read_stored
-from rhs_learn._snapshots.lazy import Key, deferred
 from rhs_learn._snapshots.options import Options
-from rhs_learn._snapshots.raw import Raw, check_lengths
 
 
 def read_netcdf(path: Path, options: Options) -> list[Raw]:

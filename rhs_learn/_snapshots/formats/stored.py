@@ -13,7 +13,7 @@ import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots.lazy import Key
+from rhs_learn._snapshots.core.lazy import Key
 
 Opener = Callable[[Path], Any]
 

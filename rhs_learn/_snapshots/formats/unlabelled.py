@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from rhs_learn._snapshots import names
-from rhs_learn._snapshots.axes import along_one_axis
-from rhs_learn._snapshots.decoding import is_numeric
-from rhs_learn._snapshots.formats.groups import Group, Tree, choose_groups
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.coordinates import along_one_axis
+from rhs_learn._snapshots.core.decoding import is_numeric
+from rhs_learn._snapshots.core.groups import Group, Tree, choose_groups
+from rhs_learn._snapshots.core.raw import Raw, check_lengths
 from rhs_learn._snapshots.formats.matching import Shape, dims_like, matched_dims
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw, check_lengths
 
 _MAX_AXES = 7
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.formats.groups import Group
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.groups import Group
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.formats.netcdf import labelled_sources
 from rhs_learn._snapshots.formats.stored import damaged, read_outer
 from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
 from rhs_learn._snapshots.options import Options
-from rhs_learn._snapshots.raw import Raw
 
 
 def is_store(path: Path) -> bool:

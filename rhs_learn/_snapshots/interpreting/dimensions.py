@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import xarray as xr
 
-from rhs_learn._snapshots import names
-from rhs_learn._snapshots.decoding import is_numeric
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.decoding import is_numeric
+from rhs_learn._snapshots.core.raw import MAX_RUNS, Raw
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
-from rhs_learn._snapshots.raw import MAX_RUNS, Raw
 
 _SHORTEST_AXIS = 8  # an unknown dimension with fewer points, beside a known axis, is taken to list runs
 

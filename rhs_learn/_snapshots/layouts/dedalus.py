@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots.formats.groups import Tree
+from rhs_learn._snapshots.core.coordinates import is_uniform
+from rhs_learn._snapshots.core.groups import Hierarchy, Tree
+from rhs_learn._snapshots.core.raw import Raw, check_lengths
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw, check_lengths
-from rhs_learn._snapshots.uniform import is_uniform
-
-Axes = Sequence[tuple[str, Sequence[str]]]  # for each axis, its label and the paths of its scales
 
 
-def read_dedalus(tree: Tree, scales: Mapping[str, Axes], label: str, options: Options) -> Raw:
+def is_dedalus(file: Hierarchy) -> bool:
+    """Whether the file has the two groups that a file handler writes."""
+    return "/tasks" in file.tree and "/scales" in file.tree
+
+
+def read_dedalus(file: Hierarchy, options: Options) -> Raw:
     """The tasks of a file handler, with vectors split into components."""
+    tree, scales, label = file.tree, file.scales, file.label
     times = tree["/scales"].variables.get("sim_time")
     if times is None or times.ndim != 1:
         raise DataError(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rhs_learn._snapshots.run import Run
+from rhs_learn._snapshots.core.run import Run
 
 _SAMPLE_POINTS = 2**14
 _ROUGHER = 4  # how much rougher than its surroundings a seam may be

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots.formats.groups import Group
-from rhs_learn._snapshots.raw import Raw, check_lengths
+from rhs_learn._snapshots.core.groups import Hierarchy
+from rhs_learn._snapshots.core.raw import Raw, check_lengths
+from rhs_learn._snapshots.options import Options
 
 _RANKS = {"ScalarField": 0, "VectorField": 1, "Tensor2Field": 2}
 _CURVED_AXES = {
@@ -22,8 +23,15 @@ _CURVED_AXES = {
 }
 
 
-def read_py_pde(root: Group, label: str) -> Raw:
+def is_py_pde(file: Hierarchy) -> bool:
+    """Whether the file has a storage's arrays and its description of the fields."""
+    root = file.tree["/"]
+    return "field_attributes" in root.attrs and {"data", "times"} <= set(root.variables)
+
+
+def read_py_pde(file: Hierarchy, options: Options) -> Raw:
     """The stored fields on their cell-centred grid."""
+    root, label = file.tree["/"], file.label
     stored, times = root.variables["data"], root.variables["times"]
     check_lengths(label, {"data": max(stored.shape), "times": times.size})
     state = _parsed(root.attrs["field_attributes"])

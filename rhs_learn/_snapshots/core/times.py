@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots.decoding import unfilled
+from rhs_learn._snapshots.core.decoding import unfilled
 
 _UNITS = {
     "nanoseconds": (1e-9, "ns|nanosec(ond)?s?"),

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy, names
+from rhs_learn._snapshots.core import lazy, names
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw
 
 _MAX_COMPONENTS = 64
 _COMPLEX_LABELS = (["re", "im"], ["Re", "Im"], ["real", "imag"], ["r", "i"])

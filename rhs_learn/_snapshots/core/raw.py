@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import names
+from rhs_learn._snapshots.core import names
 
 MAX_POINTS = 2**24  # in one snapshot, and along any one dimension
 MAX_RUNS = 2**17

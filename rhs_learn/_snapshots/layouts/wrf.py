@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots.decoding import number
+from rhs_learn._snapshots.core.decoding import number
+from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.options import Options, flag
-from rhs_learn._snapshots.raw import Raw
 
 _SPACINGS = {"west_east": "DX", "south_north": "DY"}
 _LEVELS = {"bottom_top": "ZNU", "bottom_top_stag": "ZNW"}
@@ -25,7 +25,7 @@ def is_wrf(raw: Raw) -> bool:
     )
 
 
-def with_wrf_grid(raw: Raw, options: Options) -> Raw:
+def read_wrf(raw: Raw, options: Options) -> Raw:
     """The source with positions in metres on the map, and with eta levels if it holds them."""
     data = raw.data
     coordinates = {}

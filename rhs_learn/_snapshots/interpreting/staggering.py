@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy, names
-from rhs_learn._snapshots.decoding import as_float
-from rhs_learn._snapshots.raw import MAX_POINTS, Raw
+from rhs_learn._snapshots.core import lazy, names
+from rhs_learn._snapshots.core.decoding import as_float
+from rhs_learn._snapshots.core.raw import MAX_POINTS, Raw
 
 _FACE = re.compile(r".+(stag|faces?|edges?|nodes?|half|p1|[fuvwqlg]|_[fa]{3})", re.I)
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.decoding import number
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.decoding import number
+from rhs_learn._snapshots.core.raw import Raw, check_points
+from rhs_learn._snapshots.core.run import summary_label
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw, check_points
-from rhs_learn._snapshots.run import summary_label
 
 _GEOMETRY = re.compile(
     r"d[xyz]|g_?\d\d|G[123](_\d\d)?|J|Bxy|zShift|ShiftTorsion|IntShiftTorsion|[RZ]xy|hthe|psixy"
@@ -114,7 +114,7 @@ def _stitch(tiles: Sequence[Raw]) -> Raw:
     )
 
 
-def with_bout_grid(raw: Raw, options: Options) -> Raw:
+def read_bout(raw: Raw, options: Options) -> Raw:
     """The source with the coordinates and guard cells that its variables describe."""
     data = raw.data
     guards = {dim: (_guards(raw, dim),) * 2 for dim in "xyz" if dim in data.dims}

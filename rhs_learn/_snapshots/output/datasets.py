@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy, names
-from rhs_learn._snapshots.run import Run, summary_label
+from rhs_learn._snapshots.core import lazy, names
+from rhs_learn._snapshots.core.run import Run, summary_label
 from rhs_learn._snapshots.sources import FORMAT, PATHS
 
 

@@ -1,8 +1,8 @@
-"""Choosing the groups of a file that hold snapshots."""
+"""The groups of a file, and the choice of those that hold snapshots."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import names
+from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.options import Options, flag, listed
 
 
@@ -24,6 +24,18 @@ class Group:
 
 
 Tree = Mapping[str, Group]  # by absolute path; the root is "/"
+Scales = Sequence[
+    tuple[str, Sequence[str]]
+]  # for each axis of an array, its label and the paths of its scales
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """An HDF5 file whose arrays have no dimension names yet. `scales` is keyed by the arrays' paths."""
+
+    tree: Tree
+    scales: Mapping[str, Scales]
+    label: str
 
 
 def choose_groups(

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.raw import Raw
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.raw import Raw
 
 # What NetCDF returns for values never written. xarray masks it only where an attribute repeats it.
 _DEFAULT_FILL = 9.969209968386869e36

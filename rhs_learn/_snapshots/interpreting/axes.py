@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import names
-from rhs_learn._snapshots.decoding import number, unfilled, writable
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.coordinates import along_one_axis, made_uniform
+from rhs_learn._snapshots.core.decoding import number, unfilled, writable
+from rhs_learn._snapshots.core.raw import Raw, check_points
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
-from rhs_learn._snapshots.raw import Raw, check_points
-from rhs_learn._snapshots.uniform import made_uniform
 
 _POSITIONS = re.compile("r|radius|pos|positions?|coords?|coordinates?|grid|mesh|distance", re.I)
 
@@ -137,22 +137,6 @@ def _counts(coordinate: xr.Variable) -> bool:
     values = coordinate.values
     plain = coordinate.dtype.kind in "iu" and "units" not in coordinate.attrs
     return plain and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def along_one_axis(variable: xr.Variable, dim: Any) -> xr.Variable | None:
-    """The line of values along `dim`, if they are monotonic and the same at the far ends of other axes."""
-    others = [other for other in variable.dims if other != dim]
-    line = variable.isel(dict.fromkeys(others, 0))
-    values = line.values.astype(float)
-    steps = np.diff(values)
-    if not ((steps > 0).all() or (steps < 0).all()):
-        return None
-    for other in others:
-        for index in (variable.sizes[other] // 2, -1):
-            parallel = variable.isel(dict.fromkeys(others, 0) | {other: index}).values
-            if not np.abs(parallel - values).max() <= 1e-6 * np.ptp(values):
-                return None
-    return line
 
 
 def _no_coordinate(raw: Raw, missing: Sequence[str]) -> str:

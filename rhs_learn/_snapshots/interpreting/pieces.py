@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import layout, lazy, names, variables
-from rhs_learn._snapshots.axes import read_axes
-from rhs_learn._snapshots.bout import is_bout, with_bout_grid
-from rhs_learn._snapshots.clock import find_clock, read_clock
-from rhs_learn._snapshots.components import split_components
-from rhs_learn._snapshots.decoding import as_float, decoded, number, writable
+from rhs_learn._snapshots.core import lazy, names
+from rhs_learn._snapshots.core.decoding import as_float, decoded, number, writable
+from rhs_learn._snapshots.core.raw import NoSnapshots, Raw
+from rhs_learn._snapshots.core.run import Member, Run, probe_rows
+from rhs_learn._snapshots.interpreting import dimensions, variables
+from rhs_learn._snapshots.interpreting.axes import read_axes
+from rhs_learn._snapshots.interpreting.clock import find_clock, read_clock
+from rhs_learn._snapshots.interpreting.components import split_components
+from rhs_learn._snapshots.layouts import DATASET_LAYOUTS, recognised
 from rhs_learn._snapshots.options import Options, listed
-from rhs_learn._snapshots.raw import NoSnapshots, Raw
-from rhs_learn._snapshots.run import Member, Run, probe_rows
-from rhs_learn._snapshots.wrf import is_wrf, with_wrf_grid
 
 
 def read_pieces(raw: Raw, options: Options, load: bool, undated: float | None) -> list[Run]:
@@ -89,12 +89,10 @@ def _prepared(raw: Raw, options: Options) -> tuple[Raw, Options]:
     raw, options = replace(raw, data=decoded(raw)), replace(options, **raw.settled)
     if raw.marked:
         raw.notes[:0] = str(raw.data.attrs.get("notes", "")).splitlines()
-    elif is_bout(raw):
-        raw = with_bout_grid(raw, options)
-    elif is_wrf(raw):
-        raw = with_wrf_grid(raw, options)
-    raw = layout.with_plain_axes(raw, options)
-    layout.check_dimension_names(raw, options)
+    elif layout := recognised(DATASET_LAYOUTS, raw):
+        raw = layout.read(raw, options)
+    raw = dimensions.with_plain_axes(raw, options)
+    dimensions.check_dimension_names(raw, options)
     return split_components(raw, options)
 
 

@@ -1,10 +1,28 @@
-"""Recovering an evenly spaced coordinate from values that were stored with few digits."""
+"""Recovering a coordinate from a mesh that repeats it, and its even spacing from values with few digits."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+import xarray as xr
+
+
+def along_one_axis(variable: xr.Variable, dim: Any) -> xr.Variable | None:
+    """The line of values along `dim`, if they are monotonic and the same at the far ends of other axes."""
+    others = [other for other in variable.dims if other != dim]
+    line = variable.isel(dict.fromkeys(others, 0))
+    values = line.values.astype(float)
+    steps = np.diff(values)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return None
+    for other in others:
+        for index in (variable.sizes[other] // 2, -1):
+            parallel = variable.isel(dict.fromkeys(others, 0) | {other: index}).values
+            if not np.abs(parallel - values).max() <= 1e-6 * np.ptp(values):
+                return None
+    return line
 
 
 def is_uniform(values: np.ndarray) -> bool:

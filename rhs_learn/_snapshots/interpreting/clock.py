@@ -12,11 +12,11 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import names
-from rhs_learn._snapshots.decoding import number
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.decoding import number
+from rhs_learn._snapshots.core.raw import Raw
+from rhs_learn._snapshots.core.times import is_time_unit, read_times
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.raw import Raw
-from rhs_learn._snapshots.times import is_time_unit, read_times
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhs_learn._snapshots import lazy, seams
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.coordinates import is_single_precision, made_uniform
+from rhs_learn._snapshots.core.run import Run, summary_label
+from rhs_learn._snapshots.core.times import converted, first_instant
+from rhs_learn._snapshots.joining import seams
+from rhs_learn._snapshots.joining.parameters import differing_numbers
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.parameters import differing_numbers
-from rhs_learn._snapshots.run import Run, summary_label
-from rhs_learn._snapshots.times import converted, first_instant
-from rhs_learn._snapshots.uniform import is_single_precision, made_uniform
 
 
 def on_one_clock(pieces: Sequence[Run]) -> list[Run]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.run import probes, summary_label
+from rhs_learn._snapshots.checks.values import MASKED
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.coordinates import is_uniform
+from rhs_learn._snapshots.core.run import probes, summary_label
 from rhs_learn._snapshots.sources import FORMAT
-from rhs_learn._snapshots.uniform import is_uniform
-from rhs_learn._snapshots.values import MASKED
 
 
 def describe(runs: Sequence[xr.Dataset]) -> dict[str, Any]:

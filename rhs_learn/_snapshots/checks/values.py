@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.names import DROPPED
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.names import DROPPED
+from rhs_learn._snapshots.core.raw import NoSnapshots
+from rhs_learn._snapshots.core.run import Run, blocks, probe_rows, probes
 from rhs_learn._snapshots.options import flag, listed
-from rhs_learn._snapshots.raw import NoSnapshots
-from rhs_learn._snapshots.run import Run, blocks, probe_rows, probes
 
 MASKED = "masked_points"  # in a variable's encoding: how many of how many points are NaN at all times
 _SEARCH_VALUES = 2**28  # how far back the search for the last written record goes one record at a time

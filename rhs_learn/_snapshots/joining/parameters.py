@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import names
-from rhs_learn._snapshots.decoding import number
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.decoding import number
+from rhs_learn._snapshots.core.run import Run
 from rhs_learn._snapshots.options import Options, flag, listed
-from rhs_learn._snapshots.run import Run
 
 
 def _value(run: Run, name: str) -> float | int | None:

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from rhs_learn._snapshots import lazy
-from rhs_learn._snapshots.names import CONSTANT
+from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.names import CONSTANT
+from rhs_learn._snapshots.core.run import CANDIDATE, Run, probes
 from rhs_learn._snapshots.options import listed
-from rhs_learn._snapshots.run import CANDIDATE, Run, probes
 
 # Imaginary parts below this share of the real ones are what inverse FFTs leave behind over a long run.
 _ROUND_OFF = {"complex64": 1e-5, "complex128": 1e-7}

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._snapshots import lazy
+from rhs_learn._snapshots.core import lazy
 
 CANDIDATE = "candidate"  # the role of a variable that may yet turn out to be a static field
 _BLOCK_VALUES = 2**22

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from rhs_learn._snapshots import layout, names
-from rhs_learn._snapshots.clock import Clock
-from rhs_learn._snapshots.decoding import is_numeric
+from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.decoding import is_numeric
+from rhs_learn._snapshots.core.raw import Raw
+from rhs_learn._snapshots.core.run import CANDIDATE
+from rhs_learn._snapshots.interpreting import dimensions
+from rhs_learn._snapshots.interpreting.clock import Clock
+from rhs_learn._snapshots.interpreting.staggering import centred, centres_of_faces
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed
-from rhs_learn._snapshots.raw import Raw
-from rhs_learn._snapshots.run import CANDIDATE
-from rhs_learn._snapshots.staggering import centred, centres_of_faces
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def choose_fields(raw: Raw, options: Options, found: Mapping[str, xr.Variable], 
     """The candidates that vary in time and lie on the main grid, or can be moved to it."""
     data = raw.data
     found = _evolving(raw, options, found, clock)
-    runs = layout.find_runs(raw, options, found.values(), clock.dim)
+    runs = dimensions.find_runs(raw, options, found.values(), clock.dim)
 
     def space_of(variable: xr.Variable) -> frozenset[str]:
         return frozenset(
@@ -81,7 +82,7 @@ def choose_fields(raw: Raw, options: Options, found: Mapping[str, xr.Variable], 
 
     space = max(grids, key=merit)
     runs = [dim for dim in runs if any(dim in variable.dims for variable in grids[space].values())]
-    layout.check_run_count(raw, runs)
+    dimensions.check_run_count(raw, runs)
     fields = grids[space] if options.fields else _without_companions(raw, grids[space], runs)
     if staggered := [name for name in fields if fields[name].dims != found[name].dims]:
         raw.notes.append(

@@ -1,0 +1,1 @@
+"""Finding the time, runs, fields and axes of one source. `pieces` calls the other modules in turn."""
