@@ -2,41 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Annotated
 
 from rhs_learn._cli import flags
 from rhs_learn._cli.files import check_output, input_paths, report_written, write_netcdf
 from rhs_learn._cli.flags import option
+from rhs_learn._cli.simulation_flags import SimulationFlags
 from rhs_learn._cli.terminal import progress
-
-
-@dataclass(frozen=True)
-class SimulationFlags:
-    """The options of an integration."""
-
-    until: Annotated[float | None, option("The last time, in the file's unit.", metavar="TIME")] = None
-    snapshots: Annotated[int | None, option("This many evenly spaced times.", metavar="N")] = None
-    parameter: Annotated[
-        flags.Texts, option("A parameter's value, as in nu=0.1. Repeatable.", metavar="NAME=VALUE")
-    ] = None
-    boundary: flags.Boundary = None
-    integrator: Annotated[
-        str | None,
-        option(
-            "A method of solve_ivp, or exponential. By default, one that suits the stiffness.",
-            "--integrator",
-            "--method",
-            metavar="NAME",
-        ),
-    ] = None
-    tolerance: Annotated[float | None, option("The relative error per step.", metavar="ERROR")] = None
-    max_steps: Annotated[
-        int | None, option("Steps allowed beyond those that stability needs.", metavar="N")
-    ] = None
-    members: Annotated[int | None, option("Add a 95 % band from this many laws.", metavar="N")] = None
-    seed: Annotated[int | None, option("Fixes the band's laws. By default 0.", metavar="N")] = None
-    scheduler: flags.Scheduler = None
 
 
 def simulate(

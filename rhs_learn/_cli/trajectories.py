@@ -7,19 +7,17 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rhs_learn._cli import flags
+from rhs_learn._cli.simulation_flags import SimulationFlags
 from rhs_learn._cli.terminal import Tell
 from rhs_learn._errors import DataError, IntegrationError
 from rhs_learn._model import Model
 from rhs_learn._snapshots import open_snapshots, open_state
-
-if TYPE_CHECKING:
-    from rhs_learn._cli.simulate import SimulationFlags
 
 _SNAPSHOTS = 101  # where the file has only one, and so no interval to keep
 _MAX_VALUES = 500_000_000
