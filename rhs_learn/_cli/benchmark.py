@@ -71,5 +71,6 @@ def _text(rows: Sequence[Mapping[str, Any]]) -> str:
     return (
         f"{columns(table)}\n\nMeasured on the test samples, for {seeds}.\n"
         "'off grid' is the MSE between the training points, and 'DeepONet' the MSE of the paper's best.\n"
-        f"Published by {rows[0]['published']['source']}; beside 'auto', for their better branch."
+        f"Published by {rows[0]['published']['source']}; beside 'auto', for their better branch.\n"
+        "The paper has no polynomial branch: only the jl and fourier rows compare like for like."
     )
