@@ -45,6 +45,14 @@ def isolated_fit(data, method="auto", **options):
     return model, seconds, peak
 
 
+def peak_memory():
+    """The most that this process has held, in GB."""
+    if sys.platform == "linux":
+        # Here `ru_maxrss` would start from the parent's peak.
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024e-9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1e-9
+
+
 def warm_kernels():
     """Compile the kernels or load them, so that no row pays for the compiler."""
     # Imported here, or it would count towards the memory of every peer's process.
@@ -62,8 +70,4 @@ def require(package):
 
 def _with_peak(function, arguments, options):
     warnings.simplefilter("ignore", rl.TrustWarning)
-    result = function(*arguments, **options)
-    if sys.platform == "linux":
-        # Here `ru_maxrss` would start from the parent's peak.
-        return result, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024e-9
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1e-9
+    return function(*arguments, **options), peak_memory()

@@ -94,7 +94,7 @@ def tables(options):
         "noise-coverage",
         ["Equation", "Noise", "Right terms", "Coefficients in their interval", "Values in the band"],
         {
-            (name, number(100 * noise, "%")): partial(coverage_row, name, noise, options.draws)
+            (name, number(100 * noise, "%")): partial(coverage_row, name, noise, options.draws or 100)
             for name, noise in COVERAGE_CASES
         },
     )

@@ -56,7 +56,7 @@ def integrate(terms, run):
         else:
             products.append((value, power, order))
 
-    def rest(u):
+    def rest(_, u):
         slopes = {order: box.derivative(u, order) if order else 1 for order in {one[2] for one in products}}
         return sum((value * u**power * slopes[order] for value, power, order in products), 0 * u)
 

@@ -1,4 +1,7 @@
-"""Run benchmarks and print their tables in Markdown. The exit status is 1 if a target is missed."""
+"""Run benchmarks and print their tables in Markdown. The exit status is 1 if a target is missed.
+
+In the atlas, whose failures are on record, it is 1 if a case does worse than its record.
+"""
 
 import argparse
 import os
@@ -12,7 +15,7 @@ from pathlib import Path
 
 from tables import paste, show
 
-NAMES = ("accuracy", "noise", "speed", "scale", "peers")
+NAMES = ("atlas", "accuracy", "noise", "speed", "scale", "peers")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
@@ -24,10 +27,46 @@ def parse_options():
     add("--write", action="store_true", help="put the measured rows into docs/benchmarks.md")
     add("--threads", type=int, default=1, help="threads for BLAS, Numba and PyTorch (default: 1)")
     add("--cpu-time", action="store_true", help="count CPU time, for a machine that is busy")
-    add("--draws", type=int, default=100, help="noise: draws for each coverage (default: 100)")
+    add("--draws", type=int, help="draws for each coverage in noise (default: 100), or noisy atlas case (1)")
+    add(
+        "--noise",
+        nargs="+",
+        type=float,
+        default=[0.0],
+        metavar="SHARE",
+        help="atlas: noise levels, 0 for none",
+    )
+    add("--units", action="store_true", help="atlas: put fields, axes and time into awkward units")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="atlas: CPU seconds for a fit (default: 60, or its target)",
+    )
+    add("--jobs", type=int, default=1, help="atlas: fits at a time (default: 1)")
+    add("--json", type=Path, metavar="FILE", help="atlas: write every result to this file")
+    add("--verbose", action="store_true", help="atlas: print equations and warnings too")
     add("--gigabytes", type=float, default=10, help="scale: the size of all files (default: 10)")
     add("--scratch", type=Path, help="scale: where to write them (default: the temporary folder)")
-    return parser.parse_args()
+    options = parser.parse_args()
+    for name in "draws", "jobs", "time_limit":
+        if (value := getattr(options, name)) is not None and not value > 0:
+            parser.error(f"--{name.replace('_', '-')} must be above 0")
+    if not all(level >= 0 for level in options.noise):
+        parser.error("--noise cannot be negative")
+    return options
+
+
+def run_tables(name, options, conditions):
+    """Measure and print one benchmark's tables, and return their rows."""
+    results = []
+    with closing(import_module(name).tables(options)) as tables:
+        for table in tables:
+            rows = show(table, options.only, conditions)
+            results += rows.values()
+            if options.write and rows:
+                paste(PAGE, table, rows, conditions)
+    return results
 
 
 def main():
@@ -48,12 +87,10 @@ def main():
     results = []
     for name in NAMES if "all" in options.names else options.names:
         start = time.perf_counter()
-        with closing(import_module(name).tables(options)) as tables:
-            for table in tables:
-                rows = show(table, options.only, conditions)
-                results += rows.values()
-                if options.write and rows:
-                    paste(PAGE, table, rows, conditions)
+        if name == "atlas":
+            results += import_module("atlas.command").run(options, PAGE)
+        else:
+            results += run_tables(name, options, conditions)
         print(f"\n{name} took {time.perf_counter() - start:.0f} s.")
     if not results:
         sys.exit(f"No table or row is named by --only {' '.join(options.only)}.")

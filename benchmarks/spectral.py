@@ -1,4 +1,4 @@
-"""A pseudo-spectral solver for one field on a periodic box, and laws that no polynomial library holds."""
+"""A pseudo-spectral solver on a periodic box, and laws that no polynomial library holds."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,20 +9,28 @@ from scipy import fft
 
 
 class Box:
-    """A periodic line or square. `k` holds each axis's wavenumbers, laid out like ``rfftn``."""
+    """A periodic line, square or cube. `k` holds each axis's wavenumbers, laid out like ``rfftn``."""
 
     def __init__(self, points, dimensions=1, length=2 * np.pi):
         self.shape = (points,) * dimensions
-        self.coordinates = dict.fromkeys("xy"[:dimensions], np.arange(points) * length / points)
+        self.coordinates = dict.fromkeys("xyz"[:dimensions], np.arange(points) * length / points)
         counts = [fft.fftfreq(points)] * (dimensions - 1) + [fft.rfftfreq(points)]
         self.k = np.meshgrid(*(one * points * 2 * np.pi / length for one in counts), indexing="ij")
         self.laplacian = -sum(k**2 for k in self.k)
+        self.grid = np.meshgrid(*self.coordinates.values(), indexing="ij")
+
+    def spectrum(self, u):
+        """The transform over the last axes, so that `u` may be a stack of fields."""
+        return fft.rfftn(u, self.shape)
 
     def values(self, spectrum):
         return fft.irfftn(spectrum, self.shape)
 
+    def apply(self, symbol, u):
+        return self.values(symbol * self.spectrum(u))
+
     def derivative(self, u, order=1, axis=0):
-        return self.values((1j * self.k[axis]) ** order * fft.rfftn(u))
+        return self.apply((1j * self.k[axis]) ** order, u)
 
     def diffusion(self, diffusivity, u):
         return sum(
@@ -46,18 +54,18 @@ class Box:
 
 
 def solve(box, symbol, rest, start, times, substeps):
-    """Solve u_t = L u + rest(u) at evenly spaced times, where L multiplies the spectrum by `symbol`.
+    """Solve u_t = L u + rest(t, u) at evenly spaced times, where L multiplies the spectrum by `symbol`.
 
     The steps are Cox and Matthews' ETDRK4, with the weights taken as means over a circle, which avoids
     their cancellation. After a blow-up the result is NaN.
     """
     h = (times[1] - times[0]) / substeps
     z = h * symbol[..., None] + np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
-    result = np.full((len(times), *box.shape), np.nan)
-    result[0], v = start, fft.rfftn(start)
+    result = np.full((len(times), *start.shape), np.nan)
+    result[0], v = start, box.spectrum(start)
 
-    def forcing(spectrum):
-        return fft.rfftn(rest(box.values(spectrum)))
+    def forcing(t, spectrum):
+        return box.spectrum(rest(t, box.values(spectrum)))
 
     with np.errstate(all="ignore"):
         half, whole = np.exp(h * symbol / 2), np.exp(h * symbol)
@@ -66,12 +74,12 @@ def solve(box, symbol, rest, start, times, substeps):
         middle = h * np.mean((2 + z + np.exp(z) * (z - 2)) / z**3, -1)
         last = h * np.mean((-4 - 3 * z - z**2 + np.exp(z) * (4 - z)) / z**3, -1)
         for index in range(1, len(times)):
-            for _ in range(substeps):
-                at_v = forcing(v)
+            for t in times[index - 1] + h * np.arange(substeps):
+                at_v = forcing(t, v)
                 a = half * v + q * at_v
-                at_a = forcing(a)
-                at_b = forcing(half * v + q * at_a)
-                at_c = forcing(half * a + q * (2 * at_b - at_v))
+                at_a = forcing(t + h / 2, a)
+                at_b = forcing(t + h / 2, half * v + q * at_a)
+                at_c = forcing(t + h, half * a + q * (2 * at_b - at_v))
                 v = whole * v + first * at_v + 2 * middle * (at_a + at_b) + last * at_c
             if not np.isfinite(v).all():
                 break
@@ -88,7 +96,9 @@ class Law:
 
     def run(self, box, amplitude, seed, duration=2.0, snapshots=101, substeps=8, waves=3):
         times, start = np.linspace(0, duration, snapshots), box.random_state(amplitude, seed, waves)
-        u = solve(box, self.diffusivity * box.laplacian, lambda u: self.rest(box, u), start, times, substeps)
+        u = solve(
+            box, self.diffusivity * box.laplacian, lambda _, u: self.rest(box, u), start, times, substeps
+        )
         return box.dataset(u, times)
 
 

@@ -1,0 +1,1 @@
+"""Solvers that write the atlas's data. They share no code with the learner."""
