@@ -4,7 +4,8 @@ import hashlib
 import os
 import pickle
 import re
-import sys
+import time
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rhs-learn" / "atlas"
+DAY = 24 * 3600
 SOLVERS = ("spectral", "atlas.solvers", "rhs_solvers", "rhs_datasets")
 
 
@@ -24,6 +26,11 @@ def data_of(case, folder=FOLDER):
         train, unseen = case.run(0), case.run(1)
         limit = float(case.limit(unseen)) if callable(case.limit) else None
         folder.mkdir(parents=True, exist_ok=True)
+        # Younger versions may belong to another checkout that is in use.
+        for old in folder.glob(f"{name}.*"):
+            with suppress(FileNotFoundError):
+                if time.time() - old.stat().st_mtime > DAY:
+                    old.unlink()
         draft = path.with_suffix(f".{os.getpid()}.draft")
         draft.write_bytes(pickle.dumps((train, unseen, limit)))
         draft.replace(path)
@@ -32,10 +39,15 @@ def data_of(case, folder=FOLDER):
 
 
 def _key(case):
-    function = getattr(case.run, "func", case.run)
-    own = Path(sys.modules[function.__module__].__file__).read_bytes()
     versions = f"{case.name} {np.__version__} {xr.__version__}".encode()
-    return hashlib.sha256(own + versions + _solver_sources()).hexdigest()[:16]
+    return hashlib.sha256(_with_borrowed(case.source) + versions + _solver_sources()).hexdigest()[:16]
+
+
+def _with_borrowed(path):
+    """A file of cases, and the others from which it imports."""
+    text = path.read_text(encoding="utf-8")
+    borrowed = re.findall(r"^from atlas\.cases\.(\w+) import", text, re.MULTILINE)
+    return text.encode() + b"".join(_with_borrowed(path.with_stem(name)) for name in borrowed)
 
 
 @cache

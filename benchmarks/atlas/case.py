@@ -1,8 +1,10 @@
 """What a case of the atlas is, and how a file of cases adds one."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ class Case:
 
     Attributes
     ----------
+    source : Path
+        The file that defines it.
     run : callable
         ``run(0)`` gives the training data, and ``run(1)`` a clean run from another start. Where that has
         several runs, their median error counts.
@@ -24,6 +28,8 @@ class Case:
         The true law, shaped like ``Model.terms``.
     coefficient_limit : float, optional
         The target for the worst relative error of those terms' coefficients.
+    closed_form : bool
+        Whether the model should be an equation, with no learned function.
     seconds, gigabytes : float, optional
         The targets for the fit's CPU time and peak memory.
     reading : mapping
@@ -38,10 +44,12 @@ class Case:
 
     name: str
     kind: str
+    source: Path
     run: Callable[[int], xr.Dataset]
     limit: float | Callable[[xr.Dataset], float] = 1e-3
     terms: Mapping[str, Mapping[str, float]] | None = None
     coefficient_limit: float | None = None
+    closed_form: bool = False
     seconds: float | None = None
     gigabytes: float | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -65,10 +73,11 @@ class Kind:
 
     def __init__(self, name, **defaults):
         self.name, self.defaults, self.cases = name, defaults, []
+        self.source = Path(inspect.currentframe().f_back.f_code.co_filename)
 
     def add(self, name, run=None, **attributes):
         """Add a case, as ``kind.add(name, run)`` or as the decorator ``@kind.add(name)``."""
         if run is None:
             return partial(self.add, name, **attributes)
-        self.cases.append(Case(name, self.name, run, **(self.defaults | attributes)))
+        self.cases.append(Case(name, self.name, self.source, run, **(self.defaults | attributes)))
         return run

@@ -98,6 +98,8 @@ def _fit(variant, train, result):
     }
     if not variant.noise:
         result.missed = [name for name, (value, target) in targets.items() if target and not value <= target]
+        if case.closed_form and model.terms is None:
+            result.missed.append("closed form")
     return model
 
 

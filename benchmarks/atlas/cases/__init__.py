@@ -6,6 +6,15 @@ FILES = (
     "local",
     "outside_library",
     "given",
+    "few_snapshots",
+    "dirty",
     "walls",
+    "geometry",
+    "nonlocal_laws",
+    "waves",
+    "formulas",
+    "odes",
+    "shocks",
+    "closures",
 )
 CASES = [case for name in FILES for case in import_module(f"{__name__}.{name}").kind.cases]

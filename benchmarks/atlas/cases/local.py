@@ -1,5 +1,7 @@
 """Local laws on periodic boxes, from one clean run."""
 
+from functools import partial
+
 import numpy as np
 from spectral import Box
 
@@ -123,3 +125,27 @@ def burgers_2d(seed):
 )
 def advection_diffusion_3d(seed):
     return trajectories("advection-diffusion-3d", seed + 1).isel(run=seed, drop=True)
+
+
+def ring(count, seed):
+    """Species that diffuse, grow, and each hold back the one before."""
+    box = Box(64)
+    start = {f"c{index:02}": 0.6 + box.random_state(0.4, [seed, index], 3) for index in range(count)}
+
+    def competition(_, *fields):
+        c = np.array(fields)
+        return c * (1 - c - 0.5 * np.roll(c, -1, axis=0))
+
+    return evolve(box, np.linspace(0, 2, 101), 0.05 * box.laplacian, competition, **start)
+
+
+def ring_terms(count):
+    names = [f"c{index:02}" for index in range(count)]
+    return {
+        one: {f"{one}_xx": 0.05, one: 1, f"{one}^2": -1, "*".join(sorted([one, rival])): -0.5}
+        for one, rival in zip(names, names[1:] + names[:1], strict=True)
+    }
+
+
+kind.add("Ten species", partial(ring, 10), terms=ring_terms(10), seconds=20)
+kind.add("Twenty species", partial(ring, 20), terms=ring_terms(20), seconds=60)

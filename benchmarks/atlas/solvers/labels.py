@@ -10,4 +10,4 @@ def labelled(times, axes, **fields):
 
 
 def stacked(runs):
-    return xr.concat(runs, "run").assign_coords(run=np.arange(len(runs)))
+    return xr.concat(runs, "run", coords="different", compat="equals").assign_coords(run=np.arange(len(runs)))

@@ -11,9 +11,10 @@ MOST_SUBSTEPS = 2**13
 def evolve(box, times, symbol, rest, *, tolerance=1e-6, **start):
     """Solve u_t = L u + rest(t, *fields) from the named fields, where L multiplies the spectrum by `symbol`.
 
-    With several fields, `rest` returns a list, and `symbol` may be one. The step is halved until its error is
-    a hundredth of `tolerance`, as a share of each field's spread. An ArithmeticError says that the shortest
-    waves hold more than `tolerance`, so that the grid is too coarse.
+    With several fields, `rest` returns a list, and `symbol` may be one. Starts with a further, leading
+    axis give several runs. The step is halved until its error is a hundredth of `tolerance`, as a share of
+    each field's spread. An ArithmeticError says that the shortest waves hold more than `tolerance`, so that
+    the grid is too coarse.
     """
     first = np.array(list(start.values()))
     symbol = np.asarray(symbol) + 0 * box.laplacian
@@ -35,7 +36,9 @@ def evolve(box, times, symbol, rest, *, tolerance=1e-6, **start):
     tail = _share(box.apply(shortest > 0.9 * shortest.max(), fine), fine)
     if tail > tolerance:
         raise ArithmeticError(f"The shortest waves hold {tail:.1e} of the spread. Use more points.")
-    return labelled(times, box.coordinates, **dict(zip(start, fine.swapaxes(0, 1), strict=True)))
+    runs = {"run": np.arange(first.shape[1])} if first.ndim > 1 + len(box.shape) else {}
+    result = labelled(times, runs | box.coordinates, **dict(zip(start, fine.swapaxes(0, 1), strict=True)))
+    return result.transpose(*runs, ...)
 
 
 def _share(part, whole):

@@ -1,0 +1,76 @@
+"""Quotients, fluxes of high degree or order, and laws that have a short formula but no polynomial one."""
+
+import numpy as np
+from spectral import Box
+
+from atlas.case import Kind
+from atlas.solvers.labels import stacked
+from atlas.solvers.lines import Held, rod
+from atlas.solvers.periodic import evolve
+
+kind = Kind("Quotients and formulas", seconds=30, gigabytes=2)
+
+
+@kind.add("Thin film", terms={"h": {"h^3*h_xxxx": -1, "h^2*h_x*h_xxx": -3}})
+def thin_film(seed):
+    box = Box(96, length=20)
+
+    def rest(_, h):
+        return -box.derivative((h**3 - 2) * box.derivative(h, 3))
+
+    h = 1 + box.random_state((0.4, 0.3)[seed], seed, 3)
+    return evolve(box, np.linspace(0, 4, 101), -2 * box.laplacian**2, rest, h=h)
+
+
+@kind.add("Isothermal flow, 32²", closed_form=True)
+def isothermal(seed):
+    """The density and the velocities, whose pressure term is the quotient ∇ρ/ρ."""
+    box = Box(32, 2)
+
+    def rest(_, rho, u, v):
+        along_x, along_y = (box.derivative(np.array([rho, u, v]), axis=axis) for axis in range(2))
+        sources = [rho * (along_x[1] + along_y[2]), along_x[0] / rho, along_y[0] / rho]
+        return -u * along_x - v * along_y - sources
+
+    rho, u, v = (box.random_state(0.25, [seed, index], 1) for index in range(3))
+    symbol = np.multiply.outer([0, 0.1, 0.1], box.laplacian)
+    return evolve(box, np.linspace(0, 1.5, 61), symbol, rest, tolerance=1e-5, rho=1 + rho, u=u, v=v)
+
+
+@kind.add(
+    "Phase-field crystal",
+    terms={"u": {"u_xx": 0.75, "u_xxxx": 2, "u_xxxxxx": 1, "u^2*u_xx": 3, "u*u_x^2": 6}},
+)
+def crystal(seed):
+    box = Box(96, length=8 * np.pi)
+    symbol, u = box.laplacian * ((1 + box.laplacian) ** 2 - 0.25), box.random_state(0.6, seed, 5)
+    return evolve(box, np.linspace(0, 6, 121), symbol, lambda _, u: box.derivative(u**3, 2), u=u)
+
+
+@kind.add("Front that grows along its normal, 48²")
+def normal_growth(seed):
+    box = Box(48, 2)
+
+    def growth(_, u):
+        return 0.5 * np.sqrt(1 + box.derivative(u) ** 2 + box.derivative(u, axis=1) ** 2) - 0.5
+
+    u = box.random_state((0.8, 0.6)[seed], seed, 2)
+    return evolve(box, np.linspace(0, 2, 61), 0.1 * box.laplacian, growth, tolerance=1e-5, u=u)
+
+
+@kind.add("Bratu at eight values of λ, run at a ninth", closed_form=True)
+def bratu(seed):
+    """u_t = u_xx + λ exp(u)"""
+
+    def run(lam, first, second):
+        def start(x):
+            return first * np.sin(np.pi * x) + second * np.sin(2 * np.pi * x)
+
+        x, times = np.linspace(0, 1, 51), np.linspace(0.01, 0.31, 61)
+        result = rod(x, times, start, 1, (Held(), Held()), source=lambda t, x, u: lam * np.exp(u))
+        return result.assign_coords(lam=lam)
+
+    rng = np.random.default_rng(0)
+    if seed:
+        return run(2.4, 1, -0.3)
+    return stacked([run(lam, rng.uniform(0, 1.5), rng.uniform(-0.5, 0.5)) for lam in np.linspace(1, 3.4, 8)])
