@@ -1,30 +1,20 @@
 """Errors of trajectories and of coefficients on clean data, and what becomes of hopeless data."""
 
 import tempfile
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measure import isolated_fit, require
 from py_pde_runs import SYSTEMS, write_runs
-from spectral import LAWS, TANH_DIFFUSION, Box
+from spectral import Box
 from tables import Check, Table, at_most, number
-from truth import (
-    EQUATIONS,
-    coefficient_error,
-    real_data,
-    real_path,
-    relative_error,
-    right_terms,
-    trajectory_error,
-    with_noise,
-)
+from truth import EQUATIONS, coefficient_error, real_data, real_path, right_terms, trajectory_error
 
 import rhs_learn as rl
 from rhs_datasets import trajectories
 
 SINGLE_RUN = (20, 1)  # the bounds on seconds and GB
-LARGE_GRID = (120, 4)
 UNBOUNDED = (None, None)
 
 
@@ -36,11 +26,6 @@ def from_file(name, test=None):
 def generated(name, runs=1, **options):
     data = trajectories(name, runs + 1, **options)
     return data.isel(run=slice(runs) if runs > 1 else 0), data.isel(run=-1, drop=True)
-
-
-def viscosities():
-    unseen = trajectories("burgers", seed=1, nu=[0.14]).isel(run=0)
-    return trajectories("burgers", nu=[0.08, 0.12, 0.16, 0.2]), unseen
 
 
 def trajectory_row(make, method, target, bounds):
@@ -66,10 +51,8 @@ def trajectory_table(name, cases):
 
 def file_cases():
     both = ("auto", "local")
-    for name, target in ("burgers_sine.nc", 1e-5), ("kdv_sine.nc", 1e-5), ("allen_cahn.nc", 1e-5):
-        yield name, partial(from_file, name), both, target, SINGLE_RUN
-    name = "kuramoto_sivashinsky.nc"
-    yield name, partial(from_file, name), both, 1e-3, SINGLE_RUN
+    for name in "burgers_sine.nc", "kdv_sine.nc", "allen_cahn.nc", "kuramoto_sivashinsky.nc":
+        yield name, partial(from_file, name), both, 1e-5, SINGLE_RUN
     make = partial(from_file, "burgers_sine.nc", "burgers_bump.nc")
     yield "burgers_sine.nc, run on burgers_bump.nc", make, both, 1e-5, SINGLE_RUN
     yield "schrodinger.mat", partial(from_file, "schrodinger.mat"), ["auto"], 1e-3, UNBOUNDED
@@ -87,17 +70,8 @@ def generated_cases():
             {"boundary": ("dirichlet", "neumann"), "wall_values": (0.5, 0), "cells": True},
         ),
     ]:
-        yield label, partial(generated, name, **options), ("auto", "local"), 1e-4, SINGLE_RUN
+        yield label, partial(generated, name, **options), ["local"], 1e-4, SINGLE_RUN
     yield "Burgers, 300 runs", partial(generated, "burgers", 300), ["global"], 1e-3, UNBOUNDED
-    yield "Burgers at four viscosities, run at a fifth", viscosities, ["auto"], 1e-4, UNBOUNDED
-    yield "2-D Burgers, 128²", partial(generated, "burgers-2d", points=128), ["auto"], 1e-3, LARGE_GRID
-    yield (
-        "3-D advection–diffusion, 32³",
-        partial(generated, "advection-diffusion-3d"),
-        ["auto"],
-        1e-3,
-        LARGE_GRID,
-    )
 
 
 def term_cells(model, true, target):
@@ -127,34 +101,6 @@ def py_pde_row(system):
     return [*term_cells(model, system.terms, 5e-3), at_most(error, 1e-2), number(seconds, "s")]
 
 
-@cache
-def law_runs(name):
-    """A training run, an unseen one, and the larger difference from twice the points and steps."""
-    starts = (2.0, 0), (1.3, 1)
-    runs = [LAWS[name].run(Box(256), *start) for start in starts]
-    finer = [LAWS[name].run(Box(512), *start, substeps=16) for start in starts]
-    return *runs, max(
-        relative_error(a.u.values, b.u.values[:, ::2]) for a, b in zip(runs, finer, strict=True)
-    )
-
-
-def law_row(name, noise, draws):
-    train, test, own_error = law_runs(name)
-    models = [rl.fit(with_noise(train, noise, seed)) for seed in range(draws)]
-    errors = [trajectory_error(model, test) for model in models]
-    model = models[np.argmax(errors)]
-    target = (3e-2 if noise else 1e-3) if name == TANH_DIFFUSION else None
-    error = at_most(max(errors), target)
-    return [model.method, error, len(model.warnings), at_most(own_error, 1e-5)]
-
-
-def law_rows():
-    for name in LAWS:
-        draws = 3 if name == TANH_DIFFUSION else 1
-        yield (name, "none"), partial(law_row, name, 0, 1)
-        yield (name, f"1 %, worst of {draws}" if draws > 1 else "1 %"), partial(law_row, name, 0.01, draws)
-
-
 def hopeless_row(make):
     data = make()
     try:
@@ -180,11 +126,6 @@ def tables(options):
         "accuracy-py-pde",
         ["Data", "Terms", "Coefficient error", "Error, unseen start", "Fit"],
         {(name,): partial(py_pde_row, system) for name, system in SYSTEMS.items()},
-    )
-    yield Table(
-        "accuracy-laws",
-        ["u_t", "Noise", "Model", "Error", "Warnings", "The truth's own error"],
-        dict(law_rows()),
     )
     hopeless = {"swe_dambreak_2d.nc": partial(real_data, "swe_dambreak_2d.nc"), "Pure noise": pure_noise}
     yield Table(

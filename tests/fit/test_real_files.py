@@ -25,7 +25,7 @@ def two_thirds(data):
         ("burgers_sine.nc", ["burgers_bump.nc"], 1e-5),
         ("kdv_sine.nc", [], 1e-5),
         ("allen_cahn.nc", [], 1e-5),
-        ("kuramoto_sivashinsky.nc", [], 1e-3),
+        ("kuramoto_sivashinsky.nc", [], 1e-5),
     ],
 )
 def test_trajectories(real_data, error, method, name, others, bound):
