@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     ["_errors", "_kernels", "_least_squares"],
     ["_atomic", "_parallel", "_grid"],
+    ["_domains"],
     ["_model_file", "_law"],
     ["_snapshots", "_operator", "_integrate"],
     ["_compare"],
@@ -179,3 +180,15 @@ def test_imports_stay_light(code, absent):
 def test_every_public_name_exists_and_is_documented():
     assert [name for name in rl.__all__ if not getattr(rl, name).__doc__] == []
     assert not hasattr(rl, "anything_else")
+
+
+def test_the_fit_names_its_thresholds():
+    unnamed = [
+        f"{file.name}:{node.lineno}"
+        for file in PARTS["_fit"].rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare)
+        for one in ast.walk(node)
+        if isinstance(one, ast.Constant) and isinstance(one.value, int | float) and one.value not in (0, 1, 2)
+    ]
+    assert unnamed == []

@@ -35,9 +35,8 @@ def inspect(files: flags.Sources, *, as_json: flags.Json = False, reading: flags
 
 def _first_look(datasets: Sequence[xr.Dataset]) -> dict[str, Any]:
     """The boundaries and the noise as a fit first sees them, or the "obstacle" to any fit."""
-    from rhs_learn._fit.boundaries import read_boundaries
     from rhs_learn._fit.runs import make_runs
-    from rhs_learn._fit.survey import survey
+    from rhs_learn._fit.survey import read_boundaries, survey
     from rhs_learn._grid.requests import Requests
 
     try:
@@ -50,7 +49,7 @@ def _first_look(datasets: Sequence[xr.Dataset]) -> dict[str, Any]:
     boundaries = grid.conditions(seen.fields)
     notes += [f"The last point of {axis.name} repeats the first." for axis in grid.axes if axis.repeats_end]
     noise = {
-        name: {"level": seen.noise[name], "share": seen.noise[name] / seen.spreads[name]}
+        name: {"level": seen.errors.levels[name], "share": seen.errors.levels[name] / seen.spreads[name]}
         for name in seen.fields
     }
     return {"boundaries": boundaries, "noise": noise, "obstacle": None, "notes": notes}

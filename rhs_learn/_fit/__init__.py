@@ -1,8 +1,8 @@
-"""Fitting: from snapshots to a model.
+"""Fitting: from snapshots to a model, in stages that `driver` strings together.
 
-`survey` and `boundaries` read the data, and `sampling` splits them. `weak_form`, `segments` and `design` make
-rows, on which `proposer` finds candidate laws through `selection`. `contest` integrates these over held-out
-windows, `final` refits the winner on everything, and `outcome` assembles the model with its trust report.
+    survey ─▶ rows ─▶ search ─▶ judge ─▶ trust
+
+It grows through `families` of terms, `error_models`, `trust.checks` and `rhs_learn._domains`.
 """
 
 from rhs_learn._fit.driver import fit

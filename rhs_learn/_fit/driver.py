@@ -9,13 +9,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.final import finish
-from rhs_learn._fit.global_fit import obstacle
-from rhs_learn._fit.outcome import make_record
-from rhs_learn._fit.readings import Problem, decided_contest
 from rhs_learn._fit.runs import make_runs
-from rhs_learn._fit.survey import survey
-from rhs_learn._fit.wishes import conserved_fields
+from rhs_learn._fit.stages import learn
+from rhs_learn._fit.wishes import Wishes, conserved_fields
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._law.functions import Library
 from rhs_learn._least_squares.blas import threads_for_lapack
@@ -90,7 +86,14 @@ def fit(
         raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
     if "boundary" in reading:
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
-    tell = progress or (lambda stage, share: None)
+    done = 0.0
+
+    def tell(stage: str, share: float) -> None:
+        nonlocal done
+        done = max(done, share)  # a stage may be repeated
+        if progress:
+            progress(stage, done)
+
     # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
     with (
         connected(scheduler) as client,
@@ -98,26 +101,10 @@ def fit(
     ):
         tell("Reading", 0.0)
         datasets = open_runs(data, **reading)
-        plain_runs = make_runs(datasets)
-        seen = survey(plain_runs)
-        parts = field_parts(datasets[0])
-        conserved = conserved_fields(conserve, parts)
-        if method == "global":
-            reason = (
-                "it takes no known=, library= or conserve="
-                if known or library or conserved
-                else obstacle(plain_runs, seen)
-            )
-            if reason:
-                raise DataError(
-                    f"{datasets[0].attrs['source']}: a global model cannot be fitted, as {reason}. Use "
-                    "method='local'."
-                )
-        requests = parse_boundaries(boundaries, parts, plain_runs[0].grid.names)
-        contest = decided_contest(
-            Problem(plain_runs, seen, method, requests, known, library, conserved, seed, tell)
-        )
-        record = make_record(contest, finish(contest, subsample, client))
+        runs, parts = make_runs(datasets), field_parts(datasets[0])
+        requests = parse_boundaries(boundaries, parts, runs[0].grid.names)
+        wishes = Wishes(method, requests, known, library, conserved_fields(conserve, parts), seed, tell)
+        record = learn(runs, wishes, subsample, client)
     model = Model(record, [path for one in datasets for path in source_paths(one)])
     warn_of(model.warnings)
     return model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,8 +16,11 @@ from rhs_learn._model.quantities import given_values, real_parts
 from rhs_learn._snapshots import check_values
 
 Values = dict[str, np.ndarray]  # each broadcasts to (snapshots, *grid)
+Ranges = Mapping[str, tuple[float, float]]  # each quantity's least and greatest value
 
-MIN_SNAPSHOTS = 5
+MIN_SNAPSHOTS = 5  # in the longest run, unless there are `_FEW` runs of `_FEW` snapshots
+_FEW = 3
+MAX_DIMENSIONS = 3
 MAX_SNAPSHOT_VALUES = 2**22
 
 
@@ -64,6 +67,26 @@ class Run:
         return values
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """The snapshots `start` to `stop - 1` of one run."""
+
+    run: int
+    start: int
+    stop: int
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+    def of(self, runs: Sequence[Run]) -> Run:
+        return runs[self.run].part(slice(self.start, self.stop))
+
+
+def whole_runs(runs: Sequence[Run]) -> list[Stretch]:
+    return [Stretch(index, 0, run.length) for index, run in enumerate(runs)]
+
+
 def rate_name(field: str) -> str:
     return f"d/dt {field}"
 
@@ -80,7 +103,7 @@ def make_runs(datasets: Sequence[xr.Dataset]) -> list[Run]:
             Run(data, grids.setdefault(key, Grid(tuple(Axis(name, data[name].values) for name in names))))
         )
     shortest, longest = (pick(runs, key=lambda run: run.length) for pick in (min, max))
-    needed = MIN_SNAPSHOTS if len(runs) < 3 else 3
+    needed = MIN_SNAPSHOTS if len(runs) < _FEW else _FEW
     if longest.length < needed or shortest.length < 2:
         short = longest if longest.length < needed else shortest
         raise DataError(
@@ -96,9 +119,19 @@ def spread_evenly(count: int, wanted: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, wanted)).round().astype(int))
 
 
+def value_ranges(values: Values) -> Ranges:
+    return {name: (float(np.nanmin(one)), float(np.nanmax(one))) for name, one in values.items()}
+
+
+def widest(first: Ranges, *others: Ranges) -> Ranges:
+    """The ranges of `first`, widened to hold the others."""
+    ends = {name: [end for one in (first, *others) for end in one.get(name, ())] for name in first}
+    return {name: (min(values), max(values)) for name, values in ends.items()}
+
+
 def _check_grid(data: xr.Dataset, names: list[str]) -> None:
     source = data.attrs["source"]
-    if not 1 <= len(names) <= 3:
+    if not 1 <= len(names) <= MAX_DIMENSIONS:
         raise DataError(
             f"{source}: the fields have {len(names)} space dimensions {tuple(names)}, and a fit needs 1 to "
             "3. Select one value of any other dimension, or name it as the runs with run= (--run)."

@@ -1,28 +1,40 @@
-"""The user's options about the law itself: known terms, extra functions and conservation."""
+"""What the user asks of a fit: the kind of model, boundaries, known terms, functions and conservation."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.library import Inventory
+from rhs_learn._fit.families import Inventory
 from rhs_learn._fit.rows import Target
-from rhs_learn._fit.runs import Run
+from rhs_learn._fit.runs import Run, value_ranges
 from rhs_learn._fit.survey import Survey
+from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
 from rhs_learn._law.terms import parse_term
 
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
 
 
-def take_inventory(
-    runs: Sequence[Run], survey: Survey, library: Library | None
-) -> tuple[Inventory, list[str]]:
+@dataclass(frozen=True)
+class Wishes:
+    """The options of `fit`. `conserved` names the fields whose equations must be in flux form."""
+
+    method: str
+    requests: Requests
+    known: Mapping[str, Any] | None
+    library: Library | None
+    conserved: Sequence[str]
+    seed: int
+    progress: Callable[[str, float], None]
+
+
+def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple[Inventory, list[str]]:
     """What the law may be built from, and notes on what was left out."""
     first, notes = runs[0], []
     counts = {name: len({float(run.data[name]) for run in runs}) for name in first.named("parameter")}
@@ -40,19 +52,13 @@ def take_inventory(
         if len(names) > _MOST_GIVENS:
             notes.append(f"{len(names)} {kind} are too many to try. Name those that matter with {option}=.")
             names.clear()
-    ranges = survey.ranges | {
-        axis.name: (float(axis.points[0]), float(axis.points[-1])) for axis in first.grid.axes
-    }
-    inventory = Inventory(
-        first.grid.names,
-        survey.fields,
-        ranges,
-        {name: counts[name] for name in parameters},
-        first.named("forcing") + statics,
-    )
+    ranges = {**survey.ranges, **value_ranges(first.grid.positions())}
+    varying, given = {name: counts[name] for name in parameters}, first.named("forcing") + statics
+    inventory = Inventory(first.grid.names, survey.fields, ranges, varying, given, {}, len(runs), wishes.seed)
     symbols = {symbol.text(inventory.axes): symbol for symbol in inventory.symbols()}
     functions = {
-        name: bind(name, call, symbols, survey.fields) for name, call in named_functions(library).items()
+        name: bind(name, call, symbols, survey.fields)
+        for name, call in named_functions(wishes.library).items()
     }
     return replace(inventory, functions=functions), notes
 
@@ -60,11 +66,7 @@ def take_inventory(
 def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: Survey) -> list[Target]:
     """`known` is shaped like `Model.terms`; for a single field, its inner mapping will do."""
     by_field = dict(known) if isinstance(known, Mapping) else {} if known is None else {"": None}
-    if (
-        len(survey.fields) == 1
-        and by_field
-        and not any(isinstance(one, Mapping | None) for one in by_field.values())
-    ):
+    if len(survey.fields) == 1 and not any(isinstance(one, Mapping | None) for one in by_field.values()):
         by_field = {survey.fields[0]: by_field}
     if not all(name in survey.fields and isinstance(terms, Mapping) for name, terms in by_field.items()):
         first = survey.fields[0]
@@ -88,15 +90,8 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
 
 
 def conserved_fields(conserve: bool | str | Sequence[str], parts: Mapping[str, Sequence[str]]) -> list[str]:
-    names = (
-        [conserve]
-        if isinstance(conserve, str)
-        else list(conserve)
-        if isinstance(conserve, Sequence)
-        else list(parts)
-        if conserve
-        else []
-    )
+    listed = conserve if isinstance(conserve, Sequence) else list(parts) * bool(conserve)
+    names = [listed] if isinstance(listed, str) else listed
     if unknown := [name for name in names if name not in parts]:
         raise DataError(f"conserve: {unknown[0]!r} is no field. Give True, or some of {list(parts)}.")
     return [part for name in names for part in parts[name]]

@@ -47,7 +47,7 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         if 2 * abs(span) * _spectral_radius(system, varying) < 0.1 * explicit:
             return "exponential", explicit
     # What an implicit solver's factorisations cost, counted in evaluations of the rate.
-    dense = any(is_spectral(axis, system.derivatives.scheme) for axis in system.grid.axes)
+    dense = any(is_spectral(axis, system.domain.scheme) for axis in system.grid.axes)
     if dimensions == 1:
         implicit = 6000 + dense * state.size**2 / 4
     else:
@@ -102,7 +102,7 @@ def _spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
     for (equation, field, orders), values in linear.items():
         largest = np.abs(values).max()
         for axis, order in zip(system.grid.axes, orders, strict=True):
-            wavenumber = _HIGHEST_WAVENUMBER.get(system.derivatives.scheme, np.pi)
+            wavenumber = _HIGHEST_WAVENUMBER.get(system.domain.scheme, np.pi)
             largest *= (wavenumber / np.diff(axis.points).min()) ** order
         bounds[equation, field] += largest
     # The eigenvalues of the bounds, unlike their sums, do not depend on the fields' units.

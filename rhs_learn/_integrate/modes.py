@@ -34,7 +34,7 @@ class FourierModes:
         """Those of one field's derivative; None if it is not diagonal in this basis."""
         impulse = np.zeros(self.shape[1:])
         impulse.flat[0] = 1.0
-        return fft.rfftn(system.derivatives.of(system.fields[field], orders)(impulse))
+        return fft.rfftn(system.domain.of(system.fields[field], orders)(impulse))
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def _axis_basis(system: DiscreteLaw, field: int, axis: int) -> _AxisBasis | None
 
 def _line(system: DiscreteLaw, field: int, axis: int, order: int) -> np.ndarray:
     orders = tuple(order * (index == axis) for index in range(len(system.grid.axes)))
-    return system.derivatives.of(system.fields[field], orders).steps[0][1].matrix.toarray()
+    return system.domain.of(system.fields[field], orders).steps[0][1].matrix.toarray()
 
 
 def _transformed(values: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:

@@ -11,9 +11,9 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
-from rhs_learn._grid.derivatives import AffineMap, Derivatives, Orders
+from rhs_learn._domains import domain_of
+from rhs_learn._grid.derivatives import AffineMap, Orders
 from rhs_learn._grid.grid import Grid
-from rhs_learn._grid.walls import TIES
 from rhs_learn._law.law import Law
 from rhs_learn._law.pointwise import Pointwise, Sum
 
@@ -51,7 +51,7 @@ class DiscreteLaw:
     def __init__(self, law: Law, grid: Grid, givens: Mapping[str, Given]) -> None:
         self.grid = grid
         self.fields = list(law.equations)
-        self.derivatives = Derivatives(grid, law.scheme)
+        self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
         sums: dict[int | None, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
         sums[None].update({(index, None): Sum() for index in range(len(self.fields))})
@@ -64,7 +64,7 @@ class DiscreteLaw:
                 place(index, term.flux).terms[term] = value
             for block, weights in equation.blocks():
                 place(index, block.carrier.flux).blocks.append((block, weights))
-        givens = {**grid.positions(), **givens}
+        givens = {**self.domain.coordinates(), **givens}
         self._stages = [self._stage(axis, members, law, givens) for axis, members in sums.items()]
         self._fluxes = [
             (number, output, equation, outer)
@@ -72,7 +72,7 @@ class DiscreteLaw:
             for output, (equation, _, outer) in enumerate(stage.targets)
             if outer is not None
         ]
-        self._edges, self._edge_rule = _edge_rule(grid, self.fields)
+        self._edges, self._edge_rule = self.domain.held(self.fields)
 
     def rate(self, time: float, state: np.ndarray) -> np.ndarray:
         fields = state.reshape(self._shape)
@@ -127,15 +127,13 @@ class DiscreteLaw:
     ) -> _Stage:
         pointwise = Pointwise(list(sums.values()), law.functions)
         targets = [
-            (index, flux, self.derivatives.of_padded(self.fields[0], *flux) if flux else None)
+            (index, flux, self.domain.of_padded(self.fields[0], *flux) if flux else None)
             for index, flux in sums
         ]
         outer = targets[0][2]
         stage = _Stage(pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
         for row, (name, orders) in enumerate(pointwise.symbols):
-            operator = (
-                self.derivatives.of(name, orders) if axis is None else self.derivatives.padding(name, axis)
-            )
+            operator = self.domain.of(name, orders) if axis is None else self.domain.padding(name, axis)
             if name in self.fields:
                 stage.from_state.append((row, self.fields.index(name), operator))
             elif callable(given := givens[name]):
@@ -158,25 +156,3 @@ class DiscreteLaw:
         if self._edge_rule is None:
             return holding
         return holding + sparse.eye_array(free.size, format="csc")[:, self._edges] @ self._edge_rule
-
-
-def _edge_rule(grid: Grid, fields: list[str]) -> tuple[np.ndarray, sparse.csr_array | None]:
-    """The nodes whose rate the law does not give, and their rates from the others' (None: all zero)."""
-    numbers = np.arange(len(fields) * grid.size).reshape(len(fields), *grid.shape)
-    held = np.zeros(numbers.size, bool)
-    rule = None
-    # Pinned nodes come last, so that they win in corners.
-    for (name, axis, side), wall in sorted(grid.walls.items(), key=lambda item: item[1].pinned):
-        if not wall.pinned and wall.closure not in TIES:
-            continue
-        layers = [numbers[fields.index(name)][grid.edge(axis, side, depth)].ravel() for depth in range(3)]
-        held[layers[0]] = True
-        if rule is None and wall.pinned:
-            continue
-        step = sparse.eye_array(numbers.size, format="lil")
-        step[layers[0], layers[0]] = 0.0
-        for layer, weight in zip(layers[1:], TIES.get(wall.closure, ()), strict=False):
-            step[layers[0], layer] = weight
-        rule = step.tocsr() if rule is None else step.tocsr() @ rule
-    edges = np.flatnonzero(held)
-    return edges, None if rule is None else rule[edges]

@@ -7,9 +7,10 @@ equations it does not square the condition number.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 _BLOCK_VALUES = 2**18
+_TINY_RIDGE = 1e-12  # of a column's norm: only there to settle exactly dependent columns
 
 
 def triangle(rows: np.ndarray) -> np.ndarray:
@@ -37,6 +38,21 @@ def merge(*triangles: np.ndarray) -> np.ndarray:
     for other in triangles[1:] if width else ():
         merged = lapack.dtpqrt(width, panel_width(width), merged, other, overwrite_a=True)[0]
     return merged
+
+
+def ridge_solve(factor: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    """Minimise |A c - b|^2 + |penalty * c|^2, given any rows [A | b] such as their triangle."""
+    count = penalty.size
+    norms = np.linalg.norm(factor[:, :count], axis=0)
+    ridge = np.maximum(penalty, np.where(norms > 0, _TINY_RIDGE * norms, 1.0))
+    stacked = triangle(np.vstack([factor, np.eye(count, count + 1) * ridge[:, None]]))
+    return solve_triangular(stacked[:count, :count], stacked[:count, count], check_finite=False)
+
+
+def newton_step(factor: np.ndarray, coefficients: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    """The new coefficients, from the triangle of rows linearised at `coefficients`."""
+    pulled = np.column_stack([np.diag(penalty), -penalty * coefficients])
+    return coefficients + ridge_solve(np.vstack([factor, pulled]), np.zeros(penalty.size))
 
 
 def panel_width(columns: int) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rhs_learn._grid.derivatives import Derivatives
+from rhs_learn._domains import domain_of
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall, extrapolated_value
 
@@ -22,7 +22,7 @@ def observed_order(error, size):
 
 
 def largest_error(grid, scheme, orders, values, exact):
-    return np.abs(Derivatives(grid, scheme).of("u", orders)(values) - exact).max()
+    return np.abs(domain_of(grid, scheme).of("u", orders)(values) - exact).max()
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
@@ -92,7 +92,7 @@ def test_a_polynomial_closure_converges_for_any_smooth_field(at, kind, degree, s
 
 def test_a_clamp_gives_the_beam_stencil():
     walls = {("u", 0, side): Wall("dirichlet", "node", None, "clamp") for side in (0, 1)}
-    matrix = Derivatives(Grid((Axis("x", np.arange(12.0)),), walls), 2).of("u", (4,)).matrix().toarray()
+    matrix = domain_of(Grid((Axis("x", np.arange(12.0)),), walls), 2).of("u", (4,)).matrix().toarray()
     np.testing.assert_allclose([matrix[1, :5], matrix[-2, :-6:-1]], [[-4, 7, -4, 1, 0]] * 2, atol=1e-13)
 
 
@@ -125,7 +125,7 @@ def test_every_form_of_an_operator_agrees(scheme, orders):
         Axis("z", np.arange(7.0), True),
     )
     grid = Grid(axes, {("u", 1, 0): Wall("dirichlet", "face", 2.0, "mirror")})
-    operator = Derivatives(grid, scheme).of("u", orders)
+    operator = domain_of(grid, scheme).of("u", orders)
     values, flat = np.random.default_rng(0).standard_normal(grid.shape), np.empty(grid.size)
     operator.into(values.ravel(), flat)
     np.testing.assert_allclose(flat, operator(values).ravel(), atol=1e-10)

@@ -1,0 +1,155 @@
+"""Rows under noise: the modes in time and space in which the signal stands out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from rhs_learn._fit.error_models.variances import VarianceRows
+from rhs_learn._fit.error_models.wiener import denoise, noise_map
+from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
+from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
+from rhs_learn._fit.rows.weak_form import TimeTests, mode_tests, smooth_time_tests
+from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
+from rhs_learn._law.law import Law
+
+Evaluate = Callable[[Segment], np.ndarray]
+
+FEWEST_SNAPSHOTS = 5
+_FEWEST_MODES, _ROWS = 4, 6000  # along each axis, and in all
+_NUDGE = 1e-4  # the share of the noise by which terms are linearised
+_ALLOWANCE = 1.2  # the usual widening, for laws where it is too costly to measure
+_NOISE_VALUES = 2**23  # drawn in all to measure it
+
+
+@dataclass(frozen=True, eq=False)
+class _ModeSegment(Segment):
+    """`values` are filtered; `removed` is what the filter took out, and `noise` the level at each point."""
+
+    removed: Values = field(default_factory=dict)
+    noise: Values = field(default_factory=dict)
+
+    def rows(self, evaluate: Evaluate) -> np.ndarray:
+        # Linear in the noise, so that it averages out instead of biasing products of the data.
+        base = evaluate(self)
+        return base + _slope(evaluate, self, base, self.removed)
+
+    def response(self, evaluate: Evaluate) -> np.ndarray:
+        """How the columns respond to fresh noise on single snapshots, (modes, samples, coefficients)."""
+        samples = int(np.clip(SAMPLE_POINTS // self.grid.size, 12, 48))
+        picks = np.resize(spread_evenly(self.shape[0], samples), samples)
+        values = {name: one[picks] if len(one) > 1 else one for name, one in self.values.items()}
+        single = Segment(self.grid, values, TimeTests.single_snapshots(samples), self.space)
+        return _slope(evaluate, single, evaluate(single), self.draw(np.random.default_rng(0), picks)).T
+
+    def draw(self, rng: np.random.Generator, picks: np.ndarray | slice = slice(None)) -> Values:
+        return {name: one[picks] * rng.standard_normal(one[picks].shape) for name, one in self.noise.items()}
+
+    def signal(self) -> np.ndarray:
+        """Per row, the power of the fields over that of their noise."""
+        scaled = [(self.values[n] - self.values[n].mean()) / _rms(one) for n, one in self.noise.items()]
+        return (self.project(np.tensordot(self.time.mean, scaled, (1, 1))) ** 2).max(axis=1).ravel()
+
+    def rate_variance(self, name: str) -> np.ndarray:
+        """Per row, the variance that noise gives a field's rate."""
+        squares = np.mean(self.noise[name].reshape(self.shape[0], -1) ** 2, axis=1)
+        return np.repeat(self.time.first**2 @ squares, self.families().size)
+
+
+class Modes(Plan):
+    leading, unbroken = (8, 2), True
+
+    def __init__(self, levels: Mapping[str, float]) -> None:
+        self.levels = levels
+        # Noise hides the simulator's stencil, and then an accurate one gives the least biased coefficients.
+        self.scheme_costs = {2: 0.4, 4: 0.35, 6: 0.3, 8: 0.0, 16: 0.2, "spectral": 1.0}
+
+    def sample(
+        self, runs: Sequence[Run], stretches: Sequence[Stretch], seed: int, share: float = 1.0
+    ) -> list:
+        """No `share` is left out: under noise, less data would hide what a law misses."""
+        pieces = _pieces(stretches, runs[0].grid.size)
+        count = int(np.clip(SAMPLE_POINTS // (runs[0].grid.size * pieces[0].length), 1, 8))
+        count = max(count, min(len(runs), 6) if runs[0].named("parameter") else 1)
+        pieces = [pieces[index] for index in spread_evenly(len(pieces), count)]
+        return [self._segment(piece.of(runs), _ROWS // len(pieces)) for piece in pieces]
+
+    def chunks(self, runs: Sequence[Run], columns: int, thin: bool) -> list[Stretch]:
+        return _pieces(whole_runs(runs), runs[0].grid.size)
+
+    def segment(self, run: Run, thin: bool, seed: int) -> Segment:
+        return self._segment(run, _ROWS)
+
+    def rows(self, segments: Sequence, columns: Columns, targets: Sequence[Target]) -> list:
+        design, responses = columns.design(segments), [one.response(columns.on) for one in segments]
+        response = np.concatenate([one[:, : min(r.shape[1] for r in responses)] for one in responses])
+        signal = np.concatenate([one.signal() for one in segments])
+        variances = [np.concatenate([one.rate_variance(t.field) for one in segments]) for t in targets]
+        return [VarianceRows(design, t, response, v, signal) for t, v in zip(targets, variances, strict=True)]
+
+    def describe(self) -> str:
+        return "weak form on the modes that stand out of the noise"
+
+    def widening(self, law: Law, pilots: Sequence[Pilot], runs: Sequence[Run], seed: int) -> list[np.ndarray]:
+        """A nonlinear law correlates the rows' noise, so the scatter is measured on fresh draws of it."""
+        if not law.closed_form:
+            return [np.full(pilot.coefficients.size, _ALLOWANCE) for pilot in pilots]
+        columns = Columns(
+            [c for one in pilots for c in (*one.columns, *one.target.columns)], law.scheme, law.functions
+        )
+        segments, rng = self.sample(runs, whole_runs(runs), seed), np.random.default_rng(seed)
+        draws = int(np.clip(_NOISE_VALUES // sum(np.prod(one.shape) for one in segments), 12, 64))
+        changes = []  # per segment (draws, coefficients, rows)
+        for one, base in zip(segments, map(columns.on, segments), strict=True):
+            slopes = [_slope(columns.on, one, base, one.draw(rng)) for _ in range(draws)]
+            changes.append(np.reshape(slopes, (draws, len(base), -1)))
+        change, factors = np.concatenate(changes, axis=2).transpose(0, 2, 1), []
+        for pilot, rows in zip(pilots, self.rows(segments, columns, [p.target for p in pilots]), strict=True):
+            jacobian = rows.linearised(pilot.columns, pilot.coefficients)[:, :-1]
+            inverse = np.linalg.pinv(jacobian / np.linalg.norm(jacobian, axis=0))
+            fitted = change[..., rows.design.indices(pilot.columns)] @ pilot.coefficients
+            residuals = pilot.target.combine(rows.design, change) - fitted
+            steps = inverse @ (residuals / rows.deviations(pilot.columns, pilot.coefficients)).T
+            student = 1 + 1.3 / draws
+            factors.append(np.sqrt(np.mean(steps**2, axis=1)) / np.linalg.norm(inverse, axis=1) * student)
+        return factors
+
+    def _segment(self, run: Run, budget: int) -> _ModeSegment:
+        values = run.load()
+        noise = {name: noise_map(values[name], level) for name, level in self.levels.items()}
+        filtered = {name: denoise(values[name], run.grid, _rms(one)) for name, one in noise.items()}
+        bands = np.max([one.bands for one in filtered.values()], axis=0)
+        sizes, space = np.array([run.length, *run.grid.shape]), [1.0] * len(run.grid.axes)
+        counts = np.minimum(1.15 * bands * sizes + _FEWEST_MODES, sizes * np.array([0.5, *space]))
+        while counts.prod() > budget and counts.max() > _FEWEST_MODES:
+            # Fast modes in time carry the most noise, so they go first.
+            counts[np.argmax(counts * np.array([3.0, *space]) * (counts > _FEWEST_MODES))] *= 0.9
+        time = smooth_time_tests(run.times, int(counts[0]))
+        tests = [mode_tests(run.grid, counts[1:].astype(int).tolist())]
+        smooth = {name: one.values for name, one in filtered.items()}
+        removed = {name: values[name] - one for name, one in smooth.items()}
+        return _ModeSegment(run.grid, values | smooth, time, tests, removed=removed, noise=noise)
+
+
+def _slope(evaluate: Evaluate, segment: Segment, base: np.ndarray, direction: Values) -> np.ndarray:
+    """The derivative of the rows `base` of a segment as its values move in a direction."""
+    moved = {name: segment.values[name] + _NUDGE * step for name, step in direction.items()}
+    return (
+        evaluate(Segment(segment.grid, segment.values | moved, segment.time, segment.space)) - base
+    ) / _NUDGE
+
+
+def _pieces(stretches: Sequence[Stretch], size: int) -> list[Stretch]:
+    """The stretches in consecutive pieces that are short enough to filter in memory."""
+    longest, pieces = int(np.clip(2 * SAMPLE_POINTS // size, 20, 320)), []
+    for one in stretches:
+        edges = np.linspace(one.start, one.stop, 1 + -(-one.length // longest)).round().astype(int)
+        pieces += [Stretch(one.run, start, stop) for start, stop in pairwise(edges.tolist())]
+    return [piece for piece in pieces if piece.length >= FEWEST_SNAPSHOTS]
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,152 @@
+"""Rows weighted by the variance that noise gives them under the candidate law."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from rhs_learn._fit.rows import Column, Design, Pilot, Rows, Target
+from rhs_learn._law.law import Block
+from rhs_learn._law.terms import Term
+from rhs_learn._least_squares.triangular import newton_step, triangle
+
+_CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains about half of this
+_LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
+_CONVERGED, _NO_EVIDENCE = 0.02, 0.3  # gains in squares, as shares of a term's price
+_MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it unidentifiable
+
+
+class VarianceRows(Rows):
+    """The columns are noisy too, so with fixed weights a spurious term could gain by cancelling their noise.
+
+    With each candidate's own variance it gains nothing (Sampson's approximation to total least squares).
+
+    Parameters
+    ----------
+    response
+        The columns' response to noise, (modes, samples, coefficients).
+    rate_variance, signal
+        Per row, the variance that noise gives the rate, and the fields' power over that of their noise.
+    """
+
+    decays, systematic = (8.0, 48.0), False  # flexibility has a price, so a smooth function may ask for less
+
+    def __init__(
+        self,
+        design: Design,
+        target: Target,
+        response: np.ndarray,
+        rate_variance: np.ndarray,
+        signal: np.ndarray,
+    ) -> None:
+        super().__init__(design, target)
+        self._response, self._rate_variance = response, rate_variance
+        self._target_response = target.combine(design, response)
+        # The search by plain least squares looks only at rows with signal, where its bias is slight.
+        self._focus = np.sqrt((signal + 1e-3) / (signal + 3.0))
+        self.weights = self._focus * rate_variance**-0.5
+        self.independent, self.clusters = float(np.sum(self._focus**2)), design.mode
+        loud, slow = np.quantile(signal, 0.85), np.median(rate_variance)
+        self.strong = (signal >= loud) & (rate_variance <= slow)
+        self.unit, self.flexibility = _CHI_SQUARE_PER_TERM, 1 / _CHI_SQUARE_PER_TERM
+
+    def start(self, columns: Sequence[Column], pilot: Pilot | None) -> None:
+        """Without a pilot the weights are cautious: as if each term alone had to explain the rate."""
+        if pilot:
+            return self.reweight(pilot.columns, pilot.coefficients)
+        chosen = self.design.indices([column for column in columns if isinstance(column, Term)])
+        noise = np.mean(self._response[..., chosen] ** 2, axis=1)
+        for _ in range(3):
+            norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
+            variance = np.mean(noise * (self.size / np.where(norms > 0, norms, np.inf)) ** 2, axis=1)
+            self.weights = self._focus * (self._rate_variance + variance[self.design.mode]) ** -0.5
+
+    def reweight(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
+        self.weights = self._focus / self.deviations(columns, coefficients)
+
+    def row_error(self, least_squares: float) -> float:
+        """This also raises a term's price where more than noise is left at best, or the noise is very low."""
+        excess = max(1.0, least_squares / self.independent)
+        beyond_noise = least_squares - _POSSIBLE * self.independent
+        self.unit = max(_CHI_SQUARE_PER_TERM * excess, 0.3 * beyond_noise, (5e-4 * self.size) ** 2)
+        self.flexibility = 1 / self.unit
+        return float(np.sqrt(excess))
+
+    def deviations(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
+        """The standard deviation that the noise gives each row's residual under this equation."""
+        return np.sqrt(self._variance(self._response[..., self.design.indices(columns)], coefficients)[0])
+
+    def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
+        matrix, response = self.design.of(columns), self._response[..., self.design.indices(columns)]
+        variance, noise = self._variance(response, coefficients)
+        residual = self.values - matrix @ coefficients
+        shared = np.einsum("ms,msp->mp", noise, response) / noise.shape[1]
+        slopes = matrix - (residual / variance)[:, None] * shared[self.design.mode]
+        return np.column_stack([slopes, residual]) / np.sqrt(variance)[:, None]
+
+    def likeliest(
+        self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        def objective(rows: np.ndarray, values: np.ndarray) -> float:
+            return float(np.sum(rows[:, -1] ** 2) + np.sum((penalty * values) ** 2))
+
+        if not self._identifiable(columns):
+            return coefficients, np.full(self.values.size, self.size), 0.0
+        rows = self.linearised(columns, coefficients)
+        for _ in range(4 if len(columns) else 0):
+            trial = newton_step(triangle(rows), coefficients, penalty)
+            trial_rows = self.linearised(columns, trial)
+            gain = objective(rows, coefficients) - objective(trial_rows, trial)
+            if gain > 0:
+                coefficients, rows = trial, trial_rows
+            if not gain > _CONVERGED * self.unit:
+                break
+        # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
+        amplified = np.log(self.deviations(columns, coefficients) ** 2 / self._rate_variance)
+        return coefficients, rows[:, -1], (_LIKELY - 1) * float(self._focus**2 @ amplified)
+
+    def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
+        return np.divide(squares, self.unit)
+
+    def left_over(self, residual: np.ndarray) -> float:
+        return float(np.sqrt(max(np.sum(residual**2) - _POSSIBLE * residual.size, 0.0)))
+
+    def unexplained(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
+        return 0.0  # these weights pass over nothing
+
+    def at_floor(self, squares: float, size: float, stepped: bool) -> bool:
+        three_sigma = 3 * self.values.size**0.5
+        return squares < _LIKELY * self.values.size + three_sigma
+
+    def longest(self, dimensions: int) -> float:
+        return 3.6 + 2 * dimensions
+
+    def as_good(self, squares: float, best: float) -> bool:
+        return squares < best + _NO_EVIDENCE * self.unit
+
+    def doubt(self, squares: float, all_squares: float, count: int) -> float:
+        """Noise averages out over the rows; only what is left beyond it need not."""
+        excess = max(1.0, squares / self.values.size)
+        return float(np.sqrt(excess + max(0.0, excess - _POSSIBLE) * self.values.size / count))
+
+    def _identifiable(self, columns: Sequence[Column]) -> bool:
+        """Whether every mix of the terms is mostly signal.
+
+        A mix that vanishes on the signal, such as a term less its flux form, is all noise: a huge multiple
+        of it would swell the variance until any misfit looked like noise.
+        """
+        chosen = self.design.indices([column for column in columns if not isinstance(column, Block)])
+        if not chosen:
+            return True
+        factor = triangle(self.design.matrix[:, chosen] * self.weights[:, None])
+        if not np.diag(factor).all():
+            return False
+        per_mode = np.sqrt(np.bincount(self.design.mode, self.weights**2) / self._response.shape[1])
+        noise = triangle((self._response[..., chosen] * per_mode[:, None, None]).reshape(-1, len(chosen)))
+        return bool(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2 < _MOSTLY_NOISE)
+
+    def _variance(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        noise = self._target_response - response @ coefficients
+        return self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode], noise

@@ -1,0 +1,77 @@
+"""Integrating a law over windows that it was not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._fit.runs import Run, Stretch
+from rhs_learn._fit.survey import Survey
+from rhs_learn._grid.grid import Grid
+from rhs_learn._integrate.choice import System
+from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._law.discrete import Given
+from rhs_learn._model.quantities import in_time
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The best estimate of held-out snapshots, (times, fields, *grid), and the error left in each field."""
+
+    grid: Grid
+    times: np.ndarray
+    states: np.ndarray
+    givens: Mapping[str, Given]
+    doubt: np.ndarray
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Root-mean-square sizes over all windows, in units of each field's spread.
+
+    Attributes
+    ----------
+    error
+        Prediction minus truth; infinite if an integration failed.
+    change
+        First snapshot minus truth: the error of predicting that nothing happens.
+    floor
+        What noise in the windows would give even a perfect law.
+    """
+
+    error: float
+    change: float
+    floor: float
+    failure: str | None = None
+
+
+def load_window(run: Run, stretch: Stretch, survey: Survey) -> Window:
+    # Earlier snapshots help to clean the window's first one, and to interpolate a forcing.
+    lead = min(stretch.start, 3 if survey.errors.pointwise else 2 * stretch.length)
+    part = run.part(slice(stretch.start - lead, stretch.stop))
+    values, doubt = survey.errors.cleaned(part.load(), run.grid)
+    states = np.stack([values[name] for name in survey.fields], axis=1)
+    givens = {name: in_time(part.times, one) for name, one in values.items() if name not in survey.fields}
+    return Window(
+        run.grid, part.times[lead:], states[lead:], givens, np.array([doubt[n] for n in survey.fields])
+    )
+
+
+def validate(
+    system_for: Callable[[Window], System], windows: Sequence[Window], survey: Survey, tolerance: float
+) -> Verdict:
+    spreads = np.array([survey.spreads[name] for name in survey.fields])
+    errors, changes, failure = [], [], None
+    for window in windows:
+        truth = window.states.reshape(window.times.size, -1)
+        spread = np.repeat(spreads, truth.shape[1] // spreads.size)
+        changes.append(np.mean(((truth[1:] - truth[0]) / spread) ** 2))
+        if failure is None:
+            system, steps = system_for(window), 300 + 30 * window.times.size
+            rollout = roll_out(system, truth[0], window.times, spread, tolerance=tolerance, max_steps=steps)
+            failure = rollout.failure
+            errors.append(np.inf if failure else np.mean(((rollout.states - truth)[1:] / spread) ** 2))
+    floor = np.sqrt(np.mean([(window.doubt / spreads) ** 2 for window in windows]))
+    return Verdict(float(np.sqrt(np.mean(errors))), float(np.sqrt(np.mean(changes))), float(floor), failure)

@@ -1,0 +1,38 @@
+"""Whether a law is ill-posed, as under negative diffusion."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rhs_learn._fit.rows import Sample
+from rhs_learn._grid.grid import Grid
+from rhs_learn._law.discrete import DiscreteLaw, Linearisation
+from rhs_learn._law.law import Law
+
+_RISING = 1.5  # the growth of the shortest wave over that of one twice as long
+_HARMFUL = 5.0  # e-foldings over a run
+_WIDESPREAD = 0.03  # the share of the points; fewer are the fringe of a learned function
+
+
+def is_ill_posed(law: Law, sample: Sample) -> bool:
+    """Whether, at states of the training data, the shortest waves grow fastest."""
+    segment, duration = sample.segments[0], max(float(np.ptp(run.times)) for run in sample.runs)
+    grid, flagged = Grid(segment.grid.axes), []
+    for snapshot in np.unique(np.linspace(0, segment.shape[0] - 1, 3).astype(int)):
+        now = {name: one[min(snapshot, len(one) - 1)] for name, one in segment.values.items()}
+        state = np.concatenate([now.pop(name).ravel() for name in law.equations])
+        linear = DiscreteLaw(law, grid, now).linearisation(0.0, state)
+        linear = {key: one[:: 1 + grid.size // 300] for key, one in linear.items()}
+        for wave in np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ():
+            short, longer = (_growth(linear, wave * share, len(law.equations)) for share in (1.0, 0.5))
+            flagged.append(np.mean((short > _RISING * longer) & (short * duration > _HARMFUL)))
+    return bool(max(flagged, default=0.0) >= _WIDESPREAD)
+
+
+def _growth(linear: Linearisation, wave: np.ndarray, count: int) -> np.ndarray:
+    """At each point, the fastest growth rate of a short wave under frozen coefficients."""
+    matrices = np.zeros((len(next(iter(linear.values()))), count, count), complex)
+    for (equation, field, orders), values in linear.items():
+        matrices[:, equation, field] += values * np.prod((1j * wave) ** np.array(orders or 0))
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(matrices))
+    return np.maximum(eigenvalues.real.max(axis=1) - 1e-7 * np.abs(eigenvalues).max(axis=1), 0.0)

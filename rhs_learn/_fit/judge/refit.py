@@ -1,0 +1,105 @@
+"""The winner fitted to all the data, streamed chunk by chunk through a tall-skinny QR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._fit.judge.trials import Ruling
+from rhs_learn._fit.rows import Columns, Pilot, Plan
+from rhs_learn._fit.runs import Ranges, Run, spread_evenly, value_ranges, widest
+from rhs_learn._fit.search.whole_state import refit_global
+from rhs_learn._grid.grid import Grid
+from rhs_learn._law.law import Law, Part, spans, width
+from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._least_squares.triangular import merge, newton_step, triangle
+from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._parallel import Scheduler, map_reduce
+
+_Summary = tuple[list[np.ndarray], Ranges]  # each equation's triangle, and the fields' ranges
+_WORK = 2**28  # points times columns, unless the user asks for everything
+_ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may change
+
+
+@dataclass(frozen=True)
+class Refit:
+    """The final law and what it rests on; per field, all columns' coefficients and the rows' triangle."""
+
+    law: Law | GlobalLaw
+    snapshots: int
+    thinned: bool = False
+    ranges: Ranges = field(default_factory=dict)
+    coefficients: Mapping[str, np.ndarray] = field(default_factory=dict)
+    triangles: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
+    runs, plan, winner = ruling.sample.runs, ruling.sample.plan, ruling.winner
+    tell = partial(ruling.wishes.progress, "Fitting all the data")
+    tell(0.8)
+    if isinstance(law := winner.law, GlobalLaw):
+        return Refit(*refit_global(law, runs, ruling.survey, subsample))
+    estimates = winner.candidate.estimates if winner.candidate else {}
+    pilots, size = [one.pilot for one in estimates.values()], runs[0].grid.size
+    count = 8 + sum(map(width, {column for pilot in pilots for column in pilot.columns}))
+    thin = subsample and plan.thins(size)
+    chunks = plan.chunks(runs, count, thin)
+    if subsample:
+        affordable = _WORK // (count * size * max(chunk.length for chunk in chunks))
+        chunks = [
+            chunks[index] for index in spread_evenly(len(chunks), max(4, min(len(runs), 16), affordable))
+        ]
+    tasks = [
+        partial(_summarise, plan, law, pilots, thin, ruling.wishes.seed, runs[c.run].grid) for c in chunks
+    ]
+    parts = [chunk.of(runs).data for chunk in chunks]
+    factors, ranges = map_reduce(tasks, parts, _combine, scheduler, lambda share: tell(0.8 + 0.2 * share))
+    triangles = dict(zip(estimates, factors, strict=True))
+    fitted = {name: newton_step(triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()}
+    rounded = {name: _rounded(fitted[name], triangles[name], e.parts) for name, e in estimates.items()}
+    read = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
+    functions = {name: one for name, one in law.functions.items() if Symbol(name) in read}
+    used = {(chunk.run, snapshot) for chunk in chunks for snapshot in range(chunk.start, chunk.stop)}
+    return Refit(
+        replace(law.with_coefficients(rounded), functions=functions),
+        len(used),
+        thin,
+        ranges,
+        fitted,
+        triangles,
+    )
+
+
+def _summarise(
+    plan: Plan, law: Law, pilots: Sequence[Pilot], thin: bool, seed: int, grid: Grid, data: xr.Dataset
+) -> _Summary:
+    segment, triangles = plan.segment(Run(data, grid), thin, seed), []
+    columns = Columns(
+        [c for one in pilots for c in (*one.columns, *one.target.columns)], law.scheme, law.functions
+    )
+    for pilot, rows in zip(
+        pilots, plan.rows([segment], columns, [one.target for one in pilots]), strict=True
+    ):
+        rows.typical = pilot.typical
+        rows.reweight(pilot.columns, pilot.coefficients)
+        triangles.append(triangle(rows.linearised(pilot.columns, pilot.coefficients)))
+    return triangles, value_ranges({name: segment.values[name] for name in law.equations})
+
+
+def _combine(one: _Summary, other: _Summary) -> _Summary:
+    return [merge(*pair) for pair in zip(one[0], other[0], strict=True)], widest(one[1], other[1])
+
+
+def _rounded(coefficients: np.ndarray, factor: np.ndarray, parts: Sequence[Part]) -> np.ndarray:
+    """The law's coefficients, with those of terms as printed: ten digits, or more where they cancel."""
+    places = [span.start for part, span in zip(parts, spans(parts), strict=True) if isinstance(part, Term)]
+    rounded, size = coefficients.copy(), np.linalg.norm(factor[:, :-1] @ coefficients)
+    for digits in range(10, 15):
+        rounded[places] = [float(f"{value:.{digits}g}") for value in coefficients[places]]
+        if np.linalg.norm(factor[:, :-1] @ (rounded - coefficients)) <= _ROUNDING * size:
+            break
+    return rounded[: sum(map(width, parts))]

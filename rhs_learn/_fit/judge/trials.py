@@ -1,0 +1,138 @@
+"""Trying candidates on the held-out windows, and the one score that picks the winner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
+from rhs_learn._fit.judge.posedness import is_ill_posed
+from rhs_learn._fit.judge.walls import WallFit, fit_walls, quiet_seams
+from rhs_learn._fit.rows import MANY_RUNS, Sample
+from rhs_learn._fit.search import Candidate, Shortlist, strictest
+from rhs_learn._fit.search.whole_state import global_candidates, obstacle
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.wishes import Wishes
+from rhs_learn._grid.transfer import grid_like
+from rhs_learn._integrate.choice import System
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Law
+from rhs_learn._model.global_law import GlobalLaw
+
+GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
+LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
+_NEGLIGIBLE = 5e-7  # an error within the integrator's own
+_PER_E_FOLD = 3.0  # terms that an e-fold of the held-out error is worth
+_OPAQUE, _ILL_POSED = 3.3, 6.0  # what having no equation adds to the score, and being ill-posed
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A law with its walls and its verdict. A global law has no `candidate`; masked data give no verdict."""
+
+    law: Law | GlobalLaw
+    candidate: Candidate | None
+    walls: WallFit
+    verdict: Verdict | None
+    ill_posed: bool = False
+
+    @property
+    def error(self) -> float:
+        return self.verdict.error if self.verdict else 0.0
+
+    def within(self, share: float) -> bool:
+        """Whether the error is below this share of the fields' change in the windows, noise aside."""
+        if self.verdict is None:
+            return self.candidate is not None and self.candidate.left_over < share
+        noise = 3 * self.verdict.floor
+        return self.error <= share * self.verdict.change + noise + _NEGLIGIBLE
+
+
+def scores(trials: Sequence[Trial]) -> list[float]:
+    """How badly each law predicts what it was not fitted to, plus its length. Lower is better.
+
+    A global law has no terms to count, so it is taken as somewhat longer than the shortest that has.
+    """
+    candidates = [trial.candidate for trial in trials if trial.candidate]
+    lengths = {one: one.length(strictest(candidates)) for one in candidates}
+    opaque, found = min(lengths.values(), default=0.0) + _OPAQUE, []
+    for trial in trials:
+        error = min(trial.error, 1e30) + (trial.verdict.floor if trial.verdict else 0.0) + _NEGLIGIBLE / 5
+        length = lengths[trial.candidate] if trial.candidate else opaque
+        found.append(_PER_E_FOLD * np.log(error) + length + _ILL_POSED * trial.ill_posed)
+    return found
+
+
+@dataclass
+class Ruling:
+    """The trials so far. `shortlist` is None where only a global model is wanted."""
+
+    sample: Sample
+    survey: Survey
+    wishes: Wishes
+    shortlist: Shortlist | None
+    windows: Sequence[Window]
+    trials: list[Trial] = field(default_factory=list)
+
+    @property
+    def winner(self) -> Trial:
+        return self.trials[int(np.argmin(scores(self.trials)))]
+
+    def disputed_seams(self) -> dict[int, bool]:
+        """Whether each axis is periodic after all, if the winner suggests that one was misread."""
+        walls, given = self.winner.walls, self.wishes.requests.periodic
+        misread = walls.misread or ([] if self.winner.within(GOOD) else quiet_seams(self.sample, self.survey))
+        if set(misread) <= given.keys() or self.winner.within(GOOD / 10):
+            return {}
+        return {
+            index: axis.periodic != (index in misread) for index, axis in enumerate(walls.grid.axes)
+        } | given
+
+    def hear(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
+        def system(window: Window) -> System:
+            if isinstance(law, GlobalLaw):
+                return law
+            state = dict(zip(self.survey.fields, window.states[0], strict=True))
+            return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
+
+        tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
+        verdict = validate(system, self.windows, self.survey, tolerance) if self.windows else None
+        ill_posed = isinstance(law, Law) and is_ill_posed(law, self.sample)
+        self.trials.append(Trial(law, candidate, walls, verdict, ill_posed))
+        return self.trials[-1]
+
+
+def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Ruling:
+    runs = sample.runs
+    windows = [load_window(runs[one.run], one, survey) for one in sample.held_out if not survey.masked]
+    ruling = Ruling(sample, survey, wishes, shortlist, windows)
+    wishes.progress("Integrating held-out windows", 0.6)
+    for group in shortlist.groups if shortlist else ():
+        _hear_group(ruling, group)
+    may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
+    if not shortlist or (may_be_global and not _settled(ruling.winner)):
+        wishes.progress("Fitting global RandONets", 0.7)
+        for law in global_candidates(runs, sample.training, survey, wishes.seed):
+            ruling.hear(law, None, WallFit(runs[0].grid))
+    return ruling
+
+
+def _settled(trial: Trial) -> bool:
+    # An explained law may still miss the snapshots by a simulator's own time-stepping error.
+    return trial.within(LOOSE if trial.candidate and trial.candidate.explained else GOOD)
+
+
+def _hear_group(ruling: Ruling, group: Sequence[Candidate]) -> None:
+    """Integrate candidates that are in order of promise, with the walls that suit the first."""
+    walls, heard = WallFit(ruling.sample.runs[0].grid), []
+    if ruling.windows and group[0].left_over < LOOSE:
+        walls = fit_walls(group[0].law, ruling.sample.runs, ruling.survey, ruling.wishes.requests)
+    for candidate in group:
+        if candidate.estimates in heard:
+            continue
+        heard.append(candidate.estimates)
+        trial = ruling.hear(candidate.law, candidate, walls)
+        if trial.error < _NEGLIGIBLE and candidate.law.closed_form:
+            break

@@ -1,0 +1,179 @@
+"""The design matrix: terms, blocks and rates, weighed by a segment's test functions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rhs_learn._domains import Domain, domain_of
+from rhs_learn._fit.rows.segments import Segment
+from rhs_learn._fit.runs import rate_name
+from rhs_learn._grid.derivatives import Scheme
+from rhs_learn._grid.grid import Grid
+from rhs_learn._kernels.cosine import cosine_features
+from rhs_learn._kernels.means import product_means
+from rhs_learn._law.functions import checked_call
+from rhs_learn._law.law import Block, Features, Function, spans
+from rhs_learn._law.terms import Symbol, Term
+
+_VALUES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A field's first or second derivative in time, as a column."""
+
+    field: str
+    order: int = 1
+
+
+Column = Term | Block | Rate
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Rows of several segments.
+
+    Attributes
+    ----------
+    matrix
+        (rows, coefficients), where `places` says which belong to which column.
+    window, family, mode
+        For each row: its test function in time, the family of its spatial one, and that one itself.
+    """
+
+    places: Mapping[Column, slice]
+    matrix: np.ndarray
+    window: np.ndarray
+    family: np.ndarray
+    mode: np.ndarray
+
+    def indices(self, columns: Sequence[Column]) -> list[int]:
+        return indices(self.places, columns)
+
+    def of(self, columns: Sequence[Column]) -> np.ndarray:
+        return self.matrix[:, self.indices(columns)]
+
+
+class Columns:
+    """Columns under one derivative scheme, ready to be evaluated on any segment."""
+
+    def __init__(self, columns: Iterable[Column], scheme: Scheme, functions: Mapping[str, Function]) -> None:
+        self.places = places_of(list(dict.fromkeys(columns)))
+        self._scheme, self._functions = scheme, functions
+
+    def on(self, segment: Segment) -> np.ndarray:
+        """(coefficients, tests in time, tests in space)."""
+        return _Evaluator(segment, self._scheme, self._functions).rows(self.places)
+
+    def design(self, segments: Sequence[Segment]) -> Design:
+        blocks, labels = [], []
+        windows = modes = 0
+        for segment in segments:
+            rows = segment.rows(self.on)
+            blocks.append(rows.reshape(len(rows), -1))
+            window, mode = np.indices(rows.shape[1:]).reshape(2, -1)
+            labels.append([windows + window, segment.families()[mode], modes + mode])
+            windows, modes = windows + rows.shape[1], modes + rows.shape[2]
+        return Design(self.places, np.concatenate(blocks, axis=1).T, *np.concatenate(labels, axis=1))
+
+
+def places_of(columns: Sequence[Column]) -> dict[Column, slice]:
+    return dict(zip(columns, spans(columns), strict=True))
+
+
+def indices(places: Mapping[Column, slice], columns: Sequence[Column]) -> list[int]:
+    return [index for column in columns for index in range(places[column].start, places[column].stop)]
+
+
+@lru_cache(maxsize=16)
+def _open_domain(grid: Grid, scheme: Scheme) -> Domain:
+    return domain_of(Grid(grid.axes), scheme)
+
+
+class _Evaluator:
+    def __init__(self, segment: Segment, scheme: Scheme, functions: Mapping[str, Function]) -> None:
+        self.segment, self.functions = segment, functions
+        self.domain = _open_domain(segment.grid, scheme)
+        self.values = {**self.domain.coordinates(), **segment.values}
+        self.channels: dict[Symbol, np.ndarray] = {}
+
+    def rows(self, places: Mapping[Column, slice]) -> np.ndarray:
+        segment, time = self.segment, self.segment.time
+        out = np.empty(
+            (max(place.stop for place in places.values()), len(time.mean), segment.families().size)
+        )
+        sharing: dict[tuple, list[Block]] = defaultdict(list)
+        for column, place in places.items():
+            if isinstance(column, Block):
+                sharing[column.features.inputs, column.features.phases[0]].append(column)
+            elif isinstance(column, Term):
+                out[place] = self._weigh(self._product(column), time.mean, column.flux)
+            elif rate_name(column.field) in self.values:
+                rate = self.values[rate_name(column.field)]
+                out[place] = self._weigh(rate, time.mean if column.order == 1 else time.first)
+            else:
+                values = self.values[column.field]
+                out[place] = self._weigh(values - values[0], time.first if column.order == 1 else time.second)
+        for blocks in sharing.values():
+            self._fill_blocks(blocks, places, out)
+        return out
+
+    def _fill_blocks(self, blocks: list[Block], places: Mapping[Column, slice], out: np.ndarray) -> None:
+        """Blocks whose features are the lowest few of one draw share their cosines."""
+        features: Features = max((block.features for block in blocks), key=lambda one: one.phases.size)
+        time, size = self.segment.time.mean, self.segment.grid.size
+        inputs = np.array([self._channel(symbol).reshape(-1, size) for symbol in features.inputs])
+        carriers = [np.ascontiguousarray(self._product(block.carrier)).reshape(-1, size) for block in blocks]
+        if static := bool((inputs == inputs[:, :1]).all()):  # then a function commutes with the mean in time
+            inputs, carriers = inputs[:, :1], [time @ carrier for carrier in carriers]
+        inputs = (inputs.reshape(len(inputs), -1) - features.centre[:, None]) / features.half_range[:, None]
+
+        def fill(start: int, values: np.ndarray) -> None:
+            for block, carrier in zip(blocks, carriers, strict=True):
+                if len(target := out[places[block]][start : start + len(values)]):
+                    part = values[: len(target)].reshape(len(target), -1, size)
+                    means = part * carrier if static else product_means(time, part, carrier)
+                    target[:] = self._project(means, block.carrier.flux)
+
+        fill(0, np.vstack([np.ones(inputs.shape[1]), inputs]))
+        step = max(1, _VALUES_AT_ONCE // carriers[0].size)
+        for start in range(0, features.phases.size, step):
+            frequencies, phases = (
+                features.frequencies[start : start + step],
+                features.phases[start : start + step],
+            )
+            fill(features.affine + start, cosine_features(inputs, frequencies, phases))
+
+    def _weigh(self, values: np.ndarray, time: np.ndarray, flux: tuple[int, int] | None = None) -> np.ndarray:
+        return self._project(time @ values.reshape(1, time.shape[1], -1), flux)
+
+    def _project(self, means: np.ndarray, flux: tuple[int, int] | None) -> np.ndarray:
+        means = means.reshape(*means.shape[:2], *self.segment.grid.shape)
+        if flux:
+            means = self.domain.of("", tuple(flux[1] * (i == flux[0]) for i in range(means.ndim - 2)))(means)
+        return self.segment.project(means)
+
+    def _product(self, term: Term) -> np.ndarray:
+        if not term.factors:
+            return np.ones(self.segment.shape)
+        product = self._channel(term.factors[0])
+        for factor in term.factors[1:]:
+            product = product * self._channel(factor)
+        return product
+
+    def _channel(self, symbol: Symbol) -> np.ndarray:
+        if symbol not in self.channels:
+            if symbol.name in self.functions:
+                function = self.functions[symbol.name]
+                values = checked_call(symbol.name, function, [self._channel(one) for one in function.inputs])
+            else:
+                values = self.values[symbol.name]
+            self.channels[symbol] = self.domain.of("", symbol.orders)(
+                np.broadcast_to(values, self.segment.shape)
+            )
+        return self.channels[symbol]

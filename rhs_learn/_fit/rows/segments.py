@@ -1,0 +1,45 @@
+"""Segments: snapshots in memory together with their test functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._fit.rows.weak_form import SpaceTests, TimeTests
+from rhs_learn._fit.runs import Values
+from rhs_learn._grid.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The best estimate of some snapshots of one run, and the test functions that turn them into rows.
+
+    `usable` says which spatial test functions stay clear of a mask; it is None if there is no mask.
+    """
+
+    grid: Grid
+    values: Values
+    time: TimeTests
+    space: Sequence[SpaceTests]
+    usable: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.time.mean.shape[1], *self.grid.shape)
+
+    def rows(self, evaluate: Callable[[Segment], np.ndarray]) -> np.ndarray:
+        """The rows that stand for the data, given a way to evaluate columns on a segment's `values`."""
+        return evaluate(self)
+
+    def project(self, values: np.ndarray) -> np.ndarray:
+        """(..., *grid) to (..., usable spatial test functions)."""
+        rows = np.concatenate([tests(values) for tests in self.space], axis=-1)
+        return rows if self.usable is None else rows[..., self.usable]
+
+    def families(self) -> np.ndarray:
+        """The family of each usable spatial test function."""
+        zero = np.zeros(self.grid.shape)
+        families = np.concatenate([np.full(tests(zero).size, tests.family) for tests in self.space])
+        return families if self.usable is None else families[self.usable]

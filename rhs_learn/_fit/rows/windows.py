@@ -1,0 +1,105 @@
+"""Local rows: windows of a few consecutive snapshots, times bumps in space."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from rhs_learn._fit.rows.design import Columns
+from rhs_learn._fit.rows.robust import RobustRows
+from rhs_learn._fit.rows.sampling import SAMPLE_POINTS, Plan
+from rhs_learn._fit.rows.segments import Segment
+from rhs_learn._fit.rows.weak_form import bump_tests, window_tests
+from rhs_learn._fit.rows.weights import Rows, Target
+from rhs_learn._fit.runs import Run, Stretch, spread_evenly
+from rhs_learn._grid.derivatives import Scheme, reach_on
+
+# Narrow stencils make cheap, sparse Jacobians. Beside a mask there is no room for the wide ones.
+_NARROW: dict[Scheme, float] = {2: 0.0, 4: 0.03, 6: 0.06, 8: 0.09}
+_WIDTHS = {14: 7, 8: 5, 4: 3, 0: 2}  # snapshots in a window, by the least length of a run that has room
+_SEGMENT_POINTS, _CHUNK_VALUES = 2**18, 2**23  # in memory at once
+_THINNED_ROWS = 2000  # per window and family of test functions
+_PLENTY = 40  # snapshots, beyond which windows need overlap only by half
+
+
+class Windows(Plan):
+    def __init__(self, runs: Sequence[Run], masked: bool) -> None:
+        self.scheme_costs = _NARROW if masked else _NARROW | {16: 0.25, "spectral": 6.0}
+        self.leading = (8, 2, 4) if masked else ("spectral", 2, 4, 8)
+        longest = max(run.length for run in runs)
+        self.width = 1 if runs[0].named("rate") else next(w for n, w in _WIDTHS.items() if longest >= n)
+        self.stride = max(1, self.width // 2) if sum(run.length for run in runs) > _PLENTY else 1
+
+    def sample(
+        self, runs: Sequence[Run], stretches: Sequence[Stretch], seed: int, share: float = 1.0
+    ) -> list[Segment]:
+        size, widest = runs[0].grid.size, min(self.width, max(one.length for one in stretches))
+        starts = [
+            (stretch.run, start, width)
+            for stretch in stretches
+            for width in [min(widest, stretch.length)]
+            for start in range(stretch.start, stretch.stop - width + 1)
+            if width == widest or stretch.length == runs[stretch.run].length
+        ]
+        fewest = min(2 * len(runs), 12) if runs[0].named("parameter") else 3
+        count = share * min(SAMPLE_POINTS // (size * widest), np.clip(12 * len(runs), 24, 48))
+        chosen = [starts[index] for index in spread_evenly(len(starts), max(fewest, int(count)))]
+        budget = int(share**0.5 * (3000 if len(runs[0].grid.axes) == 1 else 8000)) // (3 * len(chosen))
+        segments: list[Segment] = []
+        for index, width in dict.fromkeys((run, width) for run, _, width in chosen):
+            windows = np.array([start for run, start, _ in chosen if run == index])[:, None] + np.arange(
+                width
+            )
+            for group in np.array_split(
+                windows, min(len(windows), 1 + windows.size * size // _SEGMENT_POINTS)
+            ):
+                segments.append(_segment(runs[index], group, budget, seed + len(segments)))
+        return segments
+
+    def chunks(self, runs: Sequence[Run], columns: int, thin: bool) -> list[Stretch]:
+        """They overlap by a halo, so that no window is lost between them."""
+        chunks = []
+        for index, run in enumerate(runs):
+            per_window = run.grid.size * (columns * (not thin) + 8 * self.stride)
+            advance = self.stride * int(np.clip(_CHUNK_VALUES // per_window, 1, 64))
+            length, last = advance - self.stride + self.width, max(0, run.length - self.width)
+            starts = [min(start, last) for start in range(0, last + self.stride, advance)]
+            chunks += [Stretch(index, start, min(start + length, run.length)) for start in starts]
+        return chunks
+
+    def segment(self, run: Run, thin: bool, seed: int) -> Segment:
+        count = min(self.width, run.length)
+        last = run.length - count
+        starts = np.unique(np.minimum(np.arange(0, last + self.stride, self.stride), last))
+        return _segment(run, starts[:, None] + np.arange(count), _THINNED_ROWS if thin else None, seed)
+
+    def thins(self, points: int) -> bool:
+        return points > _THINNED_ROWS
+
+    def rows(self, segments: Sequence[Segment], columns: Columns, targets: Sequence[Target]) -> list[Rows]:
+        design = columns.design(segments)
+        return [RobustRows(design, target) for target in targets]
+
+    def describe(self) -> str:
+        return f"order {2 * self.width - 2} in time" if self.width > 1 else "the stored rates"
+
+
+def _segment(run: Run, windows: np.ndarray, budget: int | None, seed: int) -> Segment:
+    """`windows` (rows, m) lists consecutive snapshots."""
+    needed, places = np.unique(windows, return_inverse=True)
+    values = run.part(needed).load()
+    time = window_tests(run.times[needed], places.reshape(windows.shape))
+    segment = Segment(run.grid, values, time, bump_tests(run.grid, budget, np.random.default_rng(seed)))
+    mask = np.zeros(run.grid.shape, bool)
+    for array in values.values():
+        mask |= np.isnan(array).any(axis=0)
+    if not mask.any():
+        return segment
+    footprint = [2 * reach_on(axis, 8) + 1 for axis in run.grid.axes]
+    modes = ["wrap" if axis.periodic else "nearest" for axis in run.grid.axes]
+    touched = ndimage.maximum_filter(mask, footprint, mode=modes)
+    filled = {name: np.where(np.isnan(array), np.nanmean(array), array) for name, array in values.items()}
+    return replace(segment, values=filled, usable=segment.project(touched.astype(float)) == 0)

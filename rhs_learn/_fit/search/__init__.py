@@ -1,0 +1,10 @@
+"""The search: from rows to a shortlist of candidate laws.
+
+`equations` searches for one field's equation, and `laws` for all fields' under each derivative scheme.
+`growth` lets each family's `promise` decide whether it joins. `whole_state` fits the global model.
+"""
+
+from rhs_learn._fit.search.candidate import Candidate, shortlisted, strictest
+from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._fit.search.growth import Shortlist, search
+from rhs_learn._fit.search.laws import LawSearch

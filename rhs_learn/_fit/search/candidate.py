@@ -1,0 +1,101 @@
+"""Whole candidate laws, and their ranking before any is integrated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rhs_learn._fit.search.equations import EquationSearch
+from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._law.law import Law, Part
+
+_SAME_LENGTH = 0.5  # of a term
+_PASSED_OVER = 1e-3  # of the rate
+_SHARPER = 0.6  # the share of the unweighted misfit at which a scheme clearly fits the fronts better
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One estimate per field, all with one scheme, and the searches that they came from.
+
+    `surcharge` is the cost of the families that it draws on.
+    """
+
+    law: Law
+    estimates: Mapping[str, Estimate]
+    searches: Mapping[str, EquationSearch]
+    dimensions: int
+    surcharge: float
+    scheme_cost: float
+
+    @property
+    def misfit(self) -> float:
+        return max(one.misfit for one in self.estimates.values())
+
+    @property
+    def plain_misfit(self) -> float:
+        return max(one.plain_misfit for one in self.estimates.values())
+
+    @property
+    def left_over(self) -> float:
+        return max(one.left_over for one in self.estimates.values())
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for one in self.estimates.values() for part in one.parts]
+
+    @property
+    def cost(self) -> float:
+        return sum(one.cost for one in self.estimates.values())
+
+    @property
+    def short(self) -> bool:
+        return all(one.is_short(self.dimensions) for one in self.estimates.values())
+
+    @property
+    def explained(self) -> bool:
+        """Whether the law is short, and leaves nothing in the training rows for a richer one to explain."""
+        stepped = any(one.stepping is not None for one in self.estimates.values())
+        return self.short and all(
+            e.rows.at_floor(e.squares, e.size, stepped) for e in self.estimates.values()
+        )
+
+    @property
+    def thorough(self) -> bool:
+        """Whether the weights pass over nothing much, such as a front or a narrow source."""
+        return all(
+            one.plain_misfit < _PASSED_OVER or not one.rows.systematic for one in self.estimates.values()
+        )
+
+    def length(self, standard: Candidate) -> float:
+        """What it takes to describe the training rows with this law: its parts and what they miss."""
+        scores = [one.score(standard.estimates[name].rows) for name, one in self.estimates.items()]
+        return sum(scores) + self.surcharge + self.scheme_cost
+
+
+def strictest(candidates: Sequence[Candidate]) -> Candidate:
+    """The candidate whose rows come closest to pure noise, and so set the price of a term for all."""
+    return min(candidates, key=lambda one: sum(estimate.rows.unit for estimate in one.estimates.values()))
+
+
+def ranked(candidates: Sequence[Candidate], any_scheme: bool = False) -> list[Candidate]:
+    """Shortest first; with `any_scheme`, as if all schemes were equally cheap."""
+    standard = strictest(candidates)
+    return sorted(candidates, key=lambda one: one.length(standard) - any_scheme * one.scheme_cost)
+
+
+def shortlisted(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those worth integrating, the most promising first.
+
+    Weights discount fronts, which is right for choosing terms but hides what a finer scheme gains there.
+    So beside the best come the stencil, and then the spectral scheme, that clearly fit the fronts better.
+    """
+    best, standard = ranked(candidates)[0], strictest(candidates)
+    plain = {one: one.plain_misfit for one in candidates if one.cost < best.cost + _SAME_LENGTH}
+    stencil = min(plain, key=lambda one: (one.law.scheme == "spectral", plain[one]))
+    chosen = [stencil, best] if plain[stencil] < _SHARPER * plain[best] else [best]
+    for one in candidates:
+        shorter = one.length(standard) - one.scheme_cost < best.length(standard) - 1
+        if one.law.scheme == "spectral" and (shorter or plain.get(one, 1.0) < _SHARPER * plain[stencil]):
+            chosen.append(one)
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,134 @@
+"""Searching for whole laws among the terms of some families, under several derivative schemes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from rhs_learn._fit.families import FAMILIES, Family, conserves
+from rhs_learn._fit.rows import Column, Columns, Rate, Rows, Sample, Segment, Target
+from rhs_learn._fit.search.candidate import Candidate, ranked
+from rhs_learn._fit.search.equations import EquationSearch
+from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
+from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
+from rhs_learn._law.law import Block, Law, Part
+from rhs_learn._law.terms import Term
+
+Searches = dict[str, EquationSearch]
+Wanted = Mapping[str, Sequence[Block]]  # by field
+
+_SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
+
+
+class LawSearch:
+    """Fits candidates to the training sample. `terms` and `blocks` hold what each family offers."""
+
+    def __init__(self, sample: Sample, survey: Survey, wishes: Wishes) -> None:
+        self.sample, self.wishes = sample, wishes
+        self.inventory, self.notes = take_inventory(sample.runs, survey, wishes)
+        self.targets = make_targets(wishes.known, self.inventory, survey)
+        self.terms = {family: list(family.terms(self.inventory)) for family in FAMILIES}
+        self.blocks = {family: family.blocks(self.inventory) for family in FAMILIES}
+        self._interval = max(float(np.diff(run.times).max()) for run in sample.runs)
+        # On short or bounded axes, several schemes are the same.
+        axes, offered = sample.runs[0].grid.axes, sample.plan.scheme_costs
+        forms = {one: [is_spectral(axis, one) or accuracy_on(axis, one) for axis in axes] for one in offered}
+        first = {one: next(other for other in offered if forms[other] == forms[one]) for one in offered}
+        self._schemes = list(dict.fromkeys(first.values()))
+        self._leading = list(dict.fromkeys(first[one] for one in sample.plan.leading))
+
+    def terms_of(self, families: Sequence[Family]) -> list[Term]:
+        return list(dict.fromkeys(term for family in families for term in self.terms[family]))
+
+    def closed_form(self, terms: Sequence[Term]) -> list[Candidate]:
+        """All the terms under the leading schemes; then the terms found there under the others."""
+        found = [self._chosen(terms, scheme) for scheme in self._leading[:2]]
+        if not any(candidate.explained for candidate in found):
+            found += [self._chosen(terms, scheme) for scheme in self._leading[2:3]]
+        fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
+        used = {part for one in found for part in one.parts}
+        related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
+        few = [term for term in terms if term in used or related.issuperset(term.expanded())]
+        found += [self._chosen(few, scheme, best) for scheme in self._schemes if few and scheme not in tried]
+        # On data with few modes, extra terms can cancel a coarse stencil's error exactly.
+        return [one for one in found if fine.plain_misfit > _SUFFICES or len(one.parts) <= len(fine.parts)]
+
+    def with_functions(
+        self, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate
+    ) -> list[Candidate]:
+        """Laws with learned functions beside the terms. Later schemes try those that the first kept."""
+        wanted = {
+            rows.target.field: [
+                blocks[one] for one in self.search(rows, terms, blocks, pilot).choose_blocks()
+            ]
+            for rows in self.rows(self.sample.segments, [*terms, *blocks], pilot.law.scheme, pilot)
+        }
+        first = self._beside(terms, wanted, pilot.law.scheme, pilot)
+        kept = {name: [b for b in one if b in first.estimates[name].parts] for name, one in wanted.items()}
+        others = [scheme for scheme in self._leading if scheme != pilot.law.scheme]
+        return [first, *(self._beside(terms, kept, scheme, pilot) for scheme in others)]
+
+    def rows(
+        self, segments: Sequence[Segment], parts: Sequence[Column], scheme: Scheme, pilot: Candidate | None
+    ) -> list[Rows]:
+        """Each field's rows, with the columns of the parts, the pilot and the targets."""
+        columns = [*parts, *(pilot.parts if pilot else ())]
+        columns += [column for one in self.targets for column in (*one.columns, Rate(one.field, 2))]
+        return self.sample.plan.rows(
+            segments, Columns(columns, scheme, self.inventory.functions), self.targets
+        )
+
+    def allows(self, target: Target, part: Part) -> bool:
+        known = isinstance(part, Term) and not target.known.keys().isdisjoint(part.expanded())
+        return not known and (target.field not in self.wishes.conserved or conserves(part))
+
+    def search(
+        self, rows: Rows, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate | None
+    ) -> EquationSearch:
+        allowed = [term for term in terms if self.allows(rows.target, term)]
+        blocks = {few: full for few, full in blocks.items() if self.allows(rows.target, few)}
+        start = pilot.estimates[rows.target.field].pilot if pilot else None
+        return EquationSearch(rows, allowed, blocks, self._interval, start)
+
+    def searches(
+        self, terms: Sequence[Term], wanted: Wanted, scheme: Scheme, pilot: Candidate | None
+    ) -> Searches:
+        """Each field's search among the terms, beside the blocks wanted for it."""
+        blocks = {t.field: {block: block for block in wanted.get(t.field, ())} for t in self.targets}
+        every = self.rows(self.sample.segments, [*terms, *chain(*wanted.values())], scheme, pilot)
+        return {
+            rows.target.field: self.search(rows, terms, blocks[rows.target.field], pilot) for rows in every
+        }
+
+    def candidate(
+        self, estimates: Mapping[str, Estimate], searches: Mapping[str, EquationSearch], scheme: Scheme
+    ) -> Candidate:
+        law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
+        parts = {part for one in estimates.values() for part in one.parts}
+        used = [one for one in FAMILIES if parts & {*self.terms[one], *self.blocks[one].values()}]
+        costs = sum(one.cost for one in used), self.sample.plan.scheme_costs[scheme]
+        return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
+
+    def _chosen(self, terms: Sequence[Term], scheme: Scheme, pilot: Candidate | None = None) -> Candidate:
+        searches = self.searches(terms, {}, scheme, pilot)
+        return self.candidate({name: one.choose() for name, one in searches.items()}, searches, scheme)
+
+    def _beside(self, terms: Sequence[Term], wanted: Wanted, scheme: Scheme, pilot: Candidate) -> Candidate:
+        """The terms chosen anew beside full-sized blocks, which may in turn make a block needless.
+
+        A lone block stays, so that held-out windows get to judge it.
+        """
+        searches, estimates = self.searches(terms, wanted, scheme, pilot), {}
+        for name, search in searches.items():
+            best = search.tuned(wanted[name])
+            for old in wanted[name]:
+                fewer = [part for part in best.parts if isinstance(part, Block) and part is not old]
+                if fewer or len(wanted) > 1:
+                    best = search.better(best, partial(search.tuned, fewer))
+            estimates[name] = best
+        return self.candidate(estimates, searches, scheme)

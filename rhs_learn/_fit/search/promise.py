@@ -1,0 +1,69 @@
+"""Scoring a family of terms against what a law leaves over, cheaply and on a small sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rhs_learn._fit.families import Family
+from rhs_learn._fit.rows import Column, Rows
+from rhs_learn._fit.search.candidate import Candidate
+from rhs_learn._fit.search.laws import LawSearch
+from rhs_learn._law.law import Block
+
+_LOOK_AHEAD = 4  # learned functions, since some help only together
+_SCREENED = 40  # the smoothest features of each, so that a large block gains little by chance
+_RIVALS = 6  # blocks kept for the search at each pick
+
+
+class Promise(NamedTuple):
+    """About how much a family would shorten a law, negative if it would not pay; and its likely blocks."""
+
+    gain: float
+    blocks: list[Block]
+
+
+def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Candidate) -> Promise:
+    terms, offered, gains = laws.terms_of([*grown, family]), laws.blocks[family], []
+    likely: list[Block] = []
+    if not (laws.terms[family] or offered):
+        return Promise(-np.inf, [])
+    for rows in laws.rows(laws.sample.few_segments, [*terms, *offered], best.law.scheme, best):
+        estimate = best.estimates[rows.target.field]
+        rows.start(estimate.columns, estimate.pilot)
+        own = [part for part in estimate.parts if isinstance(part, Block)]
+        # A long equation's terms may imitate a block, and what it lacks may hide ones as common as diffusion.
+        kept = estimate.columns if estimate.is_short(best.dimensions) else own
+        held = list(dict.fromkeys([*kept, *laws.inventory.linear()]))
+        picks = _strongest(rows, held, [one for one in offered if laws.allows(rows.target, one)])
+        new, likely = [pick[0] for pick in picks], likely + [one for pick in picks for one in pick]
+        search = laws.search(rows, terms, {one: offered.get(one, one) for one in (*own, *new)}, best)
+        scores = [search.quick_score([*own, *new[:count]]) for count in range(bool(new), len(new) + 1)]
+        gains.append(search.quick_score(own, laws.terms[family]) - min(scores))
+    return Promise((sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost, likely)
+
+
+def _strongest(rows: Rows, columns: Sequence[Column], blocks: Sequence[Block]) -> list[list[Block]]:
+    """The blocks that explain most of what the columns leave; then of what the first of those leaves, etc."""
+
+    def weighted(part: Sequence[Column], most: int | None = None) -> np.ndarray:
+        return rows.design.matrix[:, rows.design.indices(part)[:most]] * rows.weights[:, None]
+
+    def explained(block: Block) -> float:
+        rest = screened[block] - basis @ (basis.T @ screened[block])
+        gram, along = rest.T @ rest, rest.T @ residual
+        return float(
+            along @ np.linalg.solve(gram + (1e-13 * np.trace(gram) + 1e-300) * np.eye(len(gram)), along)
+        )
+
+    screened, held = {block: weighted([block], _SCREENED) for block in blocks}, [weighted(columns)]
+    chosen: list[list[Block]] = []
+    while screened and len(chosen) < _LOOK_AHEAD:
+        basis, target = linalg.qr(np.hstack(held), mode="economic")[0], rows.values * rows.weights
+        residual = target - basis @ (basis.T @ target)
+        chosen.append(sorted(screened, key=explained, reverse=True)[:_RIVALS])
+        held.append(screened.pop(chosen[-1][0]))
+    return chosen

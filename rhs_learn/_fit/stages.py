@@ -1,0 +1,42 @@
+"""The fit, stage by stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rhs_learn._errors import DataError
+from rhs_learn._fit.judge import Ruling, judge, refit
+from rhs_learn._fit.rows import sample_rows
+from rhs_learn._fit.runs import Run
+from rhs_learn._fit.search import search
+from rhs_learn._fit.search.whole_state import obstacle
+from rhs_learn._fit.survey import read_boundaries, survey
+from rhs_learn._fit.trust import make_record
+from rhs_learn._fit.wishes import Wishes
+from rhs_learn._model.record import Record
+from rhs_learn._parallel import Scheduler
+
+_CLEARLY_BETTER = (
+    0.5  # the share of the held-out error at which another reading of the seams replaces the first
+)
+
+
+def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
+    seen = survey(runs)
+    if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
+        source = runs[0].data.attrs["source"]
+        raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
+
+    def attempt(periodic: dict[int, bool]) -> tuple[Ruling, list[str]]:
+        bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
+        rows = sample_rows(bounded, seen.errors.plan(bounded, seen.masked), wishes.seed)
+        shortlist = search(rows, seen, wishes)
+        return judge(shortlist, rows, seen, wishes), notes
+
+    ruling, notes = attempt(wishes.requests.periodic)
+    if disputed := ruling.disputed_seams():
+        other, other_notes = attempt(disputed)
+        if other.winner.error < _CLEARLY_BETTER * ruling.winner.error:
+            ruling, notes = other, other_notes
+    return make_record(ruling, refit(ruling, subsample, scheduler), notes)

@@ -1,0 +1,110 @@
+"""A first look at the runs: the fields' ranges, their errors, and how finely they were saved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._errors import DataError
+from rhs_learn._fit.error_models import ErrorModel, recognise_errors
+from rhs_learn._fit.error_models.wiener import noise_level
+from rhs_learn._fit.runs import Ranges, Run, Values, spread_evenly, value_ranges, widest
+from rhs_learn._model.quantities import field_parts
+
+_VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
+_TOO_COARSE = 0.7  # second over first differences in time of a wave saved nine times a period
+_EXTREME = 1e40  # beyond it, or its reciprocal, the squares of a field's powers leave the range of floats
+_ROUND_OFF = 1e-14  # of a field's size
+_PURE_NOISE = 0.95  # of a field's spread
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a bounded sample of the snapshots shows.
+
+    Attributes
+    ----------
+    ranges
+        Of each field, without its errors, of each given quantity, and in one dimension of each slope.
+    spreads
+        Each field's standard deviation.
+    coarse
+        Whether the snapshots are too far apart to read rates from them.
+    """
+
+    fields: list[str]
+    ranges: Ranges
+    spreads: dict[str, float]
+    errors: ErrorModel
+    coarse: bool
+    masked: bool
+
+
+def survey(runs: Sequence[Run]) -> Survey:
+    fields = [part for parts in field_parts(runs[0].data).values() for part in parts]
+    source, stretches = runs[0].data.attrs["source"], _stretches(runs)
+    samples = {name: [values[name] for _, values in stretches] for name in fields}
+    spreads, coarseness = {}, []
+    for name, arrays in samples.items():
+        largest = max(float(np.nanmax(np.abs(one))) for one in arrays)
+        if largest and not 1 / _EXTREME < largest < _EXTREME:
+            raise DataError(
+                f"{source}: '{name}' reaches {largest:.3g}, too extreme to take powers of. Rescale it."
+            )
+        spreads[name] = float(np.nanstd(np.concatenate([one.ravel() for one in arrays])))
+        if _mean_square(arrays, 1) > (_ROUND_OFF * largest) ** 2:
+            coarseness.append(_coarseness(arrays))
+    if not coarseness:
+        raise DataError(
+            f"{source}: {', '.join(map(repr, fields))} is constant in time, so there is no law to learn. "
+            "Choose a field that evolves with fields= (--fields)."
+        )
+    spreads = {name: spread or max(spreads.values()) for name, spread in spreads.items()}
+    errors = recognise_errors([values for _, values in stretches], spreads)
+    if all(errors.levels[name] > _PURE_NOISE * spreads[name] for name in fields):
+        raise DataError(
+            f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, "
+            "so there is no law to learn. Check the field, or save the simulation on a finer grid and more "
+            "often."
+        )
+    masked = any(np.isnan(one).any() for arrays in samples.values() for one in arrays)
+    ranges = [
+        _ranges(run, one if masked else errors.cleaned(one, run.grid)[0], fields) for run, one in stretches
+    ]
+    ranges += [value_ranges({name: run.data[name].values for name in run.named("parameter")}) for run in runs]
+    return Survey(fields, widest(*ranges), spreads, errors, max(coarseness) > _TOO_COARSE, masked)
+
+
+def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:
+    axis, *others = run.grid.axes
+    slopes = {
+        f"{name}_{axis.name}": np.gradient(values[name], axis.points, axis=1) for name in fields if not others
+    }
+    return value_ranges(values | slopes)
+
+
+def _stretches(runs: Sequence[Run]) -> list[tuple[Run, Values]]:
+    count = int(np.clip(_VALUES // (_STRETCH * runs[0].grid.size), 2, 32))
+    chosen = [runs[index] for index in spread_evenly(len(runs), count)]
+    stretches = []
+    for run in chosen:
+        wanted = min(max(2, count // len(chosen)), -(-run.length // _STRETCH))
+        for start in spread_evenly(max(1, run.length - _STRETCH + 1), wanted):
+            stretches.append((run, run.part(slice(start, start + _STRETCH)).load()))
+    return stretches
+
+
+def _coarseness(samples: Sequence[np.ndarray]) -> float:
+    """Second over first differences in time, of which only what stands clear of noise and rounding counts."""
+    variance = noise_level(samples) ** 2
+    first, second = _mean_square(samples, 1) - 2 * variance, _mean_square(samples, 2) - 6.6 * variance
+    return float(np.sqrt(max(second, 0.0) / first)) if first > variance / 2 else 0.0
+
+
+def _mean_square(samples: Sequence[np.ndarray], order: int) -> float:
+    """The typical stretch's mean squared difference in time, so that a brief transient does not decide."""
+    squares = [np.nanmean(np.diff(one, order, axis=0) ** 2) for one in samples if len(one) > order]
+    moving = [square for square in squares if square > 0]
+    return float(np.median(moving)) if moving else 0.0

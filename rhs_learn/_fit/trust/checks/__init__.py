@@ -1,0 +1,20 @@
+"""Trust checks, in the order in which their causes are reported. To add one, write it and list it here."""
+
+from rhs_learn._fit.trust.checks import ambiguity, closure, data, prediction
+from rhs_learn._fit.trust.checks.contract import Check, Fit
+
+CHECKS: tuple[Check, ...] = (
+    data.rare_snapshots,
+    data.drowned_fields,
+    data.few_runs,
+    closure.unexplained,
+    closure.memorised,
+    ambiguity.mere_translation,
+    data.sparse_sweep,
+    data.untested_axes,
+    prediction.ill_posed,
+    ambiguity.indistinct,
+    prediction.poor,
+    prediction.unexplained_walls,
+    data.angular_axes,
+)

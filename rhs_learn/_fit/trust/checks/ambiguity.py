@@ -1,0 +1,100 @@
+"""Doubts that the data single out the law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rhs_learn._fit.judge.trials import GOOD, LOOSE
+from rhs_learn._fit.rows import Segment
+from rhs_learn._fit.rows.robust import EXACT
+from rhs_learn._fit.search import Estimate, shortlisted
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.trust.checks.contract import Fit
+from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.terms import Term, reciprocal
+from rhs_learn._law.text import expanded_terms
+
+_MOST_TERMS = 8  # a longer equation is an approximation, whose single terms mean little
+_DIFFERENT = 0.2  # of the rate at an unseen state
+_LONGER, _LONGER_THAN_DRIFT = 0.4, 2.6  # in terms, for a rival; a drifting wave is what longer laws give too
+_SAME_FRONTS = 10.0  # the factor within which a rival's unweighted misfit must stay
+
+
+def indistinct(fit: Fit) -> Iterator[str]:
+    """Whether another equation fits the data as well, yet acts differently on other states of their range."""
+    if not (candidate := fit.winner.candidate):
+        return
+    # A learned function hides an ambiguity that the short equation behind it shows.
+    if not candidate.law.closed_form and (short := shortlisted(fit.plain)[0]).explained:
+        candidate = short
+    law, (grid, givens, state) = candidate.law, _unseen_state(fit.sample.segments[0], fit.survey)
+
+    def rate(name: str, estimate: Estimate) -> np.ndarray:
+        changed = replace(law, equations={**law.equations, name: estimate.equation()}, scheme=4)
+        rates = DiscreteLaw(changed, grid, givens).rate(0.0, state).reshape(-1, *grid.shape)
+        return rates[fit.survey.fields.index(name)][tuple(slice(n // 5, -(n // 5)) for n in grid.shape)]
+
+    for name, ours in candidate.estimates.items():
+        search, terms = candidate.searches[name], [part for part in ours.parts if isinstance(part, Term)]
+        for term in terms if ours.left_over < LOOSE and len(terms) <= _MOST_TERMS else ():
+            rival = search.best_without(
+                ours, [t for t in search.terms if t.expanded().keys() & term.expanded()]
+            )
+            if not _fits_as_well(rival, ours):
+                continue
+            if np.linalg.norm(rate(name, rival) - rate(name, ours)) > _DIFFERENT * np.linalg.norm(
+                rate(name, ours)
+            ):
+                other = ", ".join(one.text(fit.axes) for one in expanded_terms(rival.equation()))
+                yield (
+                    f"Terms cannot be told apart: an equation for {name} with {other or 'no term at all'} "
+                    f"fits the data as well as one with {term.text(fit.axes)}, as happens with a single "
+                    "mode or travelling wave. Add a run from another state."
+                )
+                break
+
+
+def mere_translation(fit: Fit) -> Iterator[str]:
+    """Whether the law says more than that the fields drift, although under some scheme drifting fits."""
+    exact = [one for one in fit.plain if one.plain_misfit < GOOD and one.misfit < EXACT]
+    if any(all(map(_drifts, one.estimates.values())) for one in exact) and not all(
+        map(_drifts, fit.estimates.values())
+    ):
+        yield (
+            "Terms cannot be told apart: the data are a single travelling wave, which many equations share. "
+            "Add a run from another state."
+        )
+
+
+def _drifts(estimate: Estimate) -> bool:
+    """Whether the equation is advection at a constant velocity, and nothing else."""
+    return all(isinstance(part, Term) and len(part.factors) == part.order == 1 for part in estimate.parts)
+
+
+def _fits_as_well(rival: Estimate, ours: Estimate) -> bool:
+    short = rival.cost <= ours.cost + (_LONGER_THAN_DRIFT if _drifts(ours) else _LONGER)
+    close = ours.rows.as_good(rival.squares, ours.squares)
+    return short and close and rival.plain_misfit < max(_SAME_FRONTS * ours.plain_misfit, EXACT)
+
+
+def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
+    """Random waves with the range and about the length scale of the training states."""
+    grid = Grid(tuple(Axis(axis.name, axis.points) for axis in segment.grid.axes))
+    rng, values, cells, fields = np.random.default_rng(0), segment.values, np.indices(grid.shape).T, []
+    for name, spread in survey.spreads.items():
+        slopes = [np.std(np.diff(values[name], axis=1 + index)) / spread for index in range(len(grid.axes))]
+        typical = np.clip(slopes, 6 / np.array(grid.shape), 0.5)
+        phases = [
+            cells @ (typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7) for _ in range(6)
+        ]
+        waves = np.cos(phases).sum(axis=0).T
+        fields.append(np.interp(waves, (waves.min(), waves.max()), survey.ranges[name]).ravel())
+    givens: dict[str, Given] = {name: one[0] for name, one in values.items() if name not in survey.fields}
+    for name in [name for name in givens if reciprocal(name) in givens]:
+        between = float(np.dot(survey.ranges[name], (0.63, 0.37)))
+        givens |= {name: between, reciprocal(name): 1 / between if between else 0.0}
+    return grid, givens, np.concatenate(fields)

@@ -1,0 +1,52 @@
+"""Doubts that the law holds all that drives the fields."""
+
+from collections.abc import Iterator
+
+from rhs_learn._fit.families.position import SEVERAL_RUNS
+from rhs_learn._fit.search.growth import is_second_order
+from rhs_learn._fit.trust.checks.contract import Fit
+from rhs_learn._fit.trust.checks.prediction import USELESS
+
+# Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
+_FAILING, _ROUGH, _CLOSE = 0.2, 0.015, 2e-3
+
+
+def unexplained(fit: Fit) -> Iterator[str]:
+    if not (candidate := fit.winner.candidate):
+        return
+    poor = not fit.winner.within(USELESS)
+    failing = [name for name, one in fit.estimates.items() if one.left_over > _FAILING]
+    for name, one in fit.estimates.items():
+        cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
+        if (poor or name in failing) and is_second_order(one, candidate.searches[name].terms):
+            yield (
+                f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as "
+                "a second field."
+            )
+        elif name in failing and len(failing) < len(fit.estimates):
+            yield (
+                f"{cause}If {name} is prescribed or derived, say forcing={name!r} (--forcing), or leave "
+                "it out with fields=."
+            )
+        elif name in failing:
+            yield f"{cause}A field or forcing may be missing, or the law may not be local."
+        elif (
+            share := max(one.left_over, one.rows.unexplained(one.columns, one.coefficients))
+        ) > _ROUGH and not poor:
+            remedy = "method='local' learns laws that no library holds"
+            yield (
+                f"The law is only an approximation: it leaves {share:.0%} of the rate of {name} "
+                "unexplained, and may fail from other states; "
+                f"{remedy if candidate.law.closed_form else 'a field or forcing may be missing'}."
+            )
+
+
+def memorised(fit: Fit) -> Iterator[str]:
+    if not (candidate := fit.winner.candidate) or len(fit.sample.runs) >= SEVERAL_RUNS:
+        return
+    positional = any(symbol.name in fit.axes for symbol in candidate.law.symbols())
+    if positional and (candidate.left_over > _CLOSE or not candidate.short):
+        yield (
+            "The law varies with position, and is long or does not fit closely, so it may only imitate a "
+            "missing field or a non-local term along these runs. Add runs from other states."
+        )

@@ -1,0 +1,35 @@
+"""What a trust check is, and what it may look at."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from rhs_learn._fit.judge import Trial
+from rhs_learn._fit.rows import Sample
+from rhs_learn._fit.search import Candidate, Estimate
+from rhs_learn._fit.survey import Survey
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A finished fit: its `winner`, and the `plain` closed-form candidates under each scheme, if any."""
+
+    survey: Survey
+    sample: Sample
+    winner: Trial
+    plain: list[Candidate]
+
+    @property
+    def estimates(self) -> Mapping[str, Estimate]:
+        """By field; a global model has none."""
+        return self.winner.candidate.estimates if self.winner.candidate else {}
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return self.sample.runs[0].grid.names
+
+
+# A check yields a sentence or two for each cause of doubt, and nothing about a sound fit. It changes
+# nothing, and serves every kind of model.
+Check = Callable[[Fit], Iterator[str]]

@@ -1,0 +1,63 @@
+"""Doubts that come from what the data lack."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rhs_learn._fit.rows import MANY_RUNS
+from rhs_learn._fit.survey.boundaries import STILL
+from rhs_learn._fit.trust.checks.contract import Fit
+from rhs_learn._law.law import Block
+
+_ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the rates were read
+_DROWNED = 0.85  # noise as a share of a field's spread
+_FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
+
+
+def rare_snapshots(fit: Fit) -> Iterator[str]:
+    verdict = fit.winner.verdict
+    if fit.survey.coarse and not (verdict and verdict.error < _ACCURATE * verdict.change):
+        yield (
+            "The snapshots are too far apart in time: each differs so much from the next that rates cannot "
+            "be read from them. Save the simulation several times more often."
+        )
+
+
+def drowned_fields(fit: Fit) -> Iterator[str]:
+    for name, level in fit.survey.errors.levels.items():
+        if level > _DROWNED * fit.survey.spreads[name]:
+            yield f"{name} is almost pure noise: neighbouring values in time and space are unrelated."
+
+
+def few_runs(fit: Fit) -> Iterator[str]:
+    if not fit.estimates and len(fit.sample.runs) < MANY_RUNS:
+        yield (
+            f"A global model needs many varied runs, and was given {len(fit.sample.runs)}: it will not carry "
+            "over to other initial states. Use method='local', or add runs."
+        )
+
+
+def sparse_sweep(fit: Fit) -> Iterator[str]:
+    blocks = [part for one in fit.estimates.values() for part in one.parts if isinstance(part, Block)]
+    inputs = {symbol.name for block in blocks for symbol in block.features.inputs}
+    for name in sorted(inputs.intersection(fit.sample.runs[0].named("parameter"))):
+        if (count := len({float(run.data[name]) for run in fit.sample.runs})) < _FULL_SWEEP:
+            yield (
+                f"The law is a learned function of {name}, known at only {count} values, and nothing tests "
+                "it between them. Add runs at more values, or offer the form with library=."
+            )
+
+
+def untested_axes(fit: Fit) -> Iterator[str]:
+    for index, axis in enumerate(fit.axes if fit.estimates else ()):
+        values, spreads = fit.sample.segments[0].values, fit.survey.spreads
+        if all(np.ptp(values[name], axis=index + 1).max() <= STILL * spreads[name] for name in spreads):
+            yield f"The fields do not vary along {axis}, so the law cannot know of derivatives along it."
+
+
+def angular_axes(fit: Fit) -> Iterator[str]:
+    if angular := [name for name in fit.axes if fit.sample.runs[0].data[name].attrs.get("angular")]:
+        yield (
+            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in "
+            "degrees, near these latitudes."
+        )

@@ -1,0 +1,90 @@
+"""Assembling a model's record: the final law, its setting and its trust report."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from rhs_learn._fit.judge import Refit, Ruling
+from rhs_learn._fit.runs import value_ranges, widest
+from rhs_learn._fit.trust import report
+from rhs_learn._fit.trust.checks import CHECKS, Fit
+from rhs_learn._fit.trust.uncertainty import hidden_diffusion, intervals, scatter
+from rhs_learn._law.law import Law
+from rhs_learn._law.terms import reciprocal
+from rhs_learn._model.quantities import field_parts
+from rhs_learn._model.record import Record
+from rhs_learn._model.training import Training
+
+_KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
+_MASKED = (
+    "Masked points and their neighbours were left out. The law can be integrated on any box of points "
+    "without a mask, but not around the mask. The boundary conditions could not be checked against the law."
+)
+
+
+def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
+    sample, winner, shortlist = ruling.sample, ruling.winner, ruling.shortlist
+    fit = Fit(ruling.survey, sample, winner, shortlist.plain if shortlist else [])
+    notes = [
+        *sample.runs[0].data.attrs["notes"].splitlines(),
+        *notes,
+        *(shortlist.laws.notes if shortlist else ()),
+    ]
+    notes += [*winner.walls.notes, *[_MASKED] * fit.survey.masked]
+    spreads, uncertainty = {}, {}
+    if winner.candidate and isinstance(law := final.law, Law):
+        widening = sample.plan.widening(
+            law, [one.pilot for one in fit.estimates.values()], sample.runs, sample.seed
+        )
+        for (name, estimate), factors in zip(fit.estimates.items(), widening, strict=True):
+            search, equation = winner.candidate.searches[name], law.equations[name]
+            spread = factors[:, None] * scatter(estimate, final.triangles[name], final.coefficients[name])
+            spreads[name] = spread[: equation.coefficients.size]
+            rivals = [estimate, *search.rivals(estimate)]
+            uncertainty[name] = intervals(rivals, equation, spreads[name], fit.axes, sample.seed)
+            notes += hidden_diffusion(estimate, search, fit.axes) if fit.survey.errors.levels[name] else ()
+    sources = list(
+        dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in sample.runs)
+    )
+    content = {
+        "method": "local" if ruling.wishes.method == "local" else report.kind_of(winner),
+        "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
+        "held_out_error": winner.verdict.error if winner.verdict else None,
+        "warnings": [cause for check in CHECKS for cause in check(fit)],
+        "uncertainty": uncertainty,
+        "validation": report.validation_text(fit),
+        "settings": list(report.settings_text(fit)),
+        "candidates": list(report.candidates_text(ruling)),
+        "data": report.data_text(fit, final),
+        "notes": list(dict.fromkeys(notes)),
+    }
+    return Record(final.law, _training(fit, final), content, spreads)
+
+
+def _training(fit: Fit, final: Refit) -> Training:
+    run, survey, grid = fit.sample.runs[0], fit.survey, fit.winner.walls.grid
+    read = {symbol.name for symbol in final.law.symbols()} if isinstance(final.law, Law) else set()
+    givens = {
+        name: "static" if role == "forcing" and "time" not in run.data[name].dims else role
+        for role in ("parameter", "forcing", "static")
+        for name in run.named(role)
+        if read & {name, reciprocal(name)}
+    }
+    values, parts = run.part(slice(0, 1)).load(), field_parts(run.data)
+    blocks = [block for one in fit.estimates.values() for block, _ in one.equation().blocks()]
+    watched = {*survey.fields, *givens, *(one.text(grid.names) for b in blocks for one in b.features.inputs)}
+    ranges = widest({name: ends for name, ends in survey.ranges.items() if name in watched}, final.ranges)
+    return Training(
+        grid=grid,
+        parts=parts,
+        attrs={
+            name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES}
+            for name in (*parts, *grid.names, "time")
+        },
+        givens=givens,
+        statics={name: values[name][0] for name, role in givens.items() if role == "static"},
+        ranges={**ranges, **value_ranges(grid.positions())},
+        spreads=survey.spreads,
+        noise=survey.errors.levels,
+    )

@@ -1,0 +1,86 @@
+"""Putting into words what a fit chose, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from rhs_learn._fit.judge import Refit, Ruling, Trial
+from rhs_learn._fit.judge.trials import GOOD
+from rhs_learn._fit.trust.checks import Fit
+from rhs_learn._law.law import Law
+from rhs_learn._law.terms import Term
+
+
+def kind_of(trial: Trial) -> str:
+    return "global" if not isinstance(trial.law, Law) else "sparse" if trial.law.closed_form else "local"
+
+
+def validation_text(fit: Fit) -> str:
+    if (verdict := fit.winner.verdict) is None:
+        misfit = max(one.misfit for one in fit.estimates.values())
+        return f"nothing was integrated, because the data are masked; the rate's misfit is {misfit:.1e}"
+    windows = fit.sample.held_out
+    text = (
+        f"error {verdict.error:.1e} over {_count(len(windows), 'window')} of up to "
+        f"{_count(max(one.length for one in windows) - 1, 'step')}, in which the fields change by "
+        f"{verdict.change:.1e} (both relative to their standard deviation)"
+    )
+    return text + (f"; noise alone accounts for about {verdict.floor:.1e}" if verdict.floor else "")
+
+
+def candidates_text(ruling: Ruling) -> Iterator[str]:
+    for kind in ("sparse", "local", "global"):
+        errors = [trial.error for trial in ruling.trials if kind_of(trial) == kind]
+        if errors and ruling.windows:
+            yield f"{kind}: {len(errors)} integrated, least held-out error {min(errors):.1e}"
+        elif not errors and ruling.wishes.method == "auto":
+            reason = (
+                "the residual does not point to it"
+                if kind == "local"
+                else "it needs 10 or more small runs on one grid"
+            )
+            yield f"{kind}: not needed" if ruling.winner.within(GOOD) else f"{kind}: not tried; {reason}"
+
+
+def settings_text(fit: Fit) -> Iterator[str]:
+    if not isinstance(law := fit.winner.law, Law):
+        yield f"branch: {law.network.describe()}, regularisation {law.network.settings.regularisation:.0e}"
+        return
+    parts = [part for one in fit.estimates.values() for part in one.parts]
+    orders = [one.order for one in law.symbols()]
+    orders += [(part if isinstance(part, Term) else part.carrier).order for part in parts]
+    scheme = (
+        "spectral where the axis allows"
+        if law.scheme == "spectral"
+        else f"centred differences of order {law.scheme}"
+    )
+    yield f"derivatives up to order {max(orders, default=0)}, {scheme}; {fit.sample.plan.describe()}"
+    if fluxes := dict.fromkeys(part.text(fit.axes) for part in parts if isinstance(part, Term) and part.flux):
+        yield f"differenced in flux form: {', '.join(fluxes)}"
+    for name, one in fit.estimates.items():
+        if one.prior:
+            count = sum(block.features.phases.size for block, _ in one.equation().blocks())
+            yield (
+                f"{name}: {count} random features, feature scale 1/{one.prior.decay:g} of their "
+                f"highest frequency, ridge {one.prior.ridge:.0e}"
+            )
+        if one.stepping is not None:
+            yield (
+                f"{name}: the data bear the error of first-order time steps of about "
+                f"{abs(one.stepping):.2g}, which the law leaves out"
+            )
+
+
+def data_text(fit: Fit, final: Refit) -> str:
+    runs = fit.sample.runs
+    total = sum(run.length for run in runs)
+    size = f"{_count(len(runs), 'run')}, {total} snapshots, {' × '.join(map(str, runs[0].grid.shape))} points"
+    parts = [f"{final.snapshots} snapshots"] * (final.snapshots < total) + [
+        "a spread of the points"
+    ] * final.thinned
+    subsampled = f"subsampled to {' and '.join(parts)} (subsample=False, or --no-subsample, uses all)"
+    return "; ".join([size, *fit.survey.errors.describe(), *[subsampled] * bool(parts)])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number > 1)}"

@@ -1,0 +1,82 @@
+"""How far the coefficients may be off, and how firmly each term belongs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from rhs_learn._fit.search import Estimate
+from rhs_learn._fit.search.equations import EquationSearch
+from rhs_learn._law.law import Equation, spans
+from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.text import expanded_terms
+from rhs_learn._least_squares.triangular import triangle
+
+_RESAMPLES = 400
+_CONTENDER = 0.05  # the share of resamplings from which a term that was left out is listed
+_FINEST = 1e-8  # a bias below this leaves no trace in the residual
+
+
+def scatter(estimate: Estimate, factor: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """A matrix S such that S S^T is the covariance of `coefficients`, were the rows independent.
+
+    `factor` is the triangle of all rows, linearised at the estimate's own coefficients.
+    """
+    if not (count := coefficients.size):
+        return np.zeros((0, 0))
+    left = np.sum((factor @ np.append(coefficients - estimate.coefficients, -1.0)) ** 2)
+    ridge = np.maximum(estimate.penalty, 1e-12 * np.linalg.norm(factor[:, :-1], axis=0) + 1e-300)
+    precision = triangle(np.vstack([factor[:, :-1], np.diag(ridge)]))
+    return estimate.rows.doubt(estimate.squares, left, count) * solve_triangular(precision, np.eye(count))
+
+
+def intervals(
+    rivals: Sequence[Estimate], equation: Equation, spread: np.ndarray, axes: Sequence[str], seed: int
+) -> dict[str, dict[str, float]]:
+    """Per term of the first of the rivals: a 95 % interval, and how often resampling selects it."""
+    deviations: dict[Term, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape[1]))
+    for part, span in zip(equation.parts, spans(equation.parts), strict=True):
+        for piece, count in part.expanded().items() if isinstance(part, Term) else ():
+            deviations[piece] += count * spread[span.start]
+    inclusion, values, found = _inclusion(rivals, seed), expanded_terms(equation), {}
+    if rivals[0].prior is None:  # beside a block, a rival term is mostly a piece of that block
+        values |= {
+            term: 0.0 for term, share in inclusion.items() if term not in values and share >= _CONTENDER
+        }
+    for term, value in values.items():
+        half = 1.96 * float(np.linalg.norm(deviations[term]))
+        half = half and max(half, _FINEST * abs(value))
+        found[term.text(axes)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
+    return found
+
+
+def hidden_diffusion(estimate: Estimate, search: EquationSearch, axes: Sequence[str]) -> Iterator[str]:
+    """For an equation that has no diffusion, how much of it noise could hide: short waves drown first."""
+    name, allowed = estimate.rows.target.field, []
+    present = {factor for term in expanded_terms(estimate.equation()) for factor in term.factors}
+    for orders in 2 * np.eye(len(axes), dtype=int):
+        term = Term.of(Symbol(name, tuple(orders.tolist())))
+        if estimate.prior is None and term in search.terms and term.factors[0] not in present:
+            wider = search.fit([term, *estimate.columns])
+            factor = triangle(wider.rows.linearised(wider.columns, wider.coefficients))
+            doubt = np.linalg.norm(scatter(wider, factor, wider.coefficients)[0])
+            allowed.append(f"{max(wider.coefficients[0], 0.0) + 2.35 * doubt:.1e} {term.text(axes)}")
+    if allowed:
+        yield f"Noise could hide diffusion in {name}_t of up to about {' and '.join(allowed)}."
+
+
+def _inclusion(rivals: Sequence[Estimate], seed: int) -> dict[Term, float]:
+    """Resample groups of rows, and see which of the neighbouring equations wins each time."""
+    rows = rivals[0].rows
+    squares = np.array([np.bincount(rows.clusters, rival.residual**2) for rival in rivals])
+    groups = squares.shape[1]
+    counts = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+    scores = rows.loss(counts @ squares.T) + np.array([rival.cost for rival in rivals])
+    shares: dict[Term, float] = defaultdict(float)
+    for rival, wins in zip(rivals, np.bincount(scores.argmin(axis=1), minlength=len(rivals)), strict=True):
+        for term in expanded_terms(rival.equation()):
+            shares[term] += float(wins)
+    return defaultdict(float, {term: wins / _RESAMPLES for term, wins in shares.items()})
