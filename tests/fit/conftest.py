@@ -5,6 +5,13 @@ import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
 
+from rhs_learn._fit.rows import sample_rows
+from rhs_learn._fit.runs import make_runs
+from rhs_learn._fit.survey import read_boundaries, survey
+from rhs_learn._fit.wishes import Wishes
+from rhs_learn._grid.requests import Requests
+from rhs_learn._snapshots import open_runs
+
 
 def _integrate(rate, starts, coords, times, method):
     first = np.array(list(starts.values()))
@@ -109,3 +116,16 @@ def error():
         return float(np.sqrt(squares[0] / squares[1]))
 
     return measure
+
+
+@pytest.fixture(scope="session")
+def staged():
+    """The rows, the survey and the wishes from which the search starts."""
+
+    def prepare(data, method="auto", **reading):
+        runs = make_runs(open_runs(data, **reading))
+        seen, wishes = survey(runs), Wishes(method, Requests({}, {}), None, None, [], 0, lambda *_: None)
+        runs, _ = read_boundaries(runs, seen, wishes.requests)
+        return sample_rows(runs, seen.errors.plan(runs, seen.masked), 0), seen, wishes
+
+    return prepare

@@ -161,6 +161,17 @@ def test_a_front_that_barely_stirs_its_walls(integrate, error):
     assert error(rl.fit(front, "sparse"), pulse) < 1e-4
 
 
+def test_a_wall_that_nothing_reaches_is_taken_to_be_like_the_other(integrate):
+    x = np.linspace(0, 60, 161)
+
+    def rate(t, u):
+        return 0.5 * laplacian(u, x[1], "node", *[("neumann", 0)] * 2) + u - u**2
+
+    model = rl.fit(integrate(rate, {"u": 0.5 * np.exp(-(x**2) / 4)}, {"x": x}, 4 * TIMES, "DOP853"))
+    assert all("neumann" in text for text in described(model))
+    assert "Nothing reaches the high end" in str(model)
+
+
 def test_a_pattern_that_barely_reaches_the_walls(integrate):
     x = np.arange(24.0)
 

@@ -1,0 +1,88 @@
+"""The contract of a trust check: silent about a sound fit, and a sentence about the case that needs it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from rhs_learn._fit.judge import judge
+from rhs_learn._fit.search import search
+from rhs_learn._fit.trust.checks import CHECKS, Fit
+
+X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 41)
+RANDOM = np.random.default_rng(0).normal(size=(TIMES.size, X.size))
+
+
+def labelled(function, x=X):
+    return xr.Dataset({"u": (("time", "x"), function(TIMES[:, None], x))}, {"time": TIMES, "x": x})
+
+
+def decaying(t, x, rate=0.1):
+    return sum(np.exp(-rate * k**2 * t) * np.cos(k * x + k**2) / k for k in range(1, 5))
+
+
+def walk(t, x):
+    return np.fft.irfft(RANDOM[:, :5].cumsum(axis=0), x.size)
+
+
+def soil(t, x):
+    return sum(np.exp(-k * x) * np.cos(0.1 * k**2 * t - k * x) for k in (4, 7))
+
+
+@pytest.fixture(scope="module")
+def fitted(staged):
+    def fit(data, method="sparse"):
+        sample, seen, wishes = staged(data, method)
+        shortlist = search(sample, seen, wishes)
+        return Fit(
+            seen, sample, judge(shortlist, sample, seen, wishes).winner, shortlist.plain if shortlist else []
+        )
+
+    return fit
+
+
+@pytest.fixture(scope="module")
+def sound(fitted, noisy):
+    return [fitted(labelled(decaying)), fitted(noisy(labelled(decaying), 0.01))]
+
+
+@pytest.fixture(scope="module")
+def cases(fitted, periodic, sound):
+    def sweep():
+        laws = {k: lambda d, t, x, u, k=k: 0.1 * d(u, 2) + np.sin(k * u) for k in (2.0, 3.0, 4.0)}
+        return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto")
+
+    def loosely_positional():
+        return periodic(lambda d, t, x, u: 0.1 * d(u, 2) + np.cos(3 * x) * u - 0.1 * u * np.sin(9 * t))
+
+    def degrees():
+        data = labelled(decaying).rename(x="lon")
+        return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
+
+    return {
+        "rare_snapshots": lambda: fitted(labelled(lambda t, x: decaying(t, x - 50 * t))),
+        "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
+        "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
+        "unexplained": lambda: fitted(labelled(walk)),
+        "memorised": lambda: fitted(loosely_positional(), "auto"),
+        "mere_translation": lambda: replace(
+            sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain
+        ),
+        "sparse_sweep": sweep,
+        "untested_axes": lambda: fitted(labelled(decaying).expand_dims(y=np.arange(8.0))),
+        "ill_posed": lambda: fitted(labelled(lambda t, x: decaying(t, x, -0.1))),
+        "indistinct": lambda: fitted(labelled(lambda t, x: np.exp(-0.3 * t) * np.sin(2 * x))),
+        "poor": lambda: fitted(labelled(walk)),
+        "unexplained_walls": lambda: fitted(labelled(soil, np.linspace(0, 1, 40))),
+        "angular_axes": lambda: fitted(degrees()),
+    }
+
+
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
+def test_a_check_speaks_only_with_cause(check, sound, cases):
+    assert [cause for fit in sound for cause in check(fit)] == []
+    doubtful = cases[check.__name__]()
+    causes = list(check(doubtful))
+    assert causes and all(cause.endswith(".") and "\n" not in cause for cause in causes)
+    assert causes == list(check(doubtful))
