@@ -12,7 +12,8 @@ import rhs_learn as rl
 ROOT = Path(__file__).parents[1]
 # A part may import only from the layers before its own.
 LAYERS = [
-    ["_errors", "_kernels", "_least_squares"],
+    ["_errors", "_process"],
+    ["_kernels", "_least_squares"],
     ["_atomic", "_parallel", "_grid"],
     ["_domains"],
     ["_model_file", "_law"],
