@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Real
+from typing import Any
 
 _MAX_VALUES = 500_000_000
 
@@ -13,8 +14,10 @@ def check_choice(label: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(f"{label} cannot be {value!r}. Choose from: {', '.join(choices)}.")
 
 
-def check_count(label: str, value: object, least: int = 1) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
+def check_count(label: str, value: Any, least: int = 1) -> int:
+    """`value` as an int. It may be written 1e3, or be a NumPy scalar or an array without dimensions."""
+    number: Any = value.item() if getattr(value, "shape", None) == () else value
+    if not isinstance(number, Real) or float(number % 1) != 0 or number < least:
         raise ValueError(f"{label} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 

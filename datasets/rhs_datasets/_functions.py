@@ -39,8 +39,9 @@ class RandomFunctions:
 
     def __call__(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The functions, or their first or second derivative, at `x`."""
-        if derivative not in _SHAPES:
+        if np.ndim(derivative) or derivative not in list(_SHAPES):
             raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}.")
+        derivative = int(derivative)
         return self._sum(x, _SHAPES[derivative], polynomial.polyder(self.trend.T, derivative))
 
     def integral(self, x: ArrayLike) -> Array:
@@ -88,15 +89,17 @@ def random_functions(
     seed : int
     """
     columns = 3 * _GAUSSIANS + 3
-    check_size(check_count("samples", samples) * columns, "samples")
+    samples = check_count("samples", samples)
+    check_size(samples * columns, "samples")
     if not (np.isfinite([*domain, amplitude, sharpness]).all() and sharpness > 0 and domain[0] < domain[1]):
         raise ValueError("Give an ascending domain, a finite amplitude and a positive sharpness.")
+    low, high, amplitude, sharpness = map(float, (domain[0], domain[1], amplitude, sharpness))
     draws = np.random.default_rng(check_count("seed", seed, 0)).random((samples, columns))
     weights, exponents, centres, trend = np.split(draws, _GAUSSIANS * np.arange(1, 4), axis=1)
     return RandomFunctions(
         weights=amplitude * (2 * weights - 1),
         sharpness=sharpness * (1 - exponents),
-        centres=domain[0] + (domain[1] - domain[0]) * centres,
+        centres=low + (high - low) * centres,
         trend=amplitude * (2 * trend - 1),
     )
 

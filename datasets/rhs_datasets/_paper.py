@@ -80,7 +80,7 @@ def paper_case(
     y = x if output_points is None else np.array(output_points, dtype=float)
     if samples is None:
         samples = len(y) if y.ndim == 2 else case.samples
-    samples = check_count("samples", samples)
+    samples, seed = check_count("samples", samples), check_count("seed", seed, 0)
     if not y.ndim or not y.size or y.shape[:-1] not in ((), (samples,)):
         raise ValueError(f"output_points has shape {y.shape}. Give (k,) or ({samples}, k).")
     if not np.all((y >= x[0]) & (y <= x[-1])):

@@ -68,7 +68,7 @@ def trajectories(
     """
     check_choice("The trajectory set", name, TRAJECTORY_SETS)
     family = FAMILIES[name]
-    seed = check_count("seed", seed, 0)
+    seed, order = check_count("seed", seed, 0), check_count("order", order, 2)
     values, runs = _coefficients(name, coefficients, runs)
     axes = _axes(family, points, _walls(name, boundary, wall_values), cells)
     per_snapshot = runs * len(family.fields) * prod(axis.points for axis in axes)

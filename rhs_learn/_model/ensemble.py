@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 import xarray as xr
@@ -13,6 +12,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._law.law import Law
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import Simulation
+from rhs_learn._numbers import whole_number
 from rhs_learn._parallel import Scheduler, connected, map_reduce
 
 _QUANTILES = np.array([0.025, 0.5, 0.975])
@@ -27,10 +27,7 @@ def ensemble_band(
         raise DataError(
             "A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'."
         )
-    if not isinstance(seed, Integral) or seed < 0:
-        raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
-    if not isinstance(members, Integral) or members < 4:
-        raise DataError(f"members={members} cannot make a band. Give a whole number, at least 4.")
+    seed, members = whole_number("seed", seed, 0), whole_number("members", members, 4)
     draws = np.random.default_rng(seed).standard_normal(
         (members, sum(one.shape[1] for one in record.scatter.values()))
     )

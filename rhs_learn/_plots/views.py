@@ -13,6 +13,7 @@ import xarray as xr
 
 from rhs_learn._compare import Pair, paired
 from rhs_learn._errors import DataError
+from rhs_learn._numbers import plain_number
 from rhs_learn._plots.figure import caption, plain
 from rhs_learn._snapshots import source_paths, time_numbers
 from rhs_learn._snapshots.options import listed
@@ -40,7 +41,7 @@ class View:
 def read_pair(prediction: Any, truth: Any, options: Mapping[str, Any]) -> tuple[Pair, list[Path]]:
     """The matched sources, and the files that a picture must not replace."""
     for name in ("time", "run"):
-        if isinstance(value := options.get(name), float if name == "time" else Real):
+        if isinstance(value := options.get(name), float | np.floating if name == "time" else Real):
             raise DataError(
                 f"{name}= names a variable for the reader. Write at={{{name!r}: {value}}} instead."
             )
@@ -68,7 +69,7 @@ def one_run(pair: Pair, at: Mapping[str, Any] | None) -> tuple[Pair, dict[str, i
 def nearest(coordinate: xr.DataArray, value: Any) -> int:
     """The index of the point nearest to `value`, which must not lie far outside the coordinate."""
     points = coordinate.values
-    if np.ndim(value) or (coordinate.name != "time" and not isinstance(value, Real | xr.DataArray)):
+    if np.ndim(value) or (coordinate.name != "time" and np.isnan(plain_number(value))):
         raise DataError(f"The place along {coordinate.name!r} must be one number, not {value!r}.")
     number = time_numbers(value, coordinate.attrs)[0] if coordinate.name == "time" else float(value)
     margin = np.diff(points).max(initial=1e-6 * np.abs(points).max())

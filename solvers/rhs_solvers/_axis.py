@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +18,18 @@ class Dirichlet:
 
     value: float = 0.0
 
+    def __post_init__(self) -> None:
+        _make_plain(self, "value")
+
 
 @dataclass(frozen=True)
 class Neumann:
     """A wall at which the derivative along the axis (not along the outward normal) equals `value`."""
 
     value: float = 0.0
+
+    def __post_init__(self) -> None:
+        _make_plain(self, "value")
 
 
 @dataclass(frozen=True)
@@ -47,10 +54,12 @@ class Axis:
     cells: bool = False
 
     def __post_init__(self) -> None:
+        _make_plain(self, "start", "stop", "points", "cells")
         if not -np.inf < self.start < self.stop < np.inf:
             raise ValueError(f"An axis needs finite ends with start < stop, not {self.start}, {self.stop}.")
-        if not isinstance(self.points, Integral) or self.points < 2:
+        if not isinstance(self.points, Real) or self.points % 1 != 0 or self.points < 2:
             raise ValueError(f"points must be a whole number of at least 2, not {self.points!r}.")
+        object.__setattr__(self, "points", int(self.points))
         if self.walls is not None and not (
             isinstance(self.walls, tuple)
             and len(self.walls) == 2
@@ -70,3 +79,16 @@ class Axis:
         if self.walls is not None and not self.cells:
             return np.linspace(self.start, self.stop, self.points)
         return self.start + self.spacing * (np.arange(self.points, dtype=float) + self.cells / 2)
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar, or an array without dimensions, as Python's own number; anything else as it is.
+
+    Arithmetic keeps the precision of a float32 and the range of an int8, and arrays cannot be hashed.
+    """
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+def _make_plain(frozen: object, *names: str) -> None:
+    for name in names:
+        object.__setattr__(frozen, name, plain(getattr(frozen, name)))

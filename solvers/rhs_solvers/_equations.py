@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhs_solvers._axis import Array, Axis
+from rhs_solvers._axis import Array, Axis, plain
 from rhs_solvers._grid import Grid
 from rhs_solvers._march import march
 
@@ -36,6 +36,7 @@ def diffusion_advection_reaction(
     linear = space.diffusion(nu)
     for along, speed in enumerate(np.broadcast_to(velocity, len(space.axes))):
         linear += -float(speed) * space.derivative(along, 1)
+    decay = plain(decay)
     return march([linear], lambda u: -decay * u, space, initial, times, tolerance)
 
 
@@ -69,6 +70,7 @@ def allen_cahn(
 ) -> Array:
     """Solve u_t = nu Δu + growth (u − u³) in any dimension; shape (*space) to (times, *space)."""
     space = Grid.of(grid, order)
+    growth = plain(growth)
     return march([space.diffusion(nu)], lambda u: growth * u * (1 - u * u), space, initial, times, tolerance)
 
 
@@ -121,6 +123,7 @@ def gray_scott(
     A state has shape (2, *space): u, then v.
     """
     space = Grid.of(grid, order)
+    feed, kill = plain(feed), plain(kill)
 
     def reaction(state: Array) -> list[Array]:
         u, v = state

@@ -55,6 +55,7 @@ def pendulum(
 
     The other arguments and the shapes are those of `antiderivative`.
     """
+    gravity = float(gravity)
     return _solve(forcing, y, x, order=2, restoring=lambda angle: -gravity * np.sin(angle))
 
 

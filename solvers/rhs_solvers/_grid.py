@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
-from rhs_solvers._axis import Array, Axis, Dirichlet
+from rhs_solvers._axis import Array, Axis, Dirichlet, plain
 from rhs_solvers._stencils import derivative
 
 
@@ -42,7 +42,7 @@ class Grid:
         listed = tuple(axes) if isinstance(axes, Sequence) else (axes,)
         if not listed or not all(isinstance(axis, Axis) for axis in listed):
             raise ValueError("grid must be an Axis, or a sequence with one Axis for each dimension.")
-        return cls(listed, order)
+        return cls(listed, plain(order))
 
     @property
     def shape(self) -> tuple[int, ...]:

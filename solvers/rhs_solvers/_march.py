@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import Radau, solve_ivp
 
-from rhs_solvers._axis import Array
+from rhs_solvers._axis import Array, plain
 from rhs_solvers._grid import Grid, Operator
 
 # DOP853 is stable up to a step of about 6 / spectral radius. At that edge its error control leaves grid-scale
@@ -46,6 +46,7 @@ def march(
     shape = grid.shape if fields == 1 else (fields, *grid.shape)
     fixed = np.tile(grid.fixed_values(), fields)
     start, instants = _checked_state(initial, shape, fixed), _checked_times(times)
+    tolerance = plain(tolerance)
     if not 1e-13 <= tolerance < 1:
         raise ValueError(f"tolerance must lie between 1e-13 and 1, not {tolerance}.")
     if len(instants) == 1:
