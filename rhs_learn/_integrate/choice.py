@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -75,10 +75,22 @@ def solver_for(
     dense = method == "LSODA" or system.jacobian(start, state).size > 0.2 * state.size**2
 
     def jacobian(time: float, y: np.ndarray) -> np.ndarray | sparse.sparray:
-        matrix = span * system.jacobian(start + span * time, np.ascontiguousarray(y))
+        matrix = span * newton_matrix(system, start + span * time, np.ascontiguousarray(y))
         return matrix.toarray() if dense and not isinstance(matrix, np.ndarray) else matrix
 
     return partial(_SCIPY[method], rate, jac=jacobian)
+
+
+def newton_matrix(system: System, time: float, state: np.ndarray) -> np.ndarray | sparse.sparray:
+    """The Jacobian, with zero for entries that are not finite.
+
+    BDF asks for it at trial states. Its factorisation raises on NaN, whereas a poor matrix only makes it
+    shorten the step.
+    """
+    matrix: Any = system.jacobian(time, state)
+    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    entries[~np.isfinite(entries)] = 0.0
+    return matrix
 
 
 def _split(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np.ndarray, Linearisation]:

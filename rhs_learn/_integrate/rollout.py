@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rhs_learn._integrate.choice import EXPLICIT, System, choose_method, solver_for
+from rhs_learn._process import silenced
 
 _BLOW_UP = 1e6  # times the size of the training states
 
@@ -44,8 +44,7 @@ def roll_out(
     start, span = float(times[0]), float(times[-1] - times[0])
     if times.size == 1:
         return Rollout(np.array(states), method or "none", start)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"scipy\.")
+    with np.errstate(all="ignore"), silenced(module=r"scipy\."):
         if not np.isfinite(system.rate(start, state)).all():
             return Rollout(
                 np.array(states), method or "none", start, "the rate of the initial state is not finite"

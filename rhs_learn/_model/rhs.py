@@ -9,10 +9,12 @@ import xarray as xr
 from scipy import sparse
 
 from rhs_learn._errors import DataError, IntegrationError
-from rhs_learn._integrate.choice import System
+from rhs_learn._integrate.choice import System, newton_matrix
 from rhs_learn._kernels.polynomial import all_finite
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout, read_state
+from rhs_learn._model.stalls import StallWatch
+from rhs_learn._process import keeping_filters
 
 
 class _Jacobian(sparse.csc_matrix):
@@ -32,18 +34,33 @@ class RightHandSide:
     def __init__(self, system: System, layout: Layout, givens: Givens) -> None:
         self._system, self._layout, self._givens = system, layout, givens
         self._shape = (len(layout.training.fields) * layout.grid.size,)
+        spreads = [layout.training.spreads[name] for name in layout.training.fields]
+        self._watch = StallWatch(np.repeat(spreads, layout.grid.size))
 
     def __call__(self, t: float, y: np.ndarray) -> np.ndarray:
-        """The rate, shaped like `y`: (n,), or (n, k) for solvers called with ``vectorized=True``."""
+        """The rate, shaped like `y`: (n,), or (n, k) for solvers called with ``vectorized=True``.
+
+        It is NaN at a trial state that the solver should reject. `IntegrationError` ends a solver that no
+        shorter step can help.
+        """
         if getattr(y, "ndim", 1) == 2:
             return np.column_stack([self(t, column) for column in y.T])
-        return self._system.rate(t, self._checked(t, y))
+        y = self._checked(t, y)
+        if finite := all_finite(y):
+            rate = self._system.rate(t, y)
+            if all_finite(rate):
+                self._watch.succeeded(y)
+                return rate
+        if self._watch.is_hopeless(t, finite):
+            raise self._not_finite(t)
+        return np.full(self._shape, np.nan)
 
     def jac(self, t: float, y: np.ndarray) -> sparse.csc_matrix | np.ndarray:
         """The analytic Jacobian (n, n): sparse for a local or sparse model, dense for a global one."""
-        matrix = self._system.jacobian(t, self._checked(t, y))
+        matrix = newton_matrix(self._system, t, self._checked(t, y))
         return matrix if isinstance(matrix, np.ndarray) else _Jacobian(matrix)
 
+    @keeping_filters()
     def pack(self, state: Any) -> np.ndarray:
         """One snapshot on this grid (a Dataset, a DataArray or a file's first) as a flat state (n,)."""
         return finite_state(self._layout, read_state(self._layout.training, state))
@@ -80,19 +97,20 @@ class RightHandSide:
         y = np.ascontiguousarray(y, float)
         if y.shape != self._shape:
             raise self._wrong_shape(y)
-        # Given NaN, some of SciPy's solvers shrink their step for ever.
-        if not all_finite(y):
-            nothing = self._layout.unpack(np.zeros((0, y.size)), ("time",))
-            message = (
-                f"The state is not finite at t={t:g}: the solution blew up, or the step is too long for "
-                "an explicit method."
-            )
-            raise IntegrationError(
-                f"{message} Try method='Radau' with jac=rhs.jac, or model.simulate.", t, nothing
-            )
         if self._givens.covered:
             self._givens.check_times(t, t)
         return y
+
+    def _not_finite(self, t: float) -> IntegrationError:
+        # A solver's time turns NaN when it sizes its first step by a rate that is.
+        when = f"at t={t:g}" if np.isfinite(t) else "at the start"
+        return IntegrationError(
+            f"The state or its rate is not finite {when}, and the solver cannot get past it: the solution "
+            "blew up, or is outside the states for which the law is defined. Check the model's warnings and "
+            "the initial state, or try method='Radau' with jac=rhs.jac, or model.simulate.",
+            t,
+            self._layout.unpack(np.zeros((0, *self._shape)), ("time",)),
+        )
 
     def _wrong_shape(self, y: np.ndarray) -> DataError:
         return DataError(
