@@ -21,7 +21,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """Compile with `numba.njit`, as `@kernel` or as `@kernel(**njit_options)`.
 
     The machine code is cached beside the source, else in the user's cache folder, else in a private
-    temporary folder. Where none can be written, each process compiles anew.
+    temporary folder. Where none can be written or read, each process compiles anew.
     """
     if function is None:
         return partial(kernel, **options)
@@ -29,10 +29,37 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         try:
             compiled.enable_caching()
-        except RuntimeError:
+        except (OSError, RuntimeError):
             with suppress(OSError, RuntimeError):
                 _cache_in(_private_folder(), compiled)
+        compiled._cache = _OptionalCache(compiled._cache)
     return compiled
+
+
+class _OptionalCache:
+    """Numba's cache of one function, whose failures cost only time.
+
+    Numba tries the folder once, on import. A disk that fills up, or a file that is cut short or another
+    user's, would raise from the kernel's first call.
+    """
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self._cache.flush()  # empties the index, so that the next save mends it
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
 
 
 def _cache_in(folder: Path, compiled: Any) -> None:

@@ -1,5 +1,6 @@
 import os
 import runpy
+import shutil
 import tempfile
 
 import numba
@@ -54,3 +55,20 @@ def test_a_cache_that_others_can_write_to_is_not_used(locked_module, tmp_path):
     shared.chmod(0o777)
     assert locked_module()(2.0) == 4.0
     assert not list(shared.iterdir())
+
+
+def test_a_cache_that_fails_after_the_import_fails_no_call(locked_module, tmp_path):
+    double = locked_module()
+    (folder,) = tmp_path.glob("rhs-learn-kernels-*")
+    shutil.rmtree(folder)
+    folder.touch()
+    assert double(3.0) == 6.0
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_that_was_cut_short_is_written_again(locked_module, tmp_path, suffix):
+    locked_module()(1.0)
+    (file,) = tmp_path.glob(f"rhs-learn-kernels-*/*/*.{suffix}")
+    os.truncate(file, 20)
+    assert locked_module()(3.0) == 6.0
+    assert file.stat().st_size > 20
