@@ -11,8 +11,10 @@ from rhs_learn._model import Model
 from rhs_learn._model.record import Record
 from rhs_learn._model_file import read_model
 from rhs_learn._operator import RandONet
+from rhs_learn._process import keeping_filters
 
 
+@keeping_filters()
 def load(path: PathLike, *, library: Library | None = None) -> Any:
     """Open a file written by `Model.save` or `RandONet.save`, and return that model.
 
@@ -27,5 +29,5 @@ def load(path: PathLike, *, library: Library | None = None) -> Any:
         return Model(Record.from_content(content, functions, str(path)))
     except DataError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, ArithmeticError, TypeError, ValueError, AttributeError, MemoryError) as error:
         raise DataError(f"{path} is damaged ({error!r}). Copy it again, or fit the model again.") from error

@@ -1,6 +1,8 @@
 """Model files that are damaged, newer or in the way. Round trips are part of the models' contract."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import netCDF4
@@ -138,3 +140,80 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(model, saved, monke
         model.save(saved)
     assert list(saved.parent.iterdir()) == [saved]
     assert saved.read_bytes() == before
+
+
+@pytest.mark.parametrize("version", [1.5, 0.5, np.nan, np.inf, 0, -1, "1", [1, 1]])
+def test_a_version_that_is_no_whole_number_is_refused(saved, version):
+    with netCDF4.Dataset(saved, "a") as file:
+        file.rhs_learn_format = version
+    with pytest.raises(rl.DataError, match=r"model\.nc.*version.*whole number"):
+        rl.load(saved, library=LIBRARY)
+
+
+CAPPED_LOAD = """
+import resource, sys
+from pathlib import Path
+from rhs_learn import DataError, load
+
+cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + 2**27
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for path in sys.argv[1:]:
+    try:
+        load(path)
+    except DataError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
+def test_arrays_that_are_only_declared_are_refused_before_they_are_allocated(saved):
+    declared = {
+        "long": ("f8", [3 * 10**7], None),
+        "wrapping": ("i8", [2**16] * 4, [1] * 4),  # its size is 0 in 64 bits
+        "chunked": ("f8", [None], [10**8]),
+        "text": (str, [10**6], None),
+    }
+    paths = [saved.with_name(f"{name}.nc") for name in declared]
+    for path, (kind, shape, chunks) in zip(paths, declared.values(), strict=True):
+        path.write_bytes(saved.read_bytes())
+        with netCDF4.Dataset(path, "a") as file:
+            dims = [file.createDimension(f"d{axis}", size) for axis, size in enumerate(shape)]
+            file.createVariable("extra", kind, dims, chunksizes=chunks)
+    command = [sys.executable, "-c", CAPPED_LOAD, *paths]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert ["declares" in line for line in lines] == [True, True, True, False]
+    assert "does not hold numbers" in lines[-1]
+
+
+def test_a_file_that_was_compressed_since_still_opens(model, saved):
+    data = xr.load_dataset(saved)
+    data.to_netcdf(saved, encoding={name: {"zlib": True} for name in data})
+    assert rl.load(saved, library=LIBRARY).terms == model.terms
+
+
+@pytest.mark.parametrize("mode", [0o640, 0o666, 0o400])
+def test_a_file_that_is_replaced_keeps_its_permissions(model, saved, mode):
+    saved.write_bytes(b"old")
+    saved.chmod(mode)
+    model.save(saved)
+    assert saved.stat().st_mode & 0o777 == mode
+    assert rl.load(saved, library=LIBRARY).terms == model.terms
+
+
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_symbolic_link_is_followed(model, tmp_path, exists):
+    link, real = tmp_path / "latest.nc", tmp_path / "store" / "seventh"
+    real.parent.mkdir()
+    if exists:
+        real.write_bytes(b"old")
+    link.symlink_to("store/seventh")
+    model.save(link)
+    assert link.is_symlink() and list(real.parent.iterdir()) == [real]
+    assert rl.load(real, library=LIBRARY).terms == model.terms
+
+
+@pytest.mark.parametrize(("leads_to", "message"), [("link.nc", "loop"), ("gone/a.nc", "gone does not exist")])
+def test_a_link_that_leads_nowhere_is_refused(model, tmp_path, leads_to, message):
+    (tmp_path / "link.nc").symlink_to(leads_to)
+    with pytest.raises(rl.DataError, match=message):
+        model.save(tmp_path / "link.nc")
