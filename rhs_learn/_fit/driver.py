@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from rhs_learn._errors import DataError
 from rhs_learn._fit.runs import make_runs
@@ -17,12 +14,15 @@ from rhs_learn._law.functions import Library
 from rhs_learn._least_squares.blas import threads_for_lapack
 from rhs_learn._model.model import Model, warn_of
 from rhs_learn._model.quantities import field_parts
+from rhs_learn._numbers import whole_number
 from rhs_learn._parallel import Scheduler, connected
+from rhs_learn._process import keeping_filters, one_blas_thread
 from rhs_learn._snapshots import open_runs, source_paths
 
 METHODS = ("auto", "sparse", "local", "global")
 
 
+@keeping_filters()
 def fit(
     data: Any,
     method: str = "auto",
@@ -82,8 +82,7 @@ def fit(
     """
     if method not in METHODS:
         raise DataError(f"method={method!r} is unknown. Use one of {', '.join(METHODS)}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise DataError(f"seed={seed!r} cannot be used. Give a whole number from 0 up.")
+    seed = whole_number("seed", seed, 0)
     if "boundary" in reading:
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
     done = 0.0
@@ -97,7 +96,7 @@ def fit(
     # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
     with (
         connected(scheduler) as client,
-        threads_for_lapack() if method == "global" else threadpool_limits(1, "blas"),
+        threads_for_lapack() if method == "global" else one_blas_thread(),
     ):
         tell("Reading", 0.0)
         datasets = open_runs(data, **reading)

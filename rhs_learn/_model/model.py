@@ -26,9 +26,12 @@ from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
+from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
 from rhs_learn._model_file import write_model
+from rhs_learn._numbers import positive_number, whole_number
 from rhs_learn._parallel import Scheduler
+from rhs_learn._process import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,12 +97,14 @@ class Model:
             "time_unit": training.time_unit,
         }
 
+    @keeping_filters()
     def predict(
         self, data: Any, *, parameters: Mapping[str, float] | None = None
     ) -> xr.Dataset | xr.DataArray:
         """The rate du/dt of one state, or of every snapshot of `data`, labelled like `data`."""
         return predict_rates(self._record, data, parameters)
 
+    @keeping_filters()
     def rhs(
         self,
         state: Any = None,
@@ -125,6 +130,7 @@ class Model:
         givens = find_givens(layout, parameters, forcing)
         return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
 
+    @keeping_filters()
     def simulate(
         self,
         state: Any,
@@ -143,7 +149,7 @@ class Model:
         Parameters
         ----------
         state : xarray.Dataset, xarray.DataArray or path
-            One snapshot, or one for each value of a dimension "run". Of a file, the first.
+            One snapshot, or one for each value of a dimension "run". Of a whole run, the first.
         times : array_like or xarray.DataArray
             Increasing numbers in the training data's time unit, or dates or durations.
         boundaries, parameters, forcing
@@ -165,7 +171,8 @@ class Model:
         Warns
         -----
         TrustWarning
-            If the model has warnings, or the trajectory leaves the range of the training data.
+            If the model has warnings, the trajectory leaves the range of the training data, or `state` is a
+            whole run that begins before `times`.
         """
         on_step = (lambda share: progress("Integrating", share)) if progress else None
         results, doubts = [], self.warnings[:1]
@@ -178,6 +185,7 @@ class Model:
             simulation = self._simulation(
                 own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
             )
+            doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
             doubts += departures(self._record.law, simulation, results[-1])
         warn_of(doubts)
@@ -188,6 +196,7 @@ class Model:
         )
         return stacked.assign_coords(labels)
 
+    @keeping_filters()
     def simulate_ensemble(
         self,
         state: Any,
@@ -207,9 +216,11 @@ class Model:
         """
         simulation = self._simulation(state, times, boundaries, parameters, forcing, None, None, _MAX_STEPS)
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
-        warn_of(self.warnings[:1] + departures(self._record.law, simulation, band))
+        doubts = self.warnings[:1] + wrong_start(simulation, state)
+        warn_of(doubts + departures(self._record.law, simulation, band))
         return band
 
+    @keeping_filters()
     def plot_coefficients(self, path: PathLike | None = None) -> Figure:
         """Draw the function of the fields that multiplies each derivative, such as g(u) and D(u)."""
         from rhs_learn._model.curves import coefficient_curves
@@ -217,6 +228,7 @@ class Model:
 
         return plot_curves(coefficient_curves(self._record), path, self._inputs)
 
+    @keeping_filters()
     def save(self, path: PathLike) -> None:
         """Write the model to a NetCDF file, atomically and never over the data that it was fitted to."""
         write_model(path, "model", self._record.to_content(), self._inputs)
@@ -270,15 +282,15 @@ class Model:
             numbers,
             coordinate,
             method,
-            tolerance,
-            max_steps,
+            positive_number("tolerance", tolerance, 1),
+            whole_number("max_steps", max_steps, 1),
         )
 
 
 def warn_of(causes: Sequence[str]) -> None:
-    """Warn from the line that called the public function which calls this."""
+    """Warn from the line that called the public function which calls this, under `keeping_filters`."""
     for cause in dict.fromkeys(causes):
-        warnings.warn(cause, TrustWarning, stacklevel=3)
+        warnings.warn(cause, TrustWarning, stacklevel=4)
 
 
 def _of_run(source: Any, index: int | None) -> Any:

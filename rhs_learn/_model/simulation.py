@@ -77,12 +77,6 @@ class Simulation:
             raise DataError(
                 f"method={self.method!r} is unknown. Use one of {', '.join(METHODS)}, or leave it out."
             )
-        if not isinstance(self.tolerance, float) or not 0 < self.tolerance < 1:
-            raise DataError(
-                f"tolerance={self.tolerance!r} cannot be used. Give a number between 0 and 1, such as 1e-8."
-            )
-        if self.max_steps < 1:
-            raise DataError(f"max_steps={self.max_steps!r} cannot be used. Give a whole number from 1 up.")
         self.givens.check_times(self.times[0], self.times[-1])
 
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
