@@ -30,7 +30,8 @@ def connected(scheduler: Scheduler) -> Iterator[Scheduler]:
             "A scheduler needs Dask. Install it with: pip install 'dask[array,distributed]'"
         ) from error
     try:
-        client = Client(scheduler, timeout=10)
+        # As the default client it would change Dask's settings for the whole process.
+        client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from error
     with client:

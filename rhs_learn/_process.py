@@ -30,7 +30,8 @@ def silenced(category: type[Warning] = Warning, *, message: str = "", module: st
         yield
     finally:
         pattern.thread = None  # a copy of the list that someone took meanwhile must silence nothing
-        for holder in (filters, warnings.filters):
+        current: Any = warnings.filters
+        for holder in (filters, current):
             with suppress(ValueError):
                 holder.remove(entry)
 
@@ -112,11 +113,12 @@ def one_blas_thread(libraries: Iterable[LibController] | None = None) -> Iterato
 def _held(library: LibController) -> Iterator[None]:
     with _lock:
         before = library.num_threads
-        library.set_num_threads(1)
+        _set_threads(library, 1)
+        changed = library.num_threads != before
         # OpenBLAS has one limit for the process; MKL and OpenMP builds can have one for each thread.
-        own = before != 1 and _threads_seen_elsewhere(library) != 1
+        own = changed and _threads_seen_elsewhere(library) != 1
         key = f"{library.filepath} {threading.get_ident()}" if own else library.filepath
-        if before != 1:
+        if changed:
             _threads_before.setdefault(key, before)
         _holders[key] += 1
     try:
@@ -127,7 +129,15 @@ def _held(library: LibController) -> Iterator[None]:
             if not _holders[key]:
                 del _holders[key]
                 if key in _threads_before:
-                    library.set_num_threads(_threads_before.pop(key))
+                    _set_threads(library, _threads_before.pop(key))
+
+
+def _set_threads(library: LibController, count: int) -> None:
+    library.set_num_threads(count)
+    # threadpoolctl 3.8 ignores every thread but the one that set OpenBLAS's limit, until that one lets go. So
+    # a limit that the user holds in another thread stands, and ours must not keep the next thread out.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 def _threads_seen_elsewhere(library: LibController) -> int:

@@ -10,18 +10,16 @@ from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController
+
+from rhs_learn._process import blas_libraries, one_blas_thread
 
 
 def threads_for_lapack() -> AbstractContextManager[object]:
     """Hold NumPy's own BLAS, if it has one, to one thread, and leave the cores to SciPy's factorisations."""
-    return _numpy_blas().limit(limits=1)
+    return one_blas_thread(_numpy_blas())
 
 
 @cache
-def _numpy_blas() -> ThreadpoolController:
-    blas = ThreadpoolController().select(user_api="blas")
-    paths = [library["filepath"] for library in blas.info()]
-    return blas.select(
-        filepath=[path for path in paths if {"numpy", "numpy.libs"} & set(Path(path).parts[-3:-1])]
-    )
+def _numpy_blas() -> list[LibController]:
+    return [one for one in blas_libraries() if {"numpy", "numpy.libs"} & set(Path(one.filepath).parts[-3:-1])]

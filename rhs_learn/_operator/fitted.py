@@ -108,7 +108,7 @@ class FittedOperator:
                 f"{np.count_nonzero(doubtful)} of {len(inputs)} inputs (first: index {doubtful.argmax()}) "
                 "are much larger or rougher than the training inputs. Train on inputs like them.",
                 TrustWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 

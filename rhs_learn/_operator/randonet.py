@@ -21,6 +21,7 @@ from rhs_learn._operator.labelled_fit import unlabel
 from rhs_learn._operator.labelled_predict import arrange_inputs, default_labels, locate
 from rhs_learn._operator.labels import Labels
 from rhs_learn._operator.settings import Settings
+from rhs_learn._process import keeping_filters
 
 _POOR = 0.5
 
@@ -74,6 +75,7 @@ class RandONet:
         self._fitted: FittedOperator | None = None
         self._labels: Labels | None = None
 
+    @keeping_filters()
     def fit(self, U: Any, V: Any, y: Any = None, *, sample_dim: str | None = None) -> RandONet:
         """Fit the weights, and return this model.
 
@@ -102,10 +104,11 @@ class RandONet:
                 f"The best branch leaves a held-out error of {error:.0%}. Give more samples, and check that "
                 "each output belongs to its input.",
                 TrustWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return self
 
+    @keeping_filters()
     def predict(self, U: Any, y: Any = None) -> Any:
         """The output functions for the inputs `U`.
 
@@ -145,6 +148,7 @@ class RandONet:
         """
         return self._require_fit().map.error
 
+    @keeping_filters()
     def save(self, path: PathLike) -> None:
         """Write the model as NetCDF, for `rhs_learn.load`."""
         self._save(path)

@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rhs_learn._atomic import PathLike
-from rhs_learn._plots.figure import caption, colour_bar, label, new_figure, save
+from rhs_learn._plots.figure import caption, colour_bar, drawing, label, new_figure, save
 
 
+@drawing()
 def plot_curves(curves: Sequence[xr.DataArray], path: PathLike | None, inputs: Sequence[PathLike]) -> Figure:
     """One panel per function: a line for one argument, a map for two."""
     columns = min(3, len(curves))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,9 @@ from matplotlib.figure import Figure
 from rhs_learn._atomic import PathLike, atomic_write
 from rhs_learn._compare import errors
 from rhs_learn._errors import DataError
+from rhs_learn._numbers import plain_number
 from rhs_learn._plots.curves import draw_error
-from rhs_learn._plots.figure import check_suffix, heading, new_figure, save
+from rhs_learn._plots.figure import check_suffix, drawing, heading, new_figure, save
 from rhs_learn._plots.panels import draw_row
 from rhs_learn._plots.views import headline, one_run, planes, position, read_pair, summary, views
 
@@ -23,10 +23,15 @@ _GIF_DPI = 80
 
 
 class _Animation(FuncAnimation):
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        with drawing():
+            super().save(*args, **kwargs)
+
     def _repr_html_(self) -> str:
         return self.to_jshtml()
 
 
+@drawing()
 def plot_comparison(
     prediction: Any,
     truth: Any,
@@ -73,6 +78,7 @@ def plot_comparison(
     return save(figure, path, inputs)
 
 
+@drawing()
 def animate(
     prediction: Any,
     truth: Any,
@@ -101,7 +107,8 @@ def animate(
     matplotlib.animation.FuncAnimation
         A notebook displays it as a player.
     """
-    if not isinstance(frames, Integral) or frames < 1 or not 0 < fps <= 100:
+    most, fps = plain_number(frames), plain_number(fps)
+    if not (most >= 1 and most % 1 == 0 and 0 < fps <= 100):
         raise DataError("frames must be a whole number of at least 1, and fps above 0 and at most 100.")
     if path is not None:
         check_suffix(path, [".gif"])
@@ -111,7 +118,7 @@ def animate(
         raise DataError("An animation runs through all times. Leave 'time' out of at=.")
     errors(pair)  # refuses a prediction with holes, which would be drawn like a mask
     clock = pair.truth["time"]
-    rows = np.linspace(0, clock.size - 1, min(frames, clock.size)).round().astype(int)
+    rows = np.linspace(0, clock.size - 1, min(int(most), clock.size)).round().astype(int)
     shown = list(views(pair, planes(pair, {**chosen, "time": rows})))
 
     figure, grid = new_figure(len(shown), 3, title="time")

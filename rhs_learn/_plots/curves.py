@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from rhs_learn._atomic import PathLike
 from rhs_learn._compare import errors
 from rhs_learn._errors import DataError
-from rhs_learn._plots.figure import caption, label, legend, new_figure, save
+from rhs_learn._plots.figure import caption, drawing, label, legend, new_figure, save
 from rhs_learn._plots.views import middle, nearest, one_run, position, read_pair, summary, views
 from rhs_learn._snapshots import source_paths
 
@@ -25,6 +25,7 @@ _PROFILES = 4
 _FEW_SNAPSHOTS = 20
 
 
+@drawing()
 def plot_error(
     prediction: Any,
     truth: Any = None,
@@ -85,6 +86,7 @@ def draw_error(axes: Axes, error: xr.DataArray) -> None:
     legend(axes, entries)
 
 
+@drawing()
 def plot_profiles(
     prediction: Any,
     truth: Any,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +18,32 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rhs_learn._atomic import PathLike, atomic_write
 from rhs_learn._errors import DataError
+from rhs_learn._process import keeping_filters
 
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_NAME = 32
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 _DPI = 150
+_matplotlib = threading.RLock()
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """One thread at a time: all figures share Matplotlib's settings and its parser of tick labels."""
+    with keeping_filters(), _matplotlib:
+        yield
 
 
 class _Figure(Figure):
     """A figure that pyplot does not hold: it needs no display, is freed, and a notebook shows it once."""
+
+    def draw(self, renderer: Any) -> None:
+        with drawing():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with drawing():
+            super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
