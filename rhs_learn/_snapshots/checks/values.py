@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._snapshots.checks.fills import with_fills_settled
 from rhs_learn._snapshots.core import lazy
 from rhs_learn._snapshots.core.names import DROPPED
 from rhs_learn._snapshots.core.raw import NoSnapshots
@@ -24,6 +25,7 @@ _SEARCH_VALUES = 2**28  # how far back the search for the last written record go
 
 def without_unwritten(run: Run, named: bool) -> Run:
     """The run without what a crash left empty, and without the snapshots that pad it to other runs' times."""
+    run = with_fills_settled(run)
     blank = [name for name, v in run.fields.items() if all(np.isnan(block).all() for block in probes(v))]
     if 0 < len(blank) < len(run.fields):
         if named:
@@ -192,6 +194,7 @@ def _check(
         raise DataError(
             f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf), the "
             f"first at {place}. Fill them, or select {choice}: "
-            "trim={'time': (0, n)} (--trim time=0:n) drops the last n snapshots."
+            "trim={'time': (0, n)} (--trim time=0:n) drops the last n snapshots. "
+            "Fill values, and values outside a variable's valid range, count as missing."
         )
     return int(always.sum())

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core import lazy
+from rhs_learn._snapshots.core.missing import (
+    ATTRIBUTES,
+    DOUBTFUL,
+    LIMITS,
+    PREFILLED,
+    RECORDS_ONLY,
+    Missing,
+    sampled,
+)
 from rhs_learn._snapshots.core.raw import Raw
 
 # What NetCDF returns for values never written. xarray masks it only where an attribute repeats it.
 _DEFAULT_FILL = 9.969209968386869e36
-_DEFAULT_INTEGER_FILLS = {"int16": -32767, "int32": -2147483647, "int64": -9223372036854775806}
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_DEFAULT_INTEGER_FILLS = {"int32": -2147483647, "int64": -9223372036854775806}
+_SCALING = ("scale_factor", "add_offset")
+_PACKING = (*ATTRIBUTES, *_SCALING)
+_WHOLE = "whole_numbers"  # in the encoding of integers that became floats only so that some can be missing
 _MAX_TEXT = 2**24
 
 
@@ -25,7 +37,9 @@ def decoded(raw: Raw) -> xr.Dataset:
     variables = {}
     for name, variable in raw.data.variables.items():
         try:
-            variables[name] = _decoded(variable.to_base_variable(), name in variable.dims)
+            variables[name] = _decoded(raw, str(name), variable.to_base_variable())
+        except DataError:
+            raise
         except (TypeError, ValueError) as error:
             raise raw.error(
                 f"the fill value or packing of {name!r} cannot be applied ({error}). Correct its attributes."
@@ -35,32 +49,102 @@ def decoded(raw: Raw) -> xr.Dataset:
     return xr.Dataset(variables, attrs=raw.data.attrs).set_coords(coordinates & set(variables))
 
 
-def _decoded(variable: xr.Variable, is_axis: bool) -> xr.Variable:
+def _decoded(raw: Raw, name: str, variable: xr.Variable) -> xr.Variable:
     variable = with_pairs_as_complex(variable)
     if variable.dtype.kind == "S" and variable.size <= _MAX_TEXT:
         return _text(variable)
-    if variable.dtype.kind not in "iuf":
+    if not is_numeric(variable):
         return variable
-    packing = {key: np.asarray(variable.attrs[key]) for key in _PACKING if key in variable.attrs}
-    variable.attrs = {key: value for key, value in variable.attrs.items() if key not in _PACKING}
-    for key in ("_FillValue", "missing_value"):
-        fill = packing.get(key, np.array(np.nan))
-        # An axis has no missing points, so a fill value of zero there is a writer's blanket setting.
-        if fill.dtype.kind not in "iuf" or np.isnan(fill).all() or (is_axis and not fill.any()):
-            packing.pop(key, None)
-    if not packing:
-        return variable
-    for key in ("scale_factor", "add_offset"):
-        if key in packing and (packing[key].dtype.kind not in "iuf" or packing[key].size != 1):
+    # xarray applies neither valid ranges nor default fill values, and both are in terms of stored numbers.
+    opened = "dtype" in variable.encoding and not any(key in variable.attrs for key in _SCALING)
+    packing = {**(variable.encoding if opened else {}), **variable.attrs}
+    packing = {key: value for key, value in packing.items() if value is not None}
+    if "source" in variable.encoding:
+        packing[PREFILLED] = 1
+    stored = np.dtype(variable.encoding["dtype"] if opened else variable.dtype)
+    stored = stored if stored.kind in "iufc" else variable.dtype
+    scaling, missing = _scaling(packing, stored), Missing.of(stored, packing)
+    as_stored = partial(_as_stored, variable.dtype.kind in "iu", missing.dtype, scaling if opened else {})
+    sample = cache(lambda: as_stored(sampled(variable)))
+    if missing.limited and _limits_may_be_stale(raw, packing, stored) and missing.limits_miss(sample()):
+        missing = missing.without_limits()
+        raw.notes.append(f"The valid range of {name!r} is ignored, since most of its values lie outside it.")
+    missing, doubtful = missing.without_doubt(sample, variable.ndim < 2)
+
+    whole = variable.dtype.kind in "iu" and not scaling
+    dtype = np.dtype(float) if whole else np.result_type(variable.dtype, np.float32)
+    fill = (
+        np.nan if doubtful is None else _unpacked(xr.Variable((), dtype.type(doubtful)), scaling).values[()]
+    )
+    blanked = fill if opened and doubtful == 0 else np.nan  # what xarray has taken for missing
+    if scaling and not opened:
+        needed = True
+    elif whole:  # counts stay integers, by which later stages know them
+        unchanged = missing.dtype.kind == variable.dtype.kind
+        needed = not unchanged or (bool(missing(sample()).any()) if variable.ndim < 2 else missing.finds_any)
+    else:
+        plain = stored.kind == "f" and not (scaling or missing.marks or missing.limited)  # left to `unfilled`
+        needed = (missing.finds_any and not plain) or not np.isnan(blanked)
+    result = variable.copy(deep=False)
+    result.encoding = {key: value for key, value in variable.encoding.items() if key != "_FillValue"}
+    if needed:
+        result = lazy.mapped(partial(_masked, missing, as_stored, blanked), dtype, variable.sizes, variable)
+        result = _unpacked(result, {} if opened else scaling)
+        result.encoding = {_WHOLE: whole}
+    result.attrs = {key: value for key, value in variable.attrs.items() if key not in _PACKING}
+    if doubtful is not None and variable.ndim and name not in variable.dims:
+        result.attrs[DOUBTFUL] = float(np.real(fill))
+        result.attrs[RECORDS_ONLY] = int(doubtful != 0 and stored.itemsize == 1)
+    return result
+
+
+def _scaling(packing: Mapping[Any, Any], stored: np.dtype) -> dict[str, Any]:
+    """The scale and offset, as floats that are wide enough for the stored numbers."""
+    scaling = {}
+    for key in (key for key in _SCALING if key in packing):
+        value = np.asarray(packing[key])
+        if value.dtype.kind not in "iuf" or value.size != 1 or not np.isfinite(value).all():
             raise ValueError(f"{key} is not a number")
+        scaling[key] = np.result_type(value.dtype, stored, np.float32).type(value.item())
+    return scaling
+
+
+def _limits_may_be_stale(raw: Raw, packing: Mapping[Any, Any], stored: np.dtype) -> bool:
+    """Arithmetic in xarray keeps attributes, and some writers give packed data limits in physical units."""
+    physical = any(np.asarray(packing[key]).dtype.kind == "f" for key in LIMITS if key in packing)
+    packed = stored.kind in "iu" and any(key in packing for key in _SCALING)
+    return raw.format == "xarray" or (physical and packed)
+
+
+def _as_stored(integers: bool, dtype: np.dtype, undone: Mapping[str, Any], values: np.ndarray) -> np.ndarray:
+    """`values` as numbers of the stored `dtype`, with a scaling `undone`."""
+    if not undone:
+        return values.astype(dtype, copy=False) if integers and values.itemsize == dtype.itemsize else values
+    with np.errstate(all="ignore"):
+        packed = (values.astype(float) - undone.get("add_offset", 0)) / undone.get("scale_factor", 1)
+    return np.round(packed) if dtype.kind in "iu" else packed
+
+
+def _masked(
+    missing: Missing, as_stored: Callable[[np.ndarray], np.ndarray], blanked: Any, values: np.ndarray
+) -> np.ndarray:
+    stored = as_stored(values)
+    values = stored if values.dtype.kind in "iu" else np.where(np.isnan(values), blanked, values)
+    return np.where(missing(stored), np.nan, values)
+
+
+def _unpacked(variable: xr.Variable, scaling: Mapping[str, Any]) -> xr.Variable:
+    if not scaling:
+        return variable
     packed = variable.copy(deep=False)
-    packed.attrs, packed.encoding = {key: value[()] for key, value in packing.items()}, {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        result = xr.decode_cf(xr.Dataset({"": packed}), decode_times=False).variables[""]
-    result.attrs = variable.attrs
-    result.encoding = {"_FillValue": packing["_FillValue"]} if "_FillValue" in packing else {}
+    packed.attrs, packed.encoding = dict(scaling), {}
+    result = xr.decode_cf(xr.Dataset({"": packed}), decode_times=False).variables[""]
     return lazy.loaded(result) if lazy.in_memory(variable) else result
+
+
+def is_real_valued(variable: xr.Variable) -> bool:
+    """Whether a variable holds floats, rather than counts or flags."""
+    return variable.dtype.kind == "f" and not variable.encoding.get(_WHOLE)
 
 
 def with_pairs_as_complex(variable: xr.Variable) -> xr.Variable:

@@ -16,6 +16,7 @@ from rhs_learn._model_file import VERSION_ATTRIBUTE
 from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.core.groups import Group, Tree, choose_groups
 from rhs_learn._snapshots.core.lazy import Key, deferred
+from rhs_learn._snapshots.core.missing import PREFILLED
 from rhs_learn._snapshots.core.raw import Raw, check_lengths
 from rhs_learn._snapshots.formats.classic import check_complete
 from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_outer, read_stored
@@ -81,7 +82,8 @@ def _walk(group: Any, path: Path) -> Iterator[tuple[str, Group]]:
             dtype, read = object, partial(_read_strings, path, place, stored.shape)
         else:
             dtype, read = stored.dtype, partial(read_stored, _open, path, place)
-        variables[name] = deferred(stored.dimensions, stored.shape, dtype, read, stored.__dict__)
+        attrs = stored.__dict__ | ({PREFILLED: 1} if np.dtype(dtype).kind in "iuf" else {})
+        variables[name] = deferred(stored.dimensions, stored.shape, dtype, read, attrs)
     yield group.path, Group(variables, dict(group.__dict__))
     for child in group.groups.values():
         yield from _walk(child, path)
