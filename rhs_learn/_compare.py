@@ -10,8 +10,11 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._process import keeping_filters
 from rhs_learn._snapshots import open_snapshots, time_numbers
-from rhs_learn._snapshots.core.names import CONSTANT, DROPPED, MARK
+from rhs_learn._snapshots.core.names import DROPPED, MARK
+from rhs_learn._snapshots.core.run import SET_ASIDE
+from rhs_learn._snapshots.core.units import unit_of, units_differ
 from rhs_learn._snapshots.options import Options, flag, listed
 from rhs_learn._snapshots.sources import read_sources
 
@@ -33,6 +36,7 @@ class Pair:
         return _space(self.truth)
 
 
+@keeping_filters()
 def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
     """Measure a prediction's error over time.
 
@@ -59,7 +63,8 @@ def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
     Raises
     ------
     DataError
-        If the fields, runs, grids or times do not match, or the prediction is missing where the truth is not.
+        If the fields, runs, grids, times or units do not match, or the prediction is missing where the truth
+        is not.
     """
     return errors(paired(prediction, truth, **options))
 
@@ -92,8 +97,8 @@ def errors(pair: Pair) -> xr.Dataset:
     typical = _norm(size) / np.sqrt(np.maximum(present.sum(-1), 1))
 
     dims = ["field", *(dim for dim in ("run", "time") if dim in pair.truth.dims)]
-    units = {pair.truth[name].attrs.get("units") for name in fields}
-    shared = {"units": units.pop()} if len(units) == 1 and None not in units else {}
+    units = [unit_of(pair.truth[name].attrs) for name in fields]
+    shared = {"units": units[0]} if all(one and not units_differ(one, units[0]) for one in units) else {}
     series = {
         "relative_l2": (_ratio(error, np.where(size > 0, size, typical[..., None])), "relative L2 error", {}),
         "rms_error": (error / np.sqrt(np.maximum(count, 1)), "RMS error", shared),
@@ -158,8 +163,8 @@ def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dat
             each = [{"fields": options.get("fields")} if done else options for done in standard]
     opened = [open_snapshots(source, **own) for source, own in zip(sources, each, strict=True)]
     for side, other in ((0, 1), (1, 0)):
-        # The reader sets aside a field that never changes, but here it is as much a result as any other.
-        idle = _notes(opened[side], CONSTANT)
+        # The reader sets aside a field that never changes or repeats another, but here it is a result.
+        idle = _notes(opened[side], SET_ASIDE)
         lost = [
             n for n in opened[other] if n not in opened[side].data_vars and any(repr(n) in x for x in idle)
         ]
@@ -187,11 +192,20 @@ def _match_fields(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tup
         )
     if others := [name for name in theirs if name not in ours.data_vars]:
         notes.append(f"Not compared, since the prediction lacks them: {listed(others)}.")
-    for name in ours:
-        units = [str(data[name].attrs.get("units", "")) for data in (ours, theirs)]
-        if all(units) and units[0] != units[1]:
-            notes.append(f"{name!r} is in {units[0]!r} and in {units[1]!r}; the values are not converted.")
+    _check_units(ours, theirs, list(map(str, ours)))
     return ours, theirs.drop_vars(others)
+
+
+def _check_units(ours: xr.Dataset, theirs: xr.Dataset, names: list[str]) -> None:
+    for name in names:
+        own, true = (unit_of(data[name].attrs) for data in (ours, theirs))
+        if units_differ(own, true):
+            raise _mismatch(
+                ours,
+                theirs,
+                f"{name!r} is in {own!r} in the prediction, but in {true!r} in the truth. Convert one of "
+                "them, or correct its attribute 'units'.",
+            )
 
 
 def _match_runs(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
@@ -224,6 +238,7 @@ def _match_grids(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tupl
         raise _mismatch(
             ours, theirs, f"the prediction's axes are {listed(own)}, the truth's {listed(axes)}. Rename them."
         )
+    _check_units(ours, theirs, axes)
     for dim in axes:
         a, b = ours[dim].values, theirs[dim].values
         if a.size != b.size or not np.array_equal(_places(a, b), np.arange(a.size)):

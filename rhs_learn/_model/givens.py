@@ -15,6 +15,7 @@ from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.quantities import given_values, in_time
 from rhs_learn._snapshots import time_numbers
+from rhs_learn._snapshots.core.units import unit_key
 
 
 @dataclass
@@ -59,7 +60,7 @@ def find_givens(
         )
     for name, role in training.givens.items():
         if role == "parameter":
-            value = _parameter(name, {**state.attrs, **state.variables, **(parameters or {})}, layout.source)
+            value = _parameter(name, layout, parameters or {})
             found.values |= {name: value, reciprocal(name): 1 / value if value else np.inf}
             found.extremes[name] = (value, value)
         elif forcing is not None and name in forcing:
@@ -78,7 +79,13 @@ def find_givens(
     return found
 
 
-def _parameter(name: str, places: Mapping[Any, Any], source: str) -> float:
+def _parameter(name: str, layout: Layout, parameters: Mapping[str, Any]) -> float:
+    state, source = layout.state, layout.source
+    places = {**state.attrs, **state.variables, **parameters}
+    attrs = getattr(places.get(name), "attrs", {})
+    if name not in (*parameters, *state.variables):
+        attrs = {"units": state.attrs.get(unit_key(name), "")}
+    layout.training.check_unit(name, attrs, f"{source}: the parameter {name!r}")
     try:
         if np.isfinite(value := float(places[name])):
             return value
@@ -96,6 +103,7 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
         call: Callable[..., np.ndarray] = given
         positions = tuple(grid.positions().values())
         return lambda time: call(time, *positions)
+    layout.training.check_unit(name, getattr(given, "attrs", {}), repr(name))
     if not isinstance(given, xr.DataArray):
         if np.ndim(given) not in (0, len(layout.dims)):
             raise DataError(
@@ -115,6 +123,9 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
     found.extremes[name] = (float(values.min()), float(values.max()))
     if len(values) == 1:
         return values[0]
-    times = time_numbers(given[others[0]], layout.training.attrs["time"])
+    try:
+        times = time_numbers(given[others[0]], layout.training.attrs["time"])
+    except DataError as error:
+        raise DataError(f"The forcing {name!r}: {error}") from error
     found.covered[name] = (float(times[0]), float(times[-1]))
     return in_time(times, values)

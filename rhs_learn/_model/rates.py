@@ -12,7 +12,9 @@ from rhs_learn._model.givens import find_givens
 from rhs_learn._model.layout import Layout, read_snapshots, read_state
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
+from rhs_learn._model.training import Training
 from rhs_learn._snapshots import time_numbers
+from rhs_learn._snapshots.core.units import only_scales_differ, unit_of
 
 
 def predict_rates(
@@ -30,6 +32,7 @@ def predict_rates(
         data = read_state(training, source)
     else:
         data = read_snapshots(training, source)
+    per = _time_unit(training, data)
     leading = tuple(dim for dim in ("run", "time") if dim in data.dims)
     runs = [data.isel(run=index) for index in range(data.sizes["run"])] if "run" in leading else [data]
     layouts, rates = zip(*(_run_rates(record, run, source, parameters) for run in runs), strict=True)
@@ -38,15 +41,23 @@ def predict_rates(
     result = result.assign_coords(
         {name: one.variable for name, one in data.coords.items() if set(one.dims) <= set(leading)}
     )
-    per = training.time_unit
     for field in result.data_vars.values():
-        units = field.attrs.get("units")
-        field.attrs = {"long_name": f"rate of change of {field.name}"} | (
-            {"units": f"{units}/{per}"} if units and per else {}
-        )
+        units = unit_of(field.attrs)
+        field.attrs = {
+            "long_name": f"rate of change of {field.name}" + f" per {per}" * bool(per and not units)
+        } | ({"units": f"{units}/{per}"} if units and per else {})
     if layout.original is not None:
         result = _labelled_like(result, layout.original)
     return result[next(iter(result.data_vars))] if isinstance(source, xr.DataArray) else result
+
+
+def _time_unit(training: Training, data: xr.Dataset) -> str | None:
+    """The unit that the rates are per: the model's, to which the data's own must be convertible."""
+    attrs = data["time"].attrs if "time" in data.coords else {}
+    own, fitted = unit_of(attrs), unit_of(training.attrs["time"])
+    if not (own and fitted and only_scales_differ(own, fitted)):
+        training.check_unit("time", attrs, f"{data.attrs['source']}: the time")
+    return training.time_unit
 
 
 def _run_rates(

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from rhs_learn._errors import DataError
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall
+from rhs_learn._snapshots.core.units import unit_of, units_differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Training:
     parts
         Each field's real parts: itself, or two for a complex one.
     attrs
-        The text attributes of the fields, the axes and "time".
+        The text attributes of the fields, the axes, "time" and, except in older files, the given quantities.
     givens
         The role of each given quantity that the law reads: "parameter", "forcing" or "static".
     statics
@@ -50,6 +52,15 @@ class Training:
         """The unit that rates are given per, in the singular."""
         unit = self.attrs["time"].get("units", "").split(" since ")[0]
         return re.sub("(second|minute|hour|day|week|month|year)s$", r"\1", unit) or None
+
+    def check_unit(self, name: str, attrs: Mapping[Any, Any], subject: str) -> None:
+        """Refuse `subject`, which stands for the model's `name`, if `attrs` give it another unit."""
+        fitted, given = unit_of(self.attrs.get(name, {})), unit_of(attrs)
+        if units_differ(fitted, given):
+            raise DataError(
+                f"{subject} is in {given!r}, but the model was fitted in {fitted!r}. Convert it, or correct "
+                "its attribute 'units'."
+            )
 
     def to_content(self) -> dict[str, Any]:
         grid = {

@@ -15,6 +15,7 @@ from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
 from rhs_learn._model.training import Training
+from rhs_learn._snapshots.core.units import unit_of
 
 _KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
 _MASKED = (
@@ -80,7 +81,8 @@ def _training(fit: Fit, final: Refit) -> Training:
         parts=parts,
         attrs={
             name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES}
-            for name in (*parts, *grid.names, "time")
+            | ({"units": unit} if (unit := unit_of(run.data[name].attrs)) else {})
+            for name in (*parts, *grid.names, "time", *givens)
         },
         givens=givens,
         statics={name: values[name][0] for name, role in givens.items() if role == "static"},

@@ -15,6 +15,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core import lazy
 
 CANDIDATE = "candidate"  # the role of a variable that may yet turn out to be a static field
+SET_ASIDE = "Not among the fields:"  # begins the note on a variable that its values show to be no field
 _BLOCK_VALUES = 2**22
 _PROBES = 7
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +13,8 @@ import xarray as xr
 from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.core.decoding import number
 from rhs_learn._snapshots.core.run import Run
+from rhs_learn._snapshots.core.units import unit_key, unit_of, units_differ
+from rhs_learn._snapshots.joining.units import in_one_unit
 from rhs_learn._snapshots.options import Options, flag, listed
 
 
@@ -30,7 +33,9 @@ def differing_numbers(runs: Sequence[Run], options: Options) -> tuple[list[str],
     parameters, bookkeeping = [], []
     for name in dict.fromkeys([*runs[0].extras, *runs[0].attrs]):
         values = [value for run in runs if (value := _value(run, name)) is not None]
-        if len(values) < len(runs) or math.isclose(min(values), max(values), rel_tol=1e-7):
+        if len(values) < len(runs):
+            continue
+        if math.isclose(min(values), max(values), rel_tol=1e-7) and not _units_differ(runs, name):
             continue
         declared = any(name in run.extras or (run.member and name in run.member.varying) for run in runs)
         if declared or name in options.parameters or names.is_parameter(name):
@@ -40,6 +45,11 @@ def differing_numbers(runs: Sequence[Run], options: Options) -> tuple[list[str],
         else:
             parameters.append(name)
     return parameters, bookkeeping
+
+
+def _units_differ(runs: Sequence[Run], name: str) -> bool:
+    units = {unit_of({"units": run.attrs.get(unit_key(name), "")}) for run in runs}
+    return any(units_differ(*pair) for pair in itertools.combinations(units, 2))
 
 
 def _is_bookkeeping(name: str, values: Sequence[float], runs: Sequence[Run]) -> bool:
@@ -83,8 +93,11 @@ def with_parameters(runs: Sequence[Run], options: Options) -> list[Run]:
                     f"the parameter {name!r} is not a single finite number here (unlike {listed(numbers)}). "
                     f"Add it as an attribute, or correct {flag('parameters')}."
                 )
-            attrs = run.extras[name].attrs if name in run.extras else {}
+            unit = {"units": run.attrs[unit_key(name)]} if unit_key(name) in run.attrs else {}
+            attrs = run.extras[name].attrs if name in run.extras else unit
             extras[name] = xr.Variable((), float(value), attrs | {"role": "parameter"})
-        attrs = {key: value for key, value in run.attrs.items() if key not in chosen}
+        attrs = {
+            key: value for key, value in run.attrs.items() if key not in (*chosen, *map(unit_key, chosen))
+        }
         result.append(replace(run, extras=extras, attrs=attrs, notes=(*run.notes, *notes)))
-    return result
+    return in_one_unit(result)

@@ -12,8 +12,10 @@ from rhs_learn._snapshots.core import lazy
 from rhs_learn._snapshots.core.coordinates import is_single_precision, made_uniform
 from rhs_learn._snapshots.core.run import Run, summary_label
 from rhs_learn._snapshots.core.times import converted, first_instant
+from rhs_learn._snapshots.core.units import unit_of, units_differ
 from rhs_learn._snapshots.joining import seams
 from rhs_learn._snapshots.joining.parameters import differing_numbers
+from rhs_learn._snapshots.joining.units import in_one_unit
 from rhs_learn._snapshots.options import Options, flag, listed
 
 
@@ -24,10 +26,13 @@ def on_one_clock(pieces: Sequence[Run]) -> list[Run]:
     first = min(
         pieces, key=lambda piece: (-len(piece.reference), first_instant(piece.times, piece.reference))
     )
-    result = []
+    result, unit = [], unit_of(first.reference)
     for piece in pieces:
+        own = dict(piece.reference)
+        if "units" in own and "units" in first.reference and not units_differ(unit_of(own), unit):
+            own["units"] = first.reference["units"]
         try:
-            times = converted(piece.times, piece.reference, first.reference)
+            times = converted(piece.times, own, first.reference)
         except ValueError as error:
             raise piece.error(
                 f"its times do not match those of {first.label}: {error}. Give both one unit."
@@ -39,7 +44,7 @@ def on_one_clock(pieces: Sequence[Run]) -> list[Run]:
 
 
 def with_common_fields(pieces: Sequence[Run]) -> list[Run]:
-    """The pieces with their fields, which must be the same, in one order."""
+    """The pieces with their fields, which must be the same and in the same units, in one order."""
     first = pieces[0]
     for piece in pieces:
         if set(piece.fields) != set(first.fields):
@@ -48,7 +53,7 @@ def with_common_fields(pieces: Sequence[Run]) -> list[Run]:
                 f"Name those that they share with {flag('fields')}, or rename them. If they are fields of "
                 "one run, combine them with xarray's merge."
             )
-    return [replace(piece, fields={name: piece.fields[name] for name in first.fields}) for piece in pieces]
+    return in_one_unit([replace(p, fields={name: p.fields[name] for name in first.fields}) for p in pieces])
 
 
 def join(pieces: Sequence[Run], options: Options) -> list[Run]:
