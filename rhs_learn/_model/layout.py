@@ -17,6 +17,8 @@ from rhs_learn._grid.transfer import axis_like, grid_like
 from rhs_learn._model.quantities import joined_parts, real_parts
 from rhs_learn._model.training import Training
 from rhs_learn._snapshots import open_snapshots, open_state
+from rhs_learn._snapshots.checks.residue import TINY, largest
+from rhs_learn._snapshots.core.run import SET_ASIDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,7 @@ class Layout:
         """A given quantity with its points in the grid's order, checked against the grid."""
         for axis, dim in zip(self.grid.axes, self.dims, strict=True):
             if dim in variable.dims:
+                self.training.check_unit(axis.name, variable[dim].attrs, f"The axis '{dim}' of {name!r}")
                 # Without coordinates of its own, it is in the order of the state as the user has it.
                 given = self.original
                 if (
@@ -170,7 +173,15 @@ def read_state(training: Training, source: Any) -> xr.Dataset:
 
 
 def read_snapshots(training: Training, source: Any) -> xr.Dataset:
-    return open_snapshots(source, **_reader_options(training, source))
+    """Runs in standard form, with the model's fields even where the reader would take one for no field."""
+    options = _reader_options(training, source)
+    data = open_snapshots(source, **options)
+    aside = "".join(note for note in data.attrs["notes"].splitlines() if note.startswith(SET_ASIDE))
+    lost = [name for name in training.parts if name not in data.data_vars]
+    if lost and all(repr(name) in aside for name in lost):
+        options["fields"] = list(training.parts)
+        return open_snapshots(source, **options)
+    return data
 
 
 def training_state(training: Training) -> xr.Dataset:
@@ -208,11 +219,7 @@ def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple
             f"{list(training.grid.names)}. Rename them, or fit a model to data of this kind."
         )
     for ours, theirs in (*names.items(), *dims.items()):
-        fitted, given = training.attrs[ours].get("units"), state[theirs].attrs.get("units")
-        if fitted and given and _unit(fitted) != _unit(given):
-            raise DataError(
-                f"{source}: '{theirs}' is in {given!r}, but the model was fitted in {fitted!r}. Convert it."
-            )
+        training.check_unit(ours, state[theirs].attrs, f"{source}: '{theirs}'")
     for dim in dims.values():
         if state.sizes[dim] < MIN_POINTS:
             raise DataError(f"{source}: '{dim}' has {state.sizes[dim]} points. Give at least {MIN_POINTS}.")
@@ -227,18 +234,17 @@ def _paired(wanted: list[str], present: list[str]) -> dict[str, str] | None:
     return found if all(found.values()) and len(set(found.values())) == len(found) else None
 
 
-def _unit(text: str) -> str:
-    spelling = str(text).strip()
-    return {"meter": "m", "metre": "m", "kelvin": "K"}.get(spelling.lower().removesuffix("s"), spelling)
-
-
 def _real_fields(
     training: Training, state: xr.Dataset, names: Mapping[str, str], dims: tuple[str, ...]
 ) -> dict[str, np.ndarray]:
     fields: dict[str, np.ndarray] = {}
     for name, parts in training.parts.items():
         values = state[names[name]].transpose(*dims).values
-        if values.dtype.kind == "c" and len(parts) == 1:
+        if (
+            values.dtype.kind == "c"
+            and len(parts) == 1
+            and largest(values.imag) > TINY * largest(values.real)
+        ):
             raise DataError(
                 f"{state.attrs['source']}: '{names[name]}' is complex, but the model's is real. Take "
                 "its real part."

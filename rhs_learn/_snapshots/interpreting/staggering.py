@@ -13,6 +13,7 @@ from rhs_learn._snapshots.core import lazy, names
 from rhs_learn._snapshots.core.decoding import as_float
 from rhs_learn._snapshots.core.raw import MAX_POINTS, Raw
 
+FACES = "interpolated_from"  # the attribute that names the dimensions of faces which a field was stored on
 _FACE = re.compile(r".+(stag|faces?|edges?|nodes?|half|p1|[fuvwqlg]|_[fa]{3})", re.I)
 
 
@@ -70,6 +71,7 @@ def centred(data: xr.Dataset, variable: xr.Variable, pairs: Mapping[str, str]) -
         for side in sides:
             side.dims = tuple(sizes)
         variable = lazy.mapped(_between, variable.dtype, sizes, *sides, xr.Variable(centre, weight))
+        variable.attrs[FACES] = f"{variable.attrs.get(FACES, '')} {face}".strip()
     return variable
 
 

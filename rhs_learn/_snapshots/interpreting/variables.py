@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import xarray as xr
 
 from rhs_learn._snapshots.core import names
-from rhs_learn._snapshots.core.decoding import is_numeric
+from rhs_learn._snapshots.core.decoding import is_numeric, is_real_valued
 from rhs_learn._snapshots.core.raw import Raw
-from rhs_learn._snapshots.core.run import CANDIDATE
+from rhs_learn._snapshots.core.run import CANDIDATE, SET_ASIDE
+from rhs_learn._snapshots.core.units import unit_key, unit_of
 from rhs_learn._snapshots.interpreting import dimensions
 from rhs_learn._snapshots.interpreting.clock import Clock
 from rhs_learn._snapshots.interpreting.staggering import centred, centres_of_faces
@@ -114,20 +115,18 @@ def _evolving(
 def _without_companions(
     raw: Raw, fields: Mapping[str, xr.Variable], runs: list[str]
 ) -> dict[str, xr.Variable]:
-    """The fields without their rates and diagnostics, and without what all runs share."""
+    """The fields without their reference solutions and errors, and without what all runs share."""
     kept = {name: variable for name, variable in fields.items() if set(runs) <= set(variable.dims)} or dict(
         fields
     )
     own = raw.own_fields
     for name, other in itertools.permutations(list(kept), 2):
-        if name in kept and name not in own and names.is_rate_of(name, other):
+        if name in kept and other in kept and name not in own and names.is_diagnostic_of(name, other):
             del kept[name]
             raw.notes.append(
-                f"{name!r} looks like the rate of {other!r}. Name it with {flag('rates')} to use it so, "
-                f"or with {flag('fields')} if it is a field."
+                f"{SET_ASIDE} {name!r}, which is named as a reference or a diagnostic for {other!r}. "
+                f"To keep it, name it with {flag('fields')}."
             )
-        elif name in kept and other in kept and name not in own and names.is_diagnostic_of(name, other):
-            del kept[name]
     return kept
 
 
@@ -162,7 +161,7 @@ def choose_extras(raw: Raw, options: Options, fields: Fields, clock: Clock) -> d
         elif (
             on_grid
             and dims & space
-            and variable.dtype.kind == "f"
+            and is_real_valued(variable)
             and not names.is_metric(name, variable.attrs)
         ):
             if clock.dim in variable.dims and not (options.fields and whole):
@@ -195,7 +194,10 @@ def _rate_owners(raw: Raw, options: Options, fields: Fields) -> dict[str, str]:
 
 
 def choose_scalars(raw: Raw, runs: tuple[str, ...], used: set[str]) -> dict[str, xr.Variable]:
-    """The variables outside `used` that have one value for each run, in memory."""
+    """The variables outside `used` that have one value for each run, in memory.
+
+    A run keeps such numbers among its attributes, so their units are added to those of the source.
+    """
     scalars = {}
     for name, variable in raw.data.variables.items():
         lone = {dim: 0 for dim, size in variable.sizes.items() if size == 1 and dim not in runs}
@@ -204,4 +206,6 @@ def choose_scalars(raw: Raw, runs: tuple[str, ...], used: set[str]) -> dict[str,
             continue
         if variable.dtype.kind in "iuf" or name in (*runs, "run"):
             scalars[str(name)] = xr.Variable(variable.dims, variable.values, variable.attrs).isel(lone)
+            if (unit := unit_of(variable.attrs)) and variable.attrs.get("role") != "parameter":
+                raw.data.attrs[unit_key(str(name))] = unit
     return scalars
