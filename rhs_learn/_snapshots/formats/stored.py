@@ -13,6 +13,7 @@ import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from rhs_learn._errors import DataError
+from rhs_learn._process import keeping_filters
 from rhs_learn._snapshots.core.lazy import Key
 
 Opener = Callable[[Path], Any]
@@ -23,11 +24,15 @@ _KEPT_FILES = 4
 
 @contextmanager
 def keeping_files_open() -> Iterator[None]:
-    """Within the block, the last few files stay open between the many small reads that inspect them."""
+    """The block of one reading, which leaves the warning filters as they were even if others overlap it.
+
+    Within it, the last few files stay open between the many small reads that inspect them.
+    """
     files: dict[tuple[Opener, Path], Any] = {}
     token = _kept.set(files)
     try:
-        yield
+        with keeping_filters():
+            yield
     finally:
         _kept.reset(token)
         with NETCDF4_PYTHON_LOCK:
