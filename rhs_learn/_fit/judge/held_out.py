@@ -1,7 +1,5 @@
 """Integrating a law over windows that it was not fitted to."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 

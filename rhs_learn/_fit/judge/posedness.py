@@ -1,7 +1,5 @@
 """Whether a law is ill-posed, as under negative diffusion."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from rhs_learn._fit.rows import Sample

@@ -1,7 +1,5 @@
 """The winner fitted to all the data, streamed chunk by chunk through a tall-skinny QR."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial

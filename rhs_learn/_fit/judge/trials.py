@@ -1,17 +1,16 @@
 """Trying candidates on the held-out windows, and the one score that picks the winner."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from rhs_learn._fit.families import learned
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
 from rhs_learn._fit.judge.walls import WallFit, fit_walls, quiet_seams
 from rhs_learn._fit.rows import MANY_RUNS, Sample
-from rhs_learn._fit.search import Candidate, Shortlist, strictest
+from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, strictest, variants
 from rhs_learn._fit.search.whole_state import global_candidates, obstacle
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
@@ -24,8 +23,8 @@ from rhs_learn._model.global_law import GlobalLaw
 GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
 _NEGLIGIBLE = 5e-7  # an error within the integrator's own
-_PER_E_FOLD = 3.0  # terms that an e-fold of the held-out error is worth
-_OPAQUE, _ILL_POSED = 3.3, 6.0  # what having no equation adds to the score, and being ill-posed
+_PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
+_OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +108,15 @@ def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: W
     windows = [load_window(runs[one.run], one, survey) for one in sample.held_out if not survey.masked]
     ruling = Ruling(sample, survey, wishes, shortlist, windows)
     wishes.progress("Integrating held-out windows", 0.6)
-    for group in shortlist.groups if shortlist else ():
-        _hear_group(ruling, group)
+    if shortlist:
+        for group in shortlist.groups:
+            _hear_group(ruling, shortlist.laws, group)
+        # Rows discount fronts, so a law that is close in them yet predicts badly may still lack a function.
+        close = not shortlist.best.explained and shortlist.best.left_over < LOOSE
+        if close and learned.FAMILY in shortlist.waiting and not ruling.winner.within(LOOSE):
+            _hear_group(
+                ruling, shortlist.laws, shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY])
+            )
     may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
     if not shortlist or (may_be_global and not _settled(ruling.winner)):
         wishes.progress("Fitting global RandONets", 0.7)
@@ -124,7 +130,7 @@ def _settled(trial: Trial) -> bool:
     return trial.within(LOOSE if trial.candidate and trial.candidate.explained else GOOD)
 
 
-def _hear_group(ruling: Ruling, group: Sequence[Candidate]) -> None:
+def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> None:
     """Integrate candidates that are in order of promise, with the walls that suit the first."""
     walls, heard = WallFit(ruling.sample.runs[0].grid), []
     if ruling.windows and group[0].left_over < LOOSE:
@@ -134,5 +140,7 @@ def _hear_group(ruling: Ruling, group: Sequence[Candidate]) -> None:
             continue
         heard.append(candidate.estimates)
         trial = ruling.hear(candidate.law, candidate, walls)
+        for lower in variants.lowered(laws, candidate) if trial.ill_posed else ():
+            ruling.hear(lower.law, lower, walls)
         if trial.error < _NEGLIGIBLE and candidate.law.closed_form:
             break

@@ -1,7 +1,5 @@
 """What one run says about trial boundary conditions: the law's residual near the walls under each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

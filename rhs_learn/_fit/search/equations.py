@@ -1,7 +1,5 @@
 """Searching for one field's terms and learned functions on given rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -20,6 +18,7 @@ from rhs_learn._least_squares.subsets import SubsetSearch, Support
 from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
 _MAX_BLOCKS = 5
+_WEAK = 0.02  # of the rate: a term this small may only mimic an unresolved front
 _NEGLIGIBLE = 5e-8  # a misfit within any simulator's own tolerance, which no term should chase
 _STEP_SLACK, _STEP_SHARE = (
     1.05,
@@ -50,6 +49,9 @@ class EquationSearch:
         """The best equation that has the blocks `fixed` and any of the terms."""
         best = self._settled(fixed, self._choose_beside(fixed))
         if self.rows.systematic:
+            strong = [one for one in best.columns if one in fixed or self._share(best, one) > _WEAK]
+            if len(strong) < len(best.columns):  # weak terms hold the weights where they suit those terms
+                best = self.better(best, lambda: self._settled(fixed, self.fit(strong)))
             best = self._stepped(fixed, best)
         while _negligible(best):
             others = ([one for one in best.columns if one != old] for old in best.columns if old not in fixed)
@@ -149,12 +151,8 @@ class EquationSearch:
     def _stepped(self, fixed: Sequence[Block], best: Estimate) -> Estimate:
         """The equation beside the error of first-order time steps, if that is shorter."""
         stepped = self._choose_beside([*fixed, self._stepping], best)
-        share = (
-            np.linalg.norm(self._factor_of([self._stepping])[:, 0])
-            * abs(stepped.coefficients[-1])
-            / stepped.size
-        )
-        plausible = abs(stepped.stepping or 0) < _STEP_SLACK * self._interval and share < _STEP_SHARE
+        short = abs(stepped.stepping or 0) < _STEP_SLACK * self._interval
+        plausible = short and self._share(stepped, self._stepping) < _STEP_SHARE
         if plausible and stepped.score() < best.score():
             return self.better(stepped, lambda: self._settled([*fixed, self._stepping], stepped))
         return best
@@ -204,6 +202,11 @@ class EquationSearch:
         self._fits.clear()
         least = self._factor[-1, -1] ** 2 * count / max(count - len(self._factor), count / 4)
         self._ridge = max(self.rows.row_error(least) / self.rows.size, 1e-9)
+
+    def _share(self, estimate: Estimate, column: Column) -> float:
+        """The size of one column's contribution, relative to the rate."""
+        own = estimate.coefficients[places_of(estimate.columns)[column]]
+        return float(np.linalg.norm(self._factor_of([column])[:, :-1] @ own)) / self.rows.size
 
     def _factor_of(self, columns: Sequence[Column]) -> np.ndarray:
         return self._factor[:, [*indices(self._places, columns), -1]]

@@ -1,7 +1,5 @@
 """One field's fitted equation, and the measures by which it is judged."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,13 +1,10 @@
 """Letting the residual lead: fit the plain terms, then grow only the families that it points to."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rhs_learn._fit.families import FAMILIES
+from rhs_learn._fit.families import FAMILIES, Family
 from rhs_learn._fit.rows import Rate, Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
@@ -24,46 +21,54 @@ _SECOND_ORDER = 0.3  # the first derivative leaves more than this, and the secon
 _ROWS_PER_TERM = 3  # with fewer, anything fits
 
 
-@dataclass(frozen=True)
 class Shortlist:
-    """Groups of candidates to integrate, each most promising first; and the plain ones under every scheme."""
+    """`groups` of candidates to integrate, each best first; and the `plain` ones under every scheme."""
 
-    groups: list[list[Candidate]]
-    plain: list[Candidate]
-    laws: LawSearch
+    def __init__(self, laws: LawSearch) -> None:
+        self.laws, self.grown = laws, [family for family in FAMILIES if family.plain]
+        closed_form = laws.wishes.method == "sparse"
+        self.waiting = [one for one in FAMILIES if not (one.plain or (closed_form and laws.blocks[one]))]
+        self.plain = laws.closed_form(laws.terms_of(self.grown))
+        self.groups = [shortlisted(self.plain)]
+        self.best = self._pilot = ranked(self.plain, any_scheme=True)[0]
+        self._blocks: dict[Block, Block] = {}
+
+    def grow(self, family: Family, blocks: Iterable[Block]) -> list[Candidate]:
+        """Search with a family's terms and these of its blocks, and return the new group."""
+        laws, terms = self.laws, self.laws.terms_of([*self.grown, family])
+        laws.wishes.progress(f"Trying {family.name}", 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
+        self.waiting.remove(family)
+        self._blocks |= {one: laws.blocks[family][one] for one in blocks}
+        if self._blocks:
+            found = laws.with_functions(terms, self._blocks, self._pilot)
+            self.groups.append(variants.regularised(laws, variants.continued(laws, shortlisted(found))))
+        else:
+            self.groups.append(shortlisted(found := laws.closed_form(terms)))
+        if (leader := ranked([self.best, *found], any_scheme=True)[0]) is not self.best:
+            self.best, self._pilot = leader, self._pilot if self._blocks else leader
+            self.grown.append(family)
+        return self.groups[-1]
 
 
 def search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
     """Grow until nothing is left to explain, or no family promises to. A global model needs no search."""
-    method, tell = wishes.method, wishes.progress
-    if method == "global":
+    if wishes.method == "global":
         return None
-    tell("Selecting terms", 0.1)
-    laws, grown = LawSearch(sample, survey, wishes), [family for family in FAMILIES if family.plain]
-    plain = laws.closed_form(laws.terms_of(grown))
-    waiting = [one for one in FAMILIES if not (one.plain or (method == "sparse" and laws.blocks[one]))]
-    groups, pilot = [shortlisted(plain)], ranked(plain, any_scheme=True)[0]
-    best = pilot
-    blocks: dict[Block, Block] = {}
-    while waiting and not (best.explained and best.thorough):
-        promises = {family: promise(laws, family, grown, best) for family in waiting}
+    wishes.progress("Selecting terms", 0.1)
+    found = Shortlist(laws := LawSearch(sample, survey, wishes))
+    while found.waiting and not (found.best.explained and found.best.thorough):
+        promises = {family: promise(laws, family, found.grown, found.best) for family in found.waiting}
         family = max(promises, key=lambda one: promises[one].gain)
         if promises[family].gain < 0:
             break
-        waiting.remove(family)
-        tell(f"Trying {family.name}", 0.6 - 0.4 * len(waiting) / len(FAMILIES))
-        blocks |= {one: laws.blocks[family][one] for one in promises[family].blocks}
-        terms = laws.terms_of([*grown, family])
-        found = laws.with_functions(terms, blocks, pilot) if blocks else laws.closed_form(terms)
-        group = shortlisted(found)
-        groups.append(variants.regularised(laws, variants.continued(laws, group)) if blocks else group)
-        if (leader := ranked([best, *found], any_scheme=True)[0]) is not best:
-            best, pilot, grown = leader, pilot if blocks else leader, [*grown, family]
-    if method == "local":
-        leaders = [group[0] for group in groups]
-        by_scheme = {one.law.scheme: one for one in groups[leaders.index(ranked(leaders)[0])]}
-        groups = [variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])]
-    return Shortlist(groups, plain, laws)
+        found.grow(family, promises[family].blocks)
+    if wishes.method == "local":
+        groups = {group[0]: group for group in found.groups}
+        by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
+        found.groups = [
+            variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
+        ]
+    return found
 
 
 def is_second_order(estimate: Estimate, terms: Sequence[Term]) -> bool:

@@ -1,7 +1,5 @@
 """Searching for whole laws among the terms of some families, under several derivative schemes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain

@@ -4,8 +4,6 @@ The decay is the feature scale, and the prior's overall size is the ridge. Both 
 every choice of them is tried on one triangular factor.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product

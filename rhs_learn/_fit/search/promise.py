@@ -1,7 +1,5 @@
 """Scoring a family of terms against what a law leaves over, cheaply and on a small sample."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,6 +1,4 @@
-"""Forms of a candidate with other learned functions, which its rows cannot rule out."""
-
-from __future__ import annotations
+"""Other forms of a candidate, which its rows cannot rule out and the judge may prefer."""
 
 from collections.abc import Sequence
 
@@ -23,6 +21,18 @@ def regularised(laws: LawSearch, candidates: Sequence[Candidate]) -> list[Candid
                 laws.candidate(dict(zip(one.estimates, chosen, strict=True)), one.searches, one.law.scheme)
             )
     return variants
+
+
+def lowered(laws: LawSearch, candidate: Candidate) -> list[Candidate]:
+    """The law without its terms above second order, if any: a weak, spurious one can make it ill-posed."""
+    kept = {
+        name: candidate.searches[name].regularised(
+            [p for p in one.parts if isinstance(p, Block) or p.order <= 2]
+        )[0]
+        for name, one in candidate.estimates.items()
+    }
+    lower = laws.candidate(kept, candidate.searches, candidate.law.scheme)
+    return [lower] * (len(lower.parts) < len(candidate.parts))
 
 
 def continued(laws: LawSearch, candidates: list[Candidate]) -> list[Candidate]:

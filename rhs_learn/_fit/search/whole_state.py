@@ -1,7 +1,5 @@
 """Fitting the paper's global RandONet to pairs of whole states and their rates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import asdict
 

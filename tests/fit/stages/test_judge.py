@@ -30,7 +30,7 @@ def test_the_score_weighs_prediction_against_length(ruling):
     def trial(error, **changes):
         return replace(ruling.winner, verdict=replace(ruling.winner.verdict, error=error), **changes)
 
-    longer = replace(ruling.winner.candidate, surcharge=4.0)
+    longer = replace(ruling.winner.candidate, surcharge=5.0)
     order = [
         trial(1e-5, candidate=None),
         trial(1e-4, candidate=longer),
