@@ -1,7 +1,5 @@
 """The fit, stage by stage."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

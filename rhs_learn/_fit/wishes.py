@@ -1,7 +1,5 @@
 """What the user asks of a fit: the kind of model, boundaries, known terms, functions and conservation."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -16,7 +14,6 @@ from rhs_learn._fit.runs import Run, value_ranges
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
-from rhs_learn._law.terms import parse_term
 
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
 
@@ -55,7 +52,7 @@ def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple
     ranges = {**survey.ranges, **value_ranges(first.grid.positions())}
     varying, given = {name: counts[name] for name in parameters}, first.named("forcing") + statics
     inventory = Inventory(first.grid.names, survey.fields, ranges, varying, given, {}, len(runs), wishes.seed)
-    symbols = {symbol.text(inventory.axes): symbol for symbol in inventory.symbols()}
+    symbols = {inventory.notation.symbol(symbol): symbol for symbol in inventory.symbols()}
     functions = {
         name: bind(name, call, symbols, survey.fields)
         for name, call in named_functions(wishes.library).items()
@@ -78,7 +75,7 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
     for name in survey.fields:
         terms = {}
         for text, value in by_field.get(name, {}).items():
-            term = parse_term(str(text), inventory.symbols(), inventory.axes)
+            term = inventory.notation.parse(str(text), inventory.symbols())
             if term is None or not isinstance(value, Real) or not np.isfinite(float(value)):
                 raise DataError(
                     f"known: cannot read {text!r}: {value!r}. Give a number for a product of fields, "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -19,10 +18,6 @@ class Symbol(NamedTuple):
     @property
     def order(self) -> int:
         return sum(self.orders)
-
-    def text(self, axes: Sequence[str]) -> str:
-        suffix = "".join(axis * count for axis, count in zip(axes, self.orders, strict=False))
-        return f"{self.name}_{suffix}" if suffix else self.name
 
 
 class Term(NamedTuple):
@@ -50,11 +45,6 @@ class Term(NamedTuple):
     def powers(self) -> list[tuple[Symbol, int]]:
         return [(symbol, len(list(copies))) for symbol, copies in groupby(self.factors)]
 
-    def text(self, axes: Sequence[str]) -> str:
-        parts = [symbol.text(axes) + (f"^{power}" if power > 1 else "") for symbol, power in self.powers()]
-        inner = "*".join(parts) or "1"
-        return f"({inner})_{axes[self.flux[0]] * self.flux[1]}" if self.flux else inner
-
     def expanded(self) -> Counter[Term]:
         """The same term with its outer derivative carried out by the product rule."""
         terms = Counter({Term(self.factors): 1})
@@ -79,20 +69,6 @@ def all_orders(dimensions: int, lowest: int = 0, highest: int = MAX_ORDER) -> li
     """Every derivative with a total order in that range, lowest first and x before y."""
     every = product(range(highest, -1, -1), repeat=dimensions)
     return sorted((orders for orders in every if lowest <= sum(orders) <= highest), key=sum)
-
-
-def parse_term(text: str, symbols: Iterable[Symbol], axes: Sequence[str]) -> Term | None:
-    """The term that `text` names in the style of `Term.text`, or None if it names none."""
-    by_name = {symbol.text(axes): symbol for symbol in symbols}
-    factors: list[Symbol] = []
-    for part in text.replace("**", "^").split("*"):
-        name, caret, power = (piece.strip() for piece in part.partition("^"))
-        if name == "1" and not caret:
-            continue
-        if name not in by_name or (caret and power not in tuple("123456789")):
-            return None
-        factors += [by_name[name]] * int(power or 1)
-    return Term.of(*factors)
 
 
 def _place(symbol: Symbol) -> tuple:

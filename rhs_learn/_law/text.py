@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from rhs_learn._law.law import Block, Equation, Law
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
 
 _GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
@@ -28,12 +29,14 @@ def block_names(law: Law) -> dict[tuple[str, Block], str]:
 
 
 def as_text(law: Law, axes: Sequence[str]) -> list[str]:
+    notation = Notation.of(law, axes)
+
     def block(name: str, one: Block) -> str:
-        call = f"{name}({', '.join(symbol.text(axes) for symbol in one.features.inputs)})"
-        return one.carrier.times(Symbol("\0")).text(axes).replace("\0", call)
+        call = f"{name}({', '.join(map(notation.symbol, one.features.inputs))})"
+        return notation.term(one.carrier.times(Symbol("\0"))).replace("\0", call)
 
     def term(value: float, one: Term) -> str:
-        return f"{value:.15g} {one.text(axes)}" if one.factors else f"{value:.15g}"
+        return f"{value:.15g} {notation.term(one)}" if one.factors else f"{value:.15g}"
 
     return [f"{name}_t = {_joined(law, name, term, block)}" for name in law.equations]
 

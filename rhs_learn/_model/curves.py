@@ -9,6 +9,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._law.law import Block, Law
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Symbol, Term, reciprocal
 from rhs_learn._law.text import block_names
@@ -63,7 +64,8 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
     ranges |= {
         reciprocal(key): (1 / high, 1 / low) for key, (low, high) in training.ranges.items() if low > 0
     }
-    labels = [symbol.text(axes) for symbol in function.symbols]
+    notation = Notation(axes, training.fields)
+    labels = [notation.symbol(symbol) for symbol in function.symbols]
     shown = sorted(labels, key=lambda label: label not in training.fields)[:2] or [name]
     coords = {label: np.linspace(*ranges.get(label, (-1.0, 1.0)), _SAMPLES) for label in shown}
     mesh = dict(zip(shown, np.meshgrid(*coords.values(), indexing="ij"), strict=True))
@@ -83,7 +85,7 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
         }
     else:
         values = {
-            f"coefficient of {carrier.text(axes)}" if carrier.factors else "source": function.values(
+            f"coefficient of {notation.term(carrier)}" if carrier.factors else "source": function.values(
                 channels
             )[0]
         }

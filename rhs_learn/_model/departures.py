@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._law.law import Law
+from rhs_learn._law.notation import range_key
+from rhs_learn._law.terms import Symbol
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.simulation import Simulation
@@ -21,7 +23,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
             part: (float(one.min()), float(one.max()))
             for part, one in zip(parts, (values.real, values.imag), strict=False)
         }
-        slope = f"{name}_{training.grid.names[0]}"
+        slope = range_key(Symbol(name, (1,)), training.grid.names[:1], training.fields)
         if slope in training.ranges:
             slopes = result[layout.names[name]].differentiate(layout.dims[0])
             extremes[slope] = (float(slopes.min()), float(slopes.max()))

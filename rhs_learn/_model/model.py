@@ -16,6 +16,7 @@ from rhs_learn._atomic import PathLike
 from rhs_learn._errors import DataError, TrustWarning
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.text import as_latex, as_text, expanded_terms
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
@@ -57,8 +58,9 @@ class Model:
         law, axes = self._record.law, self._record.training.grid.names
         if not isinstance(law, Law) or not law.closed_form:
             return None
+        notation = Notation.of(law, axes)
         return {
-            name: {t.text(axes): c for t, c in expanded_terms(one).items()}
+            name: {notation.term(t): c for t, c in expanded_terms(one).items()}
             for name, one in law.equations.items()
         }
 

@@ -209,3 +209,11 @@ def test_subsampling_is_stated_and_can_be_turned_off():
         model = rl.fit(data, subsample=subsample)
         assert ("subsampled" in str(model)) == subsample
         assert model.terms == {"u": pytest.approx({"u_xx": 0.1}, rel=1e-6)}
+
+
+def test_a_field_named_like_a_derivative_keeps_its_terms(periodic, error):
+    data = periodic(lambda d, t, x, u, v: (0.3 * d(u, 2) + d(u) - 3 * v, 0.1 * d(v, 2) + u**2), fields="uv")
+    model = rl.fit(data.rename(v="u_x"), known={"u": {"(u)_x": 1}})
+    assert model.terms["u"] == pytest.approx({"u_xx": 0.3, "(u)_x": 1, "u_x": -3}, rel=1e-5)
+    assert set(model.uncertainty["u"]) == set(model.terms["u"])
+    assert error(model, data.rename(v="u_x")) < 1e-5

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from rhs_learn._law.terms import Symbol, Term, all_orders, parse_term
+from rhs_learn._law.notation import Notation
+from rhs_learn._law.terms import Symbol, Term, all_orders
 
 AXES = ("x", "y")
+NOTATION = Notation(AXES)
 SYMBOLS = [Symbol(name, orders) for name in ("u", "v", "T") for orders in all_orders(2)]
 U, V = Symbol("u", (0, 0)), Symbol("v", (0, 0))
 
@@ -23,19 +25,19 @@ U, V = Symbol("u", (0, 0)), Symbol("v", (0, 0))
     ],
 )
 def test_names_have_one_spelling(written, name):
-    assert parse_term(written, SYMBOLS, AXES).text(AXES) == name
+    assert NOTATION.term(NOTATION.parse(written, SYMBOLS)) == name
 
 
 @pytest.mark.parametrize("text", ["", "w", "u_z", "u_xxxxx", "u^0", "u^-1", "u^1.5", "2*u", "u+v", "sin(u)"])
 def test_other_text_names_no_term(text):
-    assert parse_term(text, SYMBOLS, AXES) is None
+    assert NOTATION.parse(text, SYMBOLS) is None
 
 
 def test_names_read_back():
     rng = np.random.default_rng(0)
     for _ in range(100):
         term = Term.of(*(SYMBOLS[index] for index in rng.integers(len(SYMBOLS), size=rng.integers(5))))
-        assert parse_term(term.text(AXES), SYMBOLS, AXES) == term
+        assert NOTATION.parse(NOTATION.term(term), SYMBOLS) == term
 
 
 @pytest.mark.parametrize(
@@ -48,4 +50,21 @@ def test_names_read_back():
     ],
 )
 def test_flux_forms_follow_the_product_rule(term, expected):
-    assert {piece.text(AXES): count for piece, count in term.expanded().items()} == expected
+    assert {NOTATION.term(piece): count for piece, count in term.expanded().items()} == expected
+
+
+@pytest.mark.parametrize(
+    ("axes", "names"),
+    [
+        ("x", ["u", "u_x", "u_xx"]),
+        (["x", "xx"], ["u"]),
+        (["x", "y", "xy"], ["u", "u_y"]),
+        ("x", ["u", "v", "u*v", "u^2", "1"]),
+    ],
+)
+def test_no_two_terms_share_a_name(axes, names):
+    notation = Notation(axes, names)
+    symbols = [Symbol(name, orders) for name in names for orders in all_orders(len(axes), 0, 3)]
+    terms = {Term(), *map(Term.of, symbols), *(Term.of(one, other) for one in symbols for other in symbols)}
+    assert len({notation.term(term) for term in terms}) == len(terms)
+    assert notation.symbol(symbols[0]) == "u"

@@ -1,7 +1,5 @@
 """Rows under noise: the modes in time and space in which the signal stands out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Rows weighted by the variance that noise gives them under the candidate law."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Measuring white noise in snapshots, and filtering it out."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,13 +1,13 @@
 """What a family of terms is, what it may build from, and what its parts cost."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 from rhs_learn._fit.runs import Ranges
 from rhs_learn._law.law import Block, Function, Part
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term, all_orders
 
 
@@ -33,6 +33,10 @@ class Inventory:
     functions: Mapping[str, Function] = field(default_factory=dict)
     runs: int = 1
     seed: int = 0
+
+    @cached_property
+    def notation(self) -> Notation:
+        return Notation(self.axes, [*self.fields, *self.coefficients, *self.parameters, *self.functions])
 
     def plain(self, names: Sequence[str]) -> list[Symbol]:
         return [Symbol(name, (0,) * len(self.axes)) for name in names]

@@ -7,6 +7,7 @@ import numpy as np
 
 from rhs_learn._fit.families.contract import Inventory
 from rhs_learn._law.law import Block, Features
+from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol, Term
 
 
@@ -46,6 +47,8 @@ def _drawn(inputs: Sequence[Symbol], draw: Draw, inventory: Inventory) -> Featur
         min(1.0, (inventory.parameters.get(one.name, np.inf) - 1) / draw.highest) for one in inputs
     ]
     frequencies = sizes[:, None] * (np.abs(directions) if len(inputs) == 1 else directions)
-    low, high = np.array([inventory.ranges[symbol.text(inventory.axes)] for symbol in inputs]).T
+    low, high = np.array(
+        [inventory.ranges[range_key(symbol, inventory.axes, inventory.fields)] for symbol in inputs]
+    ).T
     half_range = np.where(high > low, (high - low) / 2, 1.0)
     return Features(tuple(inputs), (low + high) / 2, half_range, frequencies, phases % (2 * np.pi))

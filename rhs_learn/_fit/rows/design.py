@@ -1,7 +1,5 @@
 """The design matrix: terms, blocks and rates, weighed by a segment's test functions."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

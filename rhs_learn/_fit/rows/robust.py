@@ -1,7 +1,5 @@
 """Rows whose errors are those of a discretisation, and differ widely from row to row."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Splitting the snapshots: windows held out for the judge, and a sample of the rest for the search."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """One field's least-squares problem: how its rows are weighted, and what a misfit costs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

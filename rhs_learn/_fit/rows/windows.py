@@ -1,7 +1,5 @@
 """Local rows: windows of a few consecutive snapshots, times bumps in space."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A first reading of the boundaries from the snapshots alone, before any law is known."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 

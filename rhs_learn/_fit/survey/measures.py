@@ -1,7 +1,5 @@
 """A first look at the runs: the fields' ranges, their errors, and how finely they were saved."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +9,8 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.error_models import ErrorModel, recognise_errors
 from rhs_learn._fit.error_models.wiener import noise_level
 from rhs_learn._fit.runs import Ranges, Run, Values, spread_evenly, value_ranges, widest
+from rhs_learn._law.notation import range_key
+from rhs_learn._law.terms import Symbol
 from rhs_learn._model.quantities import field_parts
 
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
@@ -80,7 +80,9 @@ def survey(runs: Sequence[Run]) -> Survey:
 def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:
     axis, *others = run.grid.axes
     slopes = {
-        f"{name}_{axis.name}": np.gradient(values[name], axis.points, axis=1) for name in fields if not others
+        range_key(Symbol(name, (1,)), [axis.name], fields): np.gradient(values[name], axis.points, axis=1)
+        for name in fields
+        if not others
     }
     return value_ranges(values | slopes)
 

@@ -11,6 +11,7 @@ from rhs_learn._fit.trust import report
 from rhs_learn._fit.trust.checks import CHECKS, Fit
 from rhs_learn._fit.trust.uncertainty import hidden_diffusion, intervals, scatter
 from rhs_learn._law.law import Law
+from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
@@ -43,8 +44,10 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
             spread = factors[:, None] * scatter(estimate, final.triangles[name], final.coefficients[name])
             spreads[name] = spread[: equation.coefficients.size]
             rivals = [estimate, *search.rivals(estimate)]
-            uncertainty[name] = intervals(rivals, equation, spreads[name], fit.axes, sample.seed)
-            notes += hidden_diffusion(estimate, search, fit.axes) if fit.survey.errors.levels[name] else ()
+            uncertainty[name] = intervals(rivals, equation, spreads[name], fit.notation, sample.seed)
+            notes += (
+                hidden_diffusion(estimate, search, fit.notation) if fit.survey.errors.levels[name] else ()
+            )
     sources = list(
         dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in sample.runs)
     )
@@ -74,7 +77,11 @@ def _training(fit: Fit, final: Refit) -> Training:
     }
     values, parts = run.part(slice(0, 1)).load(), field_parts(run.data)
     blocks = [block for one in fit.estimates.values() for block, _ in one.equation().blocks()]
-    watched = {*survey.fields, *givens, *(one.text(grid.names) for b in blocks for one in b.features.inputs)}
+    watched = {
+        *survey.fields,
+        *givens,
+        *(range_key(one, grid.names, survey.fields) for b in blocks for one in b.features.inputs),
+    }
     ranges = widest({name: ends for name, ends in survey.ranges.items() if name in watched}, final.ranges)
     return Training(
         grid=grid,

@@ -1,7 +1,5 @@
 """Putting into words what a fit chose, and why."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from rhs_learn._fit.judge import Refit, Ruling, Trial
@@ -55,7 +53,9 @@ def settings_text(fit: Fit) -> Iterator[str]:
         else f"centred differences of order {law.scheme}"
     )
     yield f"derivatives up to order {max(orders, default=0)}, {scheme}; {fit.sample.plan.describe()}"
-    if fluxes := dict.fromkeys(part.text(fit.axes) for part in parts if isinstance(part, Term) and part.flux):
+    if fluxes := dict.fromkeys(
+        fit.notation.term(part) for part in parts if isinstance(part, Term) and part.flux
+    ):
         yield f"differenced in flux form: {', '.join(fluxes)}"
     for name, one in fit.estimates.items():
         if one.prior:

@@ -1,7 +1,5 @@
 """How far the coefficients may be off, and how firmly each term belongs."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +9,7 @@ from scipy.linalg import solve_triangular
 from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._law.law import Equation, spans
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.text import expanded_terms
 from rhs_learn._least_squares.triangular import triangle
@@ -34,7 +33,7 @@ def scatter(estimate: Estimate, factor: np.ndarray, coefficients: np.ndarray) ->
 
 
 def intervals(
-    rivals: Sequence[Estimate], equation: Equation, spread: np.ndarray, axes: Sequence[str], seed: int
+    rivals: Sequence[Estimate], equation: Equation, spread: np.ndarray, notation: Notation, seed: int
 ) -> dict[str, dict[str, float]]:
     """Per term of the first of the rivals: a 95 % interval, and how often resampling selects it."""
     deviations: dict[Term, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape[1]))
@@ -49,21 +48,21 @@ def intervals(
     for term, value in values.items():
         half = 1.96 * float(np.linalg.norm(deviations[term]))
         half = half and max(half, _FINEST * abs(value))
-        found[term.text(axes)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
+        found[notation.term(term)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
     return found
 
 
-def hidden_diffusion(estimate: Estimate, search: EquationSearch, axes: Sequence[str]) -> Iterator[str]:
+def hidden_diffusion(estimate: Estimate, search: EquationSearch, notation: Notation) -> Iterator[str]:
     """For an equation that has no diffusion, how much of it noise could hide: short waves drown first."""
     name, allowed = estimate.rows.target.field, []
     present = {factor for term in expanded_terms(estimate.equation()) for factor in term.factors}
-    for orders in 2 * np.eye(len(axes), dtype=int):
+    for orders in 2 * np.eye(len(notation.axes), dtype=int):
         term = Term.of(Symbol(name, tuple(orders.tolist())))
         if estimate.prior is None and term in search.terms and term.factors[0] not in present:
             wider = search.fit([term, *estimate.columns])
             factor = triangle(wider.rows.linearised(wider.columns, wider.coefficients))
             doubt = np.linalg.norm(scatter(wider, factor, wider.coefficients)[0])
-            allowed.append(f"{max(wider.coefficients[0], 0.0) + 2.35 * doubt:.1e} {term.text(axes)}")
+            allowed.append(f"{max(wider.coefficients[0], 0.0) + 2.35 * doubt:.1e} {notation.term(term)}")
     if allowed:
         yield f"Noise could hide diffusion in {name}_t of up to about {' and '.join(allowed)}."
 

@@ -25,7 +25,7 @@ def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
     assert not (family.plain and (blocks or family.cost))
 
     assert terms == list(dict.fromkeys(family.terms(inventory)))
-    assert len({term.text(inventory.axes) for term in terms}) == len(terms)
+    assert len({inventory.notation.term(term) for term in terms}) == len(terms)
     for (few, full), again in zip(blocks.items(), family.blocks(inventory).values(), strict=True):
         np.testing.assert_array_equal(full.features.phases, again.features.phases)
         np.testing.assert_array_equal(few.features.phases, full.features.phases[: few.features.phases.size])

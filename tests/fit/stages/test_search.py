@@ -5,6 +5,7 @@ from rhs_learn._fit.families import FAMILIES, Family, learned, position
 from rhs_learn._fit.search import growth, laws, search, variants
 from rhs_learn._fit.search.candidate import ranked
 from rhs_learn._fit.search.promise import promise
+from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.text import expanded_terms
 
@@ -12,7 +13,7 @@ PLAIN = [family for family in FAMILIES if family.plain]
 
 
 def names(candidate):
-    return {term.text("x") for term in expanded_terms(candidate.law.equations["u"])}
+    return {Notation("x").term(term) for term in expanded_terms(candidate.law.equations["u"])}
 
 
 def test_a_plain_law_grows_nothing(staged, clean):

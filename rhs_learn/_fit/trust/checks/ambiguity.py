@@ -1,7 +1,5 @@
 """Doubts that the data single out the law."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -49,11 +47,11 @@ def indistinct(fit: Fit) -> Iterator[str]:
             if np.linalg.norm(rate(name, rival) - rate(name, ours)) > _DIFFERENT * np.linalg.norm(
                 rate(name, ours)
             ):
-                other = ", ".join(one.text(fit.axes) for one in expanded_terms(rival.equation()))
+                other = ", ".join(map(fit.notation.term, expanded_terms(rival.equation())))
                 yield (
                     f"Terms cannot be told apart: an equation for {name} with {other or 'no term at all'} "
-                    f"fits the data as well as one with {term.text(fit.axes)}, as happens with a single "
-                    "mode or travelling wave. Add a run from another state."
+                    f"fits the data as well as one with {fit.notation.term(term)}, as happens with a "
+                    "single mode or travelling wave. Add a run from another state."
                 )
                 break
 

@@ -1,14 +1,15 @@
 """What a trust check is, and what it may look at."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from rhs_learn._fit.judge import Trial
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.survey import Survey
+from rhs_learn._law.law import Law
+from rhs_learn._law.notation import Notation
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Fit:
     @property
     def axes(self) -> tuple[str, ...]:
         return self.sample.runs[0].grid.names
+
+    @cached_property
+    def notation(self) -> Notation:
+        return (
+            Notation.of(self.winner.law, self.axes)
+            if isinstance(self.winner.law, Law)
+            else Notation(self.axes)
+        )
 
 
 # A check yields a sentence or two for each cause of doubt, and nothing about a sound fit. It changes
