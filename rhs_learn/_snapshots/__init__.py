@@ -2,9 +2,10 @@
 
 `reading` holds the entry points. They check the `options`, and pass a source through these stages:
 
-1. `sources` lists the files, groups and Datasets in what the user gave.
-2. `formats` opens each file, as NetCDF, HDF5, MATLAB, NumPy or Zarr, and gives a `Raw`.
-3. `layouts` makes explicit what the writing program implies: BOUT++, Dedalus, py-pde or WRF.
+1. `sources` lists the files, folders and objects that the user gave, and puts together those that
+   hold the coordinates or the single fields of one run.
+2. `formats` opens each file, as NetCDF, HDF5, MATLAB, NumPy, Zarr or a table, and gives a `Raw`.
+3. `layouts` makes explicit what the writing program implies: BOUT++, Dedalus, Oceananigans, py-pde or WRF.
 4. `interpreting` finds the time, runs, fields and axes, and gives a `Run` for each piece of a run.
 5. `joining` puts the pieces of each run together, and tells them from separate runs.
 6. `checks` judges the runs' values: what is unwritten, missing, constant or static.

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+import xarray as xr
 
 from rhs_learn._errors import DataError
 
@@ -29,6 +34,28 @@ class Options:
     group: str | None = None
     component: str | None = None
     dims: tuple[str, ...] = ()
+    coords: Mapping[str, Any] = field(default_factory=dict)  # Variables, and Paths until `sources` reads them
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables that are given a role."""
+        return (*self.fields, *self.rates.values(), *self.forcing, *self.parameters)
+
+    @property
+    def named(self) -> set[str | None]:
+        """All names of variables and dimensions that the options use."""
+        axes = (*self.run, *self.dims, *self.spacing, *self.trim, *self.coords)
+        return {*self.variables, *axes, self.time, self.component}
+
+    @property
+    def lone_field(self) -> str:
+        """What to call an array that has no name of its own."""
+        return self.fields[0] if len(self.fields) == 1 else "u"
+
+    @property
+    def time_axis(self) -> int | None:
+        """`time`, if it is the number of an axis."""
+        return int(self.time) if self.time and re.fullmatch(r"-?\d{1,9}", self.time) else None
 
 
 def flag(name: str) -> str:
@@ -57,7 +84,7 @@ def parse_options(**given: Any) -> Options:
         except (TypeError, ValueError, OverflowError):
             raise DataError(f"{flag(name)} must be {expected}, not {value!r}.") from None
     options = Options(**parsed)
-    named = [*options.fields, *options.rates.values(), *options.forcing, *options.parameters]
+    named = options.variables
     if twice := sorted({name for name in named if named.count(name) > 1}):
         raise DataError(
             f"{listed(twice)} is named more than once among fields, rates, forcing and parameters. "
@@ -77,7 +104,7 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _name_or_axis(value: Any) -> str:
-    return str(value) if type(value) is int else _name(value)
+    return str(value) if type(value) is int or isinstance(value, np.integer) else _name(value)
 
 
 def _positive(value: Any) -> float:
@@ -93,6 +120,22 @@ def _ends(value: Any) -> tuple[int, int]:
     if len(counts) not in (1, 2) or any(count < 0 or count != int(count) for count in counts):
         raise ValueError
     return int(counts[0]), int(counts[-1])
+
+
+def _coordinates(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise TypeError
+    parsed: dict[str, Any] = {}
+    for name, entry in value.items():
+        if isinstance(entry, str | os.PathLike):
+            parsed[_name(name)] = Path(entry)
+            continue
+        values = np.squeeze(np.asarray(entry))
+        if not values.ndim or values.dtype.kind in "cbV":
+            raise ValueError
+        attrs = entry.attrs if isinstance(entry, xr.DataArray | xr.Variable) else {}
+        parsed[_name(name)] = xr.Variable([f"axis{n}" for n in range(values.ndim)], values, attrs)
+    return parsed
 
 
 def _each(parser: Any) -> Any:
@@ -116,4 +159,5 @@ _PARSERS = {
     "group": (_name, "the path of a group"),
     "component": (_name, "a dimension's name"),
     "dims": (_names, "a list of names, one for each axis of the arrays"),
+    "coords": (_coordinates, "a mapping from names of axes to arrays, or to files with one array each"),
 }

@@ -43,14 +43,15 @@ def open_snapshots(
     group: str | None = None,
     component: str | None = None,
     dims: Sequence[str] | None = None,
+    coords: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read simulation output into one standard form.
 
     Parameters
     ----------
-    source : path, glob, xarray.Dataset, xarray.DataArray, or a list of these
-        NetCDF, HDF5, MATLAB, npz or Zarr. Parts that continue each other in time become one run; others
-        are several runs.
+    source : path, glob, xarray or pandas object, array, mapping of arrays, or a list of these
+        A path is a NetCDF, HDF5, MATLAB, NumPy or text file, a Zarr store, or a folder of these. Parts that
+        continue each other in time become one run; others are several runs.
     fields : str or list of str, optional
         The evolving fields. By default, all variables on the main grid that change in time.
     time : str or int, optional
@@ -75,7 +76,11 @@ def open_snapshots(
     component : str, optional
         A dimension along which one variable holds several fields.
     dims : list of str, optional
-        Names for the axes of unlabelled arrays, in the order stored, such as ``["x", "time"]``.
+        Names for the axes of unlabelled arrays, in the order stored, such as ``["x", "time"]``. For a
+        table, the columns that hold coordinates.
+    coords : mapping, optional
+        The times and positions by name, each an array or the path of a file with one, such as
+        ``{"time": t, "x": "grid.txt"}``. They replace the source's own.
 
     Returns
     -------
@@ -103,6 +108,7 @@ def open_snapshots(
         group=group,
         component=component,
         dims=dims,
+        coords=coords,
     )
     with keeping_files_open():
         runs = _read_runs(source, options)

@@ -25,6 +25,17 @@ def along_one_axis(variable: xr.Variable, dim: Any) -> xr.Variable | None:
     return line
 
 
+def as_line(variable: xr.Variable) -> xr.Variable | None:
+    """The monotonic values that a vector holds or a meshgrid repeats; None for any other array."""
+    variable = variable.squeeze()
+    if variable.dtype.kind not in "iufMm" or variable.size < 2:
+        return None
+    if variable.dtype.kind in "Mm":
+        return variable if variable.ndim == 1 else None
+    lines = (along_one_axis(variable, dim) for dim in variable.dims)
+    return next((line for line in lines if line is not None), None)
+
+
 def is_uniform(values: np.ndarray) -> bool:
     """Whether ascending values are evenly spaced to about the precision of float64."""
     line = np.linspace(values[0], values[-1], values.size)

@@ -72,7 +72,7 @@ def choose_groups(
     )
     return {
         label if len(chosen) == 1 else f"{label}:{path}": replace(
-            _completed(tree, path, helpers, set(homes)), notes=notes
+            _completed(tree, path, helpers, set(homes)), notes=(*tree[path].notes, *notes)
         )
         for path in chosen
     }

@@ -130,6 +130,15 @@ def is_position(name: Hashable) -> bool:
     return axis_number(name, {}) is not None and bool(re.match("(grid_?|coord_?|pos_?)?[xyz]", _plain(name)))
 
 
+def coordinate_dim(name: str) -> str | None:
+    """The dimension of which a bare array of this name is the coordinate."""
+    if time_rank(name, {}) and name != "T":
+        return "time"
+    if is_position(name):
+        return "xyz"[axis_number(name, {}) or 0]
+    return name if re.fullmatch("lon(gitude)?|lat(itude)?", name, re.I) else None
+
+
 def is_angular(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
     """Whether a coordinate is a longitude or a latitude."""
     units = _text(attrs, "units")

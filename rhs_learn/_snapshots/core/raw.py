@@ -15,11 +15,16 @@ from rhs_learn._snapshots.core import names
 
 MAX_POINTS = 2**24  # in one snapshot, and along any one dimension
 MAX_RUNS = 2**17
+MAX_VALUES = 2**28  # in a source that is read whole
 SMALL_BYTES = 100 * 2**20  # sources up to this size in all are read at once
 
 
 class NoSnapshots(DataError):
     """A source that its writer created but never filled. Beside others, it is passed over."""
+
+
+class NotSnapshots(DataError):
+    """A sound file that holds something else, such as a log. In a folder, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,8 @@ class Raw:
 
     `notes` collects what was guessed along the way. `guards` counts, for each dimension, the points at
     either end that the writing code declares to be outside the domain. `settled` replaces options that
-    named something which the format's reader has since renamed.
+    named something which the format's reader has since renamed. A `nameless` source holds one field,
+    whose name is a stand-in.
     """
 
     data: xr.Dataset
@@ -37,8 +43,8 @@ class Raw:
     paths: tuple[Path, ...] = ()
     notes: list[str] = field(default_factory=list)
     guards: Mapping[str, tuple[int, int]] = field(default_factory=dict)
-
     settled: Mapping[str, Any] = field(default_factory=dict)
+    nameless: bool = False
 
     @property
     def marked(self) -> bool:

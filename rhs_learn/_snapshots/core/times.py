@@ -37,7 +37,7 @@ def read_times(variable: xr.Variable) -> tuple[np.ndarray, dict[str, str]]:
     if values.dtype.kind in "iuf":
         return unfilled(values).astype(float), _reference(variable.attrs)
     reference = _reference(variable.attrs | variable.encoding)
-    if _seconds(reference) is None:
+    if unit_seconds(reference) is None:
         reference = {"units": "seconds"}
     if values.dtype.kind != "m" and _origin(reference) is None and (first := _first_date(values)) is not None:
         reference |= {"origin": first.isoformat(" "), "calendar": first.calendar}
@@ -45,7 +45,9 @@ def read_times(variable: xr.Variable) -> tuple[np.ndarray, dict[str, str]]:
     if variable.encoding.get("dtype") == np.float32 and "scale_factor" not in variable.encoding:
         # Decoding rounds to whole nanoseconds; undo that, unless the times have been changed since.
         stored = numbers.astype(np.float32).astype(float)
-        if np.allclose(stored, numbers, rtol=1e-14, atol=2e-9 / (_seconds(reference) or 1), equal_nan=True):
+        if np.allclose(
+            stored, numbers, rtol=1e-14, atol=2e-9 / (unit_seconds(reference) or 1), equal_nan=True
+        ):
             numbers = stored
     return numbers, reference
 
@@ -71,7 +73,9 @@ def time_numbers(times: Any, reference_attrs: Mapping[Any, Any]) -> np.ndarray:
         values = _typed(np.atleast_1d(times.values if labelled else times))
         if values.dtype.kind in "iuf":
             return converted(values.astype(float), _reference(times.attrs if labelled else {}), reference)
-        if _seconds(reference) is not None and (values.dtype.kind == "m" or _origin(reference) is not None):
+        if unit_seconds(reference) is not None and (
+            values.dtype.kind == "m" or _origin(reference) is not None
+        ):
             return _to_numbers(values, reference)
         if labelled and "units" in times.encoding:
             numbers, own = read_times(xr.Variable(times.dims, times.values, times.attrs, times.encoding))
@@ -80,7 +84,7 @@ def time_numbers(times: Any, reference_attrs: Mapping[Any, Any]) -> np.ndarray:
         raise DataError(
             f"The times cannot be used: {error}. Give numbers in the data's time unit."
         ) from error
-    lacking = "unit" if _seconds(reference) is None else "starting date"
+    lacking = "unit" if unit_seconds(reference) is None else "starting date"
     raise DataError(
         f"The times are dates or durations, but the data's time has no known {lacking}. Give plain numbers."
     )
@@ -88,7 +92,7 @@ def time_numbers(times: Any, reference_attrs: Mapping[Any, Any]) -> np.ndarray:
 
 def converted(numbers: np.ndarray, own: Mapping[str, str], reference: Mapping[str, str]) -> np.ndarray:
     """`numbers`, counted as `own` says, in the unit and from the origin of `reference` where known."""
-    unit, wanted = _seconds(own), _seconds(reference)
+    unit, wanted = unit_seconds(own), unit_seconds(reference)
     if unit is None or wanted is None:
         spellings = {entry.get("units", "").lower().rstrip("s") for entry in (own, reference)}
         if len(spellings - {"", "1", "-", "none", "dimensionles", "nondimensional"}) > 1:
@@ -102,12 +106,24 @@ def converted(numbers: np.ndarray, own: Mapping[str, str], reference: Mapping[st
 
 def is_time_unit(attrs: Mapping[Any, Any]) -> bool:
     """Whether the attributes give a unit of time."""
-    return _seconds(_reference(attrs)) is not None
+    return unit_seconds(_reference(attrs)) is not None
+
+
+def time_labels(variable: xr.Variable) -> np.ndarray:
+    """Times as text, the same whether or not they were decoded: dates where there is an origin."""
+    try:
+        numbers, reference = read_times(variable)
+    except (TypeError, ValueError):
+        return variable.values.astype(str)
+    origin, unit = _origin(reference), unit_seconds(reference)
+    if origin is None or unit is None or not np.isfinite(numbers).all():
+        return np.array([f"{number:g} {reference.get('units', '')}".strip() for number in numbers])
+    return np.array([(origin + datetime.timedelta(seconds=n * unit)).isoformat() for n in numbers])
 
 
 def first_instant(numbers: np.ndarray, reference: Mapping[str, str]) -> float:
     """A key that orders dated sources by their first time; zero for the others."""
-    origin, unit = _origin(reference), _seconds(reference)
+    origin, unit = _origin(reference), unit_seconds(reference)
     if origin is None or unit is None:
         return 0.0
     return origin.toordinal(fractional=True) * 86400 + unit * numbers[0]
@@ -129,7 +145,8 @@ def _reference(attrs: Mapping[Any, Any]) -> dict[str, str]:
     return reference
 
 
-def _seconds(reference: Mapping[str, str]) -> float | None:
+def unit_seconds(reference: Mapping[str, str]) -> float | None:
+    """The length of the "units", as this module spells them, if they are a known unit of time."""
     unit = reference.get("units", "")
     if unit in ("month", "months") and reference.get("calendar") == "360_day":
         return 30 * 86400.0
@@ -189,7 +206,7 @@ def _elapsed(date: Any, origin: Any) -> float:
 
 
 def _to_numbers(values: np.ndarray, reference: Mapping[str, str]) -> np.ndarray:
-    unit = _seconds(reference) or 1.0
+    unit = unit_seconds(reference) or 1.0
     if values.dtype.kind == "m":
         return (
             values / np.timedelta64(round(unit * 1e9), "ns")

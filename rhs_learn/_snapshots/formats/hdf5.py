@@ -15,17 +15,18 @@ from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core import lazy
 from rhs_learn._snapshots.core.decoding import with_pairs_as_complex
 from rhs_learn._snapshots.core.groups import Group, Hierarchy
-from rhs_learn._snapshots.core.raw import Raw
+from rhs_learn._snapshots.core.raw import MAX_RUNS, Raw
+from rhs_learn._snapshots.formats.matlab_cells import entry_name
 from rhs_learn._snapshots.formats.netcdf import labelled_sources, read_netcdf
 from rhs_learn._snapshots.formats.stored import open_hdf5, opened, read_stored
-from rhs_learn._snapshots.formats.unlabelled import anonymous, unlabelled_sources
+from rhs_learn._snapshots.formats.unlabelled import Unlabelled, anonymous
 from rhs_learn._snapshots.layouts import HDF5_LAYOUTS, recognised
 from rhs_learn._snapshots.options import Options
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
-def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
+def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw] | Unlabelled:
     """The sources in an HDF5 file, NetCDF-4 included."""
     with opened(open_hdf5, path) as file:
         nodes = {} if "_NCProperties" in file.attrs else dict(_walk(file, "/", set()))
@@ -35,17 +36,19 @@ def read_hdf5(path: Path, options: Options, matlab: bool) -> list[Raw]:
         for name, node in datasets.items():
             parent, _, leaf = name.rpartition("/")
             tree[parent or "/"].variables[leaf] = _variable(path, name, node)
+            if matlab:
+                tree[parent or "/"].variables.update(_cell_entries(path, leaf, node))
     if not tree or any(_is_netcdf(v.attrs) for group in tree.values() for v in group.variables.values()):
         return read_netcdf(path, options)
     if matlab:
         groups = {name: _from_matlab(group) for name, group in tree.items()}
-        return unlabelled_sources(groups, path.name, "MATLAB v7.3", options)
+        return Unlabelled(groups, path.name, "MATLAB v7.3")
     whole = Hierarchy(tree, scales, path.name)
     if layout := recognised(HDF5_LAYOUTS, whole):
         return [layout.read(whole, options)]
     if not options.dims and (labelled := _with_named_axes(tree, scales)) is not None:
         return labelled_sources(labelled, path.name, "HDF5", options)
-    return unlabelled_sources(tree, path.name, "HDF5", options)
+    return Unlabelled(tree, path.name, "HDF5")
 
 
 def _walk(group: h5py.Group, name: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
@@ -58,8 +61,32 @@ def _walk(group: h5py.Group, name: str, seen: set[Any]) -> Iterator[tuple[str, A
         node, child = group.get(key), f"{name.rstrip('/')}/{key}"
         if isinstance(node, h5py.Group) and node.id not in seen and not key.startswith("#"):
             yield from _walk(node, child, seen)
-        elif isinstance(node, h5py.Dataset) and node.shape is not None and not node.external:
+        elif isinstance(node, h5py.Dataset) and _is_plain(node):
             yield child, node
+
+
+def _is_plain(node: h5py.Dataset) -> bool:
+    """Whether an array lies in the file, with a type that NumPy has. Julia's structures may have none."""
+    try:
+        return node.shape is not None and not node.external and node.dtype is not None
+    except (TypeError, ValueError):
+        return False
+
+
+def _cell_entries(path: Path, name: str, node: h5py.Dataset) -> dict[str, xr.Variable]:
+    """The arrays to which a MATLAB cell array refers."""
+    if (
+        _attrs(node).get("MATLAB_class") != "cell"
+        or not h5py.check_ref_dtype(node.dtype)
+        or node.size > MAX_RUNS
+    ):
+        return {}
+    entries = (node.file[reference] if reference else None for reference in node[...].flat)
+    return {
+        entry_name(name, index): _variable(path, entry.name, entry)
+        for index, entry in enumerate(entries)
+        if isinstance(entry, h5py.Dataset) and _is_plain(entry)
+    }
 
 
 def _variable(path: Path, name: str, node: h5py.Dataset) -> xr.Variable:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
 
 from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.core.raw import Raw
+from rhs_learn._snapshots.formats.time_axis import chosen_time_axis
 from rhs_learn._snapshots.options import flag
 
 _FEW_COMPONENTS = 6
@@ -15,12 +18,18 @@ Shape = tuple[int, ...]
 
 
 def matched_dims(
-    raw: Raw, shape: Shape, lengths: Mapping[str, int], places: Mapping[str, int], timeless: bool
+    raw: Raw,
+    fields: Sequence[xr.Variable],
+    lengths: Mapping[str, int],
+    places: Mapping[str, int],
+    timeless: bool,
 ) -> list[str]:
     """A name for each axis, given the `lengths` of the coordinates and the `places` already known.
 
-    Doubt about the time axis is an error; doubt about the order of the space axes is noted.
+    Doubt about the time axis is an error, unless the values settle it. Doubt about the order of the space
+    axes is noted.
     """
+    shape = fields[0].shape
     matches = _matches(shape, lengths, places)
     if not timeless and "time" not in (*lengths, *places):
         for match in matches:
@@ -29,6 +38,14 @@ def matched_dims(
             if len(rest) == 1:
                 match[rest[0]] = "time"
     time_axes = {next((axis for axis, dim in match.items() if dim == "time"), None) for match in matches}
+    if not timeless and len(time_axes) > 1 and None not in time_axes:
+        axis = chosen_time_axis(raw, fields, sorted(axis for axis in time_axes if axis is not None), None)
+        if axis is not None:
+            matches, time_axes = [match for match in matches if match.get(axis) == "time"], {axis}
+    elif not timeless and time_axes == {None} and len(set(shape)) == 1:
+        axis = chosen_time_axis(raw, fields, range(len(shape)), None)
+        if axis is not None:
+            return matched_dims(raw, fields, lengths, {**places, "time": axis}, timeless)
     if not matches or not (timeless or (len(time_axes) == 1 and None not in time_axes)):
         vectors = ", ".join(f"{dim}: {length}" for dim, length in lengths.items()) or "none"
         raise raw.error(
@@ -57,7 +74,7 @@ def _matches(shape: Shape, lengths: Mapping[str, int], places: Mapping[str, int]
         for axes in itertools.product(*choices.values())
         if len(set(axes)) == len(axes)
     ]
-    if "time" not in choices:
+    if "time" not in choices or len(choices) == 1:
         return matches
     # An axis without a coordinate is plausible if it comes first, as runs do, or is short, as components are.
     odd = [

@@ -44,7 +44,7 @@ def read_axes(
             # The ends of a part of an axis are neither periodic nor the faces of the domain.
             attrs = {k: v for k, v in attrs.items() if k not in ("periodic", "cell_centred") or v == 0}
         window = slice(points.start, points.stop)
-        if coordinate is None or dim in options.spacing:
+        if coordinate is None or dim in options.spacing or (EVERY in options.spacing and _counts(coordinate)):
             step = options.spacing.get(dim) or options.spacing[EVERY]
             raw.notes.append(f"The spacing of {dim!r} is {step:g}, as given; it starts at 0.")
             values, selection[dim] = step * np.arange(len(points)), window
@@ -177,7 +177,7 @@ def _no_coordinate(raw: Raw, missing: Sequence[str]) -> str:
     )
     return (
         f"there is no coordinate for {listed(missing)}{hint}. Give the distance between points with "
-        f"spacing={{{keywords}}} ({flags}).{ensemble}{choice}"
+        f"spacing={{{keywords}}} ({flags}), or the positions with {flag('coords')}.{ensemble}{choice}"
     )
 
 

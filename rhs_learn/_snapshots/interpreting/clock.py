@@ -49,9 +49,16 @@ def find_clock(raw: Raw, options: Options, dims: Sequence[str]) -> Clock:
             raw.notes.append(f"The times are taken from {clock.name!r}.")
         return clock
     if lone := [name for name, rank in ranks.items() if rank and data.variables[name].size == 1]:
-        name = max(lone, key=ranks.__getitem__)
+        # A forecast's start is the same for all of its snapshots.
+        valid = [name for name in lone if not _is_start(name, data)]
+        name = max(valid or lone, key=ranks.__getitem__)
         return Clock(None, name, data.variables[name].squeeze())
     return next(filter(None, (_from_attribute(raw, name) for name in names.TIME_ATTRIBUTES)), Clock(None))
+
+
+def _is_start(name: str, data: xr.Dataset) -> bool:
+    declared = data.variables[name].attrs.get("standard_name") == "forecast_reference_time"
+    return declared or (name != "valid_time" and "valid_time" in data.variables)
 
 
 def _rank(name: Any, variable: xr.Variable) -> int:

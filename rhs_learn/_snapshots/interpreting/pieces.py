@@ -19,6 +19,9 @@ from rhs_learn._snapshots.interpreting import dimensions, variables
 from rhs_learn._snapshots.interpreting.axes import read_axes
 from rhs_learn._snapshots.interpreting.clock import find_clock, read_clock
 from rhs_learn._snapshots.interpreting.components import split_components
+from rhs_learn._snapshots.interpreting.durations import with_durations_as_numbers
+from rhs_learn._snapshots.interpreting.forecasts import with_one_clock
+from rhs_learn._snapshots.interpreting.given import with_given_coordinates
 from rhs_learn._snapshots.layouts import DATASET_LAYOUTS, recognised
 from rhs_learn._snapshots.options import Options, listed
 
@@ -86,12 +89,15 @@ def read_pieces(raw: Raw, options: Options, load: bool, undated: float | None) -
 
 def _prepared(raw: Raw, options: Options) -> tuple[Raw, Options]:
     """The source decoded, with what its writer's conventions imply made explicit."""
-    raw, options = replace(raw, data=decoded(raw)), replace(options, **raw.settled)
+    options = replace(options, **raw.settled)
+    raw = with_durations_as_numbers(raw, options)
+    raw = replace(raw, data=decoded(raw))
     if raw.marked:
         raw.notes[:0] = str(raw.data.attrs.get("notes", "")).splitlines()
     elif layout := recognised(DATASET_LAYOUTS, raw):
         raw = layout.read(raw, options)
     raw = dimensions.with_plain_axes(raw, options)
+    raw, options = with_one_clock(*with_given_coordinates(raw, options))
     dimensions.check_dimension_names(raw, options)
     return split_components(raw, options)
 

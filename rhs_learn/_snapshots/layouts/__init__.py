@@ -10,6 +10,7 @@ from rhs_learn._snapshots.core.groups import Hierarchy
 from rhs_learn._snapshots.core.raw import Raw
 from rhs_learn._snapshots.layouts.bout import is_bout, read_bout, stitched
 from rhs_learn._snapshots.layouts.dedalus import is_dedalus, read_dedalus
+from rhs_learn._snapshots.layouts.oceananigans import is_oceananigans, read_oceananigans
 from rhs_learn._snapshots.layouts.py_pde import is_py_pde, read_py_pde
 from rhs_learn._snapshots.layouts.wrf import is_wrf, read_wrf
 from rhs_learn._snapshots.options import Options
@@ -33,7 +34,11 @@ class Layout(Generic[Source]):
 
 
 # Programs that write bare HDF5 arrays. These are tried as the file is opened.
-HDF5_LAYOUTS = (Layout(is_dedalus, read_dedalus), Layout(is_py_pde, read_py_pde))
+HDF5_LAYOUTS = (
+    Layout(is_dedalus, read_dedalus),
+    Layout(is_py_pde, read_py_pde),
+    Layout(is_oceananigans, read_oceananigans),
+)
 # Programs that name their dimensions. These are tried once a source of any format is decoded.
 DATASET_LAYOUTS = (Layout(is_bout, read_bout), Layout(is_wrf, read_wrf))
 

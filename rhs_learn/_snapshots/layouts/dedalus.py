@@ -11,22 +11,19 @@ from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core.coordinates import is_uniform
 from rhs_learn._snapshots.core.groups import Hierarchy, Tree
 from rhs_learn._snapshots.core.raw import Raw, check_lengths
-from rhs_learn._snapshots.options import Options, flag, listed
+from rhs_learn._snapshots.options import Options, listed
 
 
 def is_dedalus(file: Hierarchy) -> bool:
-    """Whether the file has the two groups that a file handler writes."""
-    return "/tasks" in file.tree and "/scales" in file.tree
+    """Whether the file has the tasks and the times that a file handler writes."""
+    times = file.tree["/scales"].variables.get("sim_time") if "/scales" in file.tree else None
+    return "/tasks" in file.tree and times is not None and times.ndim == 1
 
 
 def read_dedalus(file: Hierarchy, options: Options) -> Raw:
     """The tasks of a file handler, with vectors split into components."""
     tree, scales, label = file.tree, file.scales, file.label
-    times = tree["/scales"].variables.get("sim_time")
-    if times is None or times.ndim != 1:
-        raise DataError(
-            f"{label}: there is no 'scales/sim_time'. Name the group of the fields with {flag('group')}."
-        )
+    times = tree["/scales"].variables["sim_time"]
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
     notes = []

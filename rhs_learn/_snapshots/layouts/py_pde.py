@@ -53,13 +53,18 @@ def read_py_pde(file: Hierarchy, options: Options) -> Raw:
     variables: dict[str, xr.Variable] = {}
     for number, member in enumerate(members):
         name = re.sub(r"\W+", "_", str(_parsed(member.get("label")) or "")).strip("_")
-        if not name or name in (*variables, *axes, "time"):
-            name = f"u{number}" if len(members) > 1 else "u"
+        name = name or (f"u{number}" if len(members) > 1 else "u")
         directions = list(enumerate(_CURVED_AXES.get(grid["class"], axes)))
-        for entry in itertools.product(directions, repeat=_RANKS[_parsed(member["class"])]):
+        entries = list(itertools.product(directions, repeat=_RANKS[_parsed(member["class"])]))
+        suffixes = ["".join(axis for _, axis in entry) for entry in entries]
+        free = name
+        while any(free + suffix in (*variables, *axes, "time", "run") for suffix in suffixes):
+            free += str(number)
+        if free != name:
+            notes.append(f"Field {number} is called {free!r}, since {name!r} would clash with another name.")
+        for entry, suffix in zip(entries, suffixes, strict=True):
             index = (len(variables),) if collection else tuple(position for position, _ in entry)
-            part = stored[(slice(count), *index)]
-            variables[name + "".join(axis for _, axis in entry)] = xr.Variable(("time", *axes), part._data)
+            variables[free + suffix] = xr.Variable(("time", *axes), stored[(slice(count), *index)]._data)
     attrs = {
         key: _parsed(value)
         for key, value in root.attrs.items()
