@@ -24,10 +24,20 @@ def input_paths(patterns: Sequence[str]) -> list[Path]:
 
 def check_output(path: PathLike, inputs: Sequence[PathLike] = ()) -> Path:
     """Refuse now a destination that would fail, or do harm, once the work is done."""
-    target = check_writable(path, [Path(one).expanduser() for one in inputs])
+    target = check_writable(path, _files(inputs))
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise DataError(f"{target}: the folder {target.parent} cannot be written to. Choose another.")
     return target
+
+
+def _files(inputs: Sequence[PathLike]) -> list[Path]:
+    """The inputs with each folder as its files, so that a new file may be written beside them."""
+    paths = [Path(one).expanduser() for one in inputs]
+    if not any(path.is_dir() for path in paths):
+        return paths
+    from rhs_learn._snapshots.sources import folder_files, is_folder
+
+    return [file for path in paths for file in (folder_files(path) if is_folder(path) else [path])]
 
 
 def check_picture(path: str | None, inputs: Sequence[PathLike] = (), *, moving: bool = False) -> None:
@@ -45,7 +55,7 @@ def check_picture(path: str | None, inputs: Sequence[PathLike] = (), *, moving: 
 
 def write_netcdf(data: xr.Dataset, path: PathLike, inputs: Sequence[PathLike] = ()) -> None:
     """Write `data` whole or not at all. Complex values become pairs, as netCDF4's `auto_complex` has it."""
-    with atomic_write(path, inputs) as scratch:
+    with atomic_write(path, _files(inputs)) as scratch:
         try:
             data.drop_encoding().to_netcdf(scratch, engine="netcdf4", auto_complex=True)
         except RuntimeError as error:  # how netCDF4 reports a full disk

@@ -66,7 +66,7 @@ def fit(
     from rhs_learn._operator import holds_function_pairs
 
     inputs = input_paths(files)
-    check_output(output, inputs)
+    check_output(output, [*inputs, *reading.files()])
     for_snapshots = flags.given(asdict(law) | asdict(reading))
     if flags.given(asdict(operator)) or (not for_snapshots and holds_function_pairs(inputs[0])):
         flags.refuse(for_snapshots, "with the options for input and output functions")

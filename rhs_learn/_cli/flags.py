@@ -28,7 +28,8 @@ Json = Annotated[bool, option("Print the report as JSON.", "--json")]
 Output = Annotated[str, option("The NetCDF file to write.", "--output", "-o", metavar="FILE")]
 Seed = Annotated[int, option("Fixes every random choice. By default 0.", metavar="N")]
 Sources = Annotated[
-    list[str], argument("NetCDF, HDF5, MATLAB, npz or Zarr files, or quoted patterns.", "FILES")
+    list[str],
+    argument("NetCDF, HDF5, MATLAB, NumPy, Zarr or text files, folders, or quoted patterns.", "FILES"),
 ]
 ModelFile = Annotated[str, argument("A file from rhs-learn fit.", "MODEL")]
 Scheduler = Annotated[str | None, option("A Dask scheduler to run the work on.", metavar="ADDRESS")]
@@ -62,6 +63,11 @@ class Reading:
     group: Annotated[str | None, _reader("the group or struct that holds the data.", "PATH")] = None
     component: Annotated[str | None, _reader("a dimension that lists several fields.", "NAME")] = None
     dims: Annotated[Texts, _reader("the axes of unlabelled arrays, as in x,time.", "NAMES")] = None
+    coords: Annotated[Texts, _reader("files of coordinates, as in x=x.txt,time=t.npy.", "NAME=FILE")] = None
+
+    def files(self) -> list[str]:
+        """The files that the options name."""
+        return list(assignments("coords", self.coords).values())
 
     def options(self) -> dict[str, Any]:
         """Those that were given, as `open_snapshots` takes them."""
@@ -72,6 +78,8 @@ class Reading:
             options[name] = names(options[name])
         for name in options.keys() & {"spacing", "trim", "rates"}:
             options[name] = assignments(name, options[name], bare=EVERY)
+        if "coords" in options:
+            options["coords"] = assignments("coords", options["coords"])
         return options
 
 

@@ -35,7 +35,7 @@ def simulate(
     from rhs_learn._operator import RandONet
 
     sources = input_paths(like)
-    check_output(output, [model_file, *sources])
+    check_output(output, [model_file, *sources, *reading.files()])
     model = load(model_file)
     if isinstance(model, RandONet):
         flags.refuse(asdict(asked) | asdict(reading), f"with {model_file}: an operator is not integrated")
