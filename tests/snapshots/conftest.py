@@ -18,6 +18,26 @@ def wave():
 
 
 @pytest.fixture
+def heat():
+    """Three decaying modes of u_t = 0.07 u_xx, on a periodic axis."""
+
+    def solution(times=15, points=20, phase=0.4):
+        grid = xr.Dataset(coords={"time": np.arange(times) / 8, "x": np.arange(points) * 2 * np.pi / points})
+        modes = (
+            np.exp(-0.07 * k * k * grid.time) * np.sin(k * grid.x + phase * k * k) / k for k in (1, 2, 3)
+        )
+        return grid.assign(u=sum(modes))
+
+    return solution
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
 def save(tmp_path):
     def write(data, name="run.nc", **options):
         data.to_netcdf(tmp_path / name, **options)

@@ -14,7 +14,8 @@ from rhs_learn import DataError, open_snapshots
     ("content", "cause"),
     [
         (b"", "empty"),
-        (b"time,x,u\n0,0,1\n", "not a NetCDF"),
+        (b"The run ended after 12 steps.\n", "holds no table"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not a NetCDF"),
         (gzip.compress(b"CDF", mtime=0), "gzip"),
         (b"CDF\x01\x00\x00", "damaged"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "damaged"),
