@@ -89,3 +89,26 @@ def test_what_is_no_count_is_refused_by_name(model, value):
     for name, call in calls.items():
         with pytest.raises(ValueError, match=name):
             call()
+
+
+def test_reading_options(typed):
+    arrays = {"u": RUN.values.T[:, :16]}
+    options = {"time": typed(1), "dt": typed(0.5), "spacing": {"x": typed(0.25)}}
+    for trim, kept in (typed(2), slice(2, -2)), ({"x": (typed(0), typed(3))}, slice(0, -3)):
+        data = rl.open_snapshots(arrays, trim=trim, **options)
+        np.testing.assert_array_equal(data.u, RUN[:16, kept])
+        assert (data.time.diff("time")[0], data.x.diff("x")[0]) == (0.5, 0.25)
+
+
+@pytest.mark.parametrize("value", [True, np.True_, np.array(1.5), np.nan, np.inf, np.array(1j)])
+@pytest.mark.parametrize("name", ["time", "trim"])
+def test_what_is_no_axis_or_count_of_points_is_refused(name, value):
+    with pytest.raises(rl.DataError, match=f"--{name}. must be"):
+        rl.open_snapshots(RUN, **{name: value})
+
+
+def test_known_terms(typed):
+    terms = rl.fit(RUN, "sparse", known={"u": typed(-0.5)}).terms["u"]
+    assert terms["u"] == -0.5
+    with pytest.raises(rl.DataError, match="known"):
+        rl.fit(RUN, known={"u": np.array([1.0, 2.0])})

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from rhs_learn._fit.runs import Run, value_ranges
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
+from rhs_learn._numbers import plain_number
 
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
 
@@ -76,12 +76,13 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
         terms = {}
         for text, value in by_field.get(name, {}).items():
             term = inventory.notation.parse(str(text), inventory.symbols())
-            if term is None or not isinstance(value, Real) or not np.isfinite(float(value)):
+            number = float(plain_number(value))
+            if term is None or not np.isfinite(number):
                 raise DataError(
                     f"known: cannot read {text!r}: {value!r}. Give a number for a product of fields, "
                     f"derivatives and parameters, such as '{name}^2*{name}_{inventory.axes[0]}'."
                 )
-            terms[term] = float(value)
+            terms[term] = number
         targets.append(Target(name, terms))
     return targets
 

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._numbers import plain_number
 
 EVERY = "*"  # the key under which a single value for all axes, or for the only field, is kept
 
@@ -104,22 +105,33 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _name_or_axis(value: Any) -> str:
-    return str(value) if type(value) is int or isinstance(value, np.integer) else _name(value)
+    return _name(value) if isinstance(value, str) else str(_whole(value))
+
+
+def _number(value: Any) -> float:
+    return float(value if isinstance(value, str) else plain_number(value))
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if not number.is_integer():
+        raise ValueError
+    return int(number)
 
 
 def _positive(value: Any) -> float:
-    number = float(value)
-    if isinstance(value, bool) or not 0 < number < math.inf:
+    number = _number(value)
+    if not 0 < number < math.inf:
         raise ValueError
     return number
 
 
 def _ends(value: Any) -> tuple[int, int]:
     parts = re.split("[,:]", value) if isinstance(value, str) else value
-    counts = [float(part) for part in parts] if isinstance(parts, Iterable) else [float(parts)]
-    if len(counts) not in (1, 2) or any(count < 0 or count != int(count) for count in counts):
+    counts = [_whole(part) for part in (parts if np.iterable(parts) else [parts])]
+    if len(counts) not in (1, 2) or min(counts) < 0:
         raise ValueError
-    return int(counts[0]), int(counts[-1])
+    return counts[0], counts[-1]
 
 
 def _coordinates(value: Any) -> dict[str, Any]:
