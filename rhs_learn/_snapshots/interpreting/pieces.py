@@ -14,7 +14,7 @@ import xarray as xr
 from rhs_learn._snapshots.core import lazy, names
 from rhs_learn._snapshots.core.decoding import as_float, decoded, number, writable
 from rhs_learn._snapshots.core.raw import NoSnapshots, Raw
-from rhs_learn._snapshots.core.run import Member, Run, probe_rows
+from rhs_learn._snapshots.core.run import Member, Run
 from rhs_learn._snapshots.interpreting import dimensions, variables
 from rhs_learn._snapshots.interpreting.axes import read_axes
 from rhs_learn._snapshots.interpreting.clock import find_clock, read_clock
@@ -53,8 +53,6 @@ def read_pieces(raw: Raw, options: Options, load: bool, undated: float | None) -
         variable = as_float(
             variable, {d: size for d, size in sizes.items() if d in (*needed, *variable.dims)}
         )
-        if "time" in variable.dims and number(stored.encoding.get("_FillValue")) == 0:
-            variable = _with_true_zeros(variable)
         return lazy.loaded(variable) if load else variable
 
     extras = variables.choose_extras(raw, options, fields, clock)
@@ -100,19 +98,6 @@ def _prepared(raw: Raw, options: Options) -> tuple[Raw, Options]:
     raw, options = with_one_clock(*with_given_coordinates(raw, options))
     dimensions.check_dimension_names(raw, options)
     return split_components(raw, options)
-
-
-def _with_true_zeros(variable: xr.Variable) -> xr.Variable:
-    """Where zero is the fill value, as for land in MITgcm, only points that are always zero are missing."""
-    rows = probe_rows(variable.sizes["time"])
-    masked = variable.isel(time=rows[0]).isnull().compute()
-    for row in rows[1:]:
-        masked = masked & variable.isel(time=row).isnull().compute()
-    return lazy.mapped(_zero_unless_masked, variable.dtype, variable.sizes, variable, masked)
-
-
-def _zero_unless_masked(values: np.ndarray, masked: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values) & ~masked, 0, values)
 
 
 def _member(
