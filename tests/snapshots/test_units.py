@@ -148,3 +148,21 @@ def test_a_comparison_refuses_other_units(name):
     with pytest.raises(rl.DataError, match=OTHERS[name]):
         rl.compare(in_units(truth, **{name: OTHERS[name]}), truth)
     assert rl.compare(in_units(truth, **{name: RESPELLED[name]}), truth).attrs["relative_l2"] == 0
+
+
+def test_spellings_of_years_agree_in_times_forcings_and_comparisons():
+    truth = in_units(heated(0.2), time="yr")
+    runs = [in_units(heated(nu), time="years") for nu in (0.1, 0.3, 0.5)]
+    model = rl.fit(runs, "sparse", forcing="q")
+    prediction = model.simulate(truth.isel(time=0), truth.time, forcing={"q": truth.q})
+    np.testing.assert_allclose(prediction.u, truth.u, atol=1e-2)
+    assert rl.compare(in_units(truth[["u"]], time="years"), truth[["u"]]).attrs["relative_l2"] == 0
+
+
+@pytest.mark.parametrize(("unit", "shift"), [("years", 2.5), ("yr", 2.5), ("months", 30)])
+def test_months_and_years_count_from_their_own_dates(wave, unit, shift):
+    truth = in_units(wave(np.arange(40) * (shift / 10)), time=f"{unit} since 2000-01-01")
+    late = truth.isel(time=slice(10, None))
+    late = in_units(late.assign_coords(time=late.time - shift), time=f"{unit} since 2002-07-01")
+    assert rl.compare(late, truth).attrs["relative_l2"] == 0
+    np.testing.assert_allclose(rl.open_snapshots([truth.isel(time=slice(11)), late]).time, truth.time)

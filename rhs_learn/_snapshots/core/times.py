@@ -13,6 +13,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core.decoding import unfilled
+from rhs_learn._snapshots.core.units import unit_of, units_differ
 
 _UNITS = {
     "nanoseconds": (1e-9, "ns|nanosec(ond)?s?"),
@@ -25,6 +26,8 @@ _UNITS = {
     "weeks": (604800.0, "weeks?"),
 }
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_MONTHS_IN = {"months": 1, "years": 12}
+_MEAN_MONTH = 365.2425 * 86400 / 12
 
 
 def read_times(variable: xr.Variable) -> tuple[np.ndarray, dict[str, str]]:
@@ -93,15 +96,30 @@ def time_numbers(times: Any, reference_attrs: Mapping[Any, Any]) -> np.ndarray:
 def converted(numbers: np.ndarray, own: Mapping[str, str], reference: Mapping[str, str]) -> np.ndarray:
     """`numbers`, counted as `own` says, in the unit and from the origin of `reference` where known."""
     unit, wanted = unit_seconds(own), unit_seconds(reference)
-    if unit is None or wanted is None:
-        spellings = {entry.get("units", "").lower().rstrip("s") for entry in (own, reference)}
-        if len(spellings - {"", "1", "-", "none", "dimensionles", "nondimensional"}) > 1:
-            raise ValueError(f"{own['units']!r} cannot be converted to {reference['units']!r}")
-        return numbers
-    if unit != wanted:
-        numbers = numbers * unit / wanted
     start, origin = _origin(own), _origin(reference)
-    return numbers if start is None or origin is None else numbers + _elapsed(start, origin) / wanted
+    dated = start is not None and origin is not None
+    if unit is not None and wanted is not None:
+        numbers = numbers if unit == wanted else numbers * unit / wanted
+        return numbers + _elapsed(start, origin) / wanted if dated else numbers
+    ours, theirs = _stated_unit(own), _stated_unit(reference)
+    if units_differ(ours, theirs):
+        raise ValueError(f"{ours!r} cannot be converted to {theirs!r}")
+    months = next((count for name, count in _MONTHS_IN.items() if not units_differ(ours, name)), None)
+    return numbers + _months_elapsed(start, origin) / months if dated and ours and months else numbers
+
+
+def _stated_unit(reference: Mapping[str, str]) -> str | None:
+    """A time without dimension agrees with any, as one without a unit does."""
+    unit = unit_of(reference)
+    return unit if units_differ(unit, "1") else None
+
+
+def _months_elapsed(date: Any, origin: Any) -> float:
+    """Months have no fixed length, so whole ones are counted on the calendar."""
+    whole = 12 * (date.year - origin.year) + date.month - origin.month
+    rest = _elapsed(date, date.replace(day=1, hour=0, minute=0, second=0))
+    rest -= _elapsed(origin, origin.replace(day=1, hour=0, minute=0, second=0))
+    return whole + rest / _MEAN_MONTH
 
 
 def is_time_unit(attrs: Mapping[Any, Any]) -> bool:

@@ -12,7 +12,6 @@ from rhs_learn._snapshots.core import lazy
 from rhs_learn._snapshots.core.coordinates import is_single_precision, made_uniform
 from rhs_learn._snapshots.core.run import Run, summary_label
 from rhs_learn._snapshots.core.times import converted, first_instant
-from rhs_learn._snapshots.core.units import unit_of, units_differ
 from rhs_learn._snapshots.joining import seams
 from rhs_learn._snapshots.joining.parameters import differing_numbers
 from rhs_learn._snapshots.joining.units import in_one_unit
@@ -26,13 +25,10 @@ def on_one_clock(pieces: Sequence[Run]) -> list[Run]:
     first = min(
         pieces, key=lambda piece: (-len(piece.reference), first_instant(piece.times, piece.reference))
     )
-    result, unit = [], unit_of(first.reference)
+    result = []
     for piece in pieces:
-        own = dict(piece.reference)
-        if "units" in own and "units" in first.reference and not units_differ(unit_of(own), unit):
-            own["units"] = first.reference["units"]
         try:
-            times = converted(piece.times, own, first.reference)
+            times = converted(piece.times, piece.reference, first.reference)
         except ValueError as error:
             raise piece.error(
                 f"its times do not match those of {first.label}: {error}. Give both one unit."
