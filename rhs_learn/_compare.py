@@ -184,11 +184,12 @@ def _is_standard(source: Any) -> bool:
 
 def _match_fields(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
     if not set(ours) <= set(theirs):
+        choice = f", or name those to compare with {flag('fields')}" if set(ours) & set(theirs) else ""
         raise _mismatch(
             ours,
             theirs,
             f"the prediction has the fields {listed(ours)}, but the truth has {listed(theirs)}. "
-            f"Rename them, or name those to compare with {flag('fields')}.",
+            f"Rename them{choice}.",
         )
     if others := [name for name in theirs if name not in ours.data_vars]:
         notes.append(f"Not compared, since the prediction lacks them: {listed(others)}.")

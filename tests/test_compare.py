@@ -164,7 +164,7 @@ def test_options_are_not_applied_twice(tmp_path):
         (lambda data: data.assign_coords(time=data.time * 2), "times"),
         (lambda data: data.expand_dims(y=np.arange(4.0)), "axes are"),
         (lambda data: data.expand_dims(run=3), "3 run"),
-        (lambda data: data.u.values, "cannot be read"),
+        (lambda data: data.u.values, "no times or positions"),
     ],
 )
 def test_mismatches(change, message):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -67,4 +68,4 @@ def ensemble_band(
 
 
 def _member(simulation: Simulation, law: Law, _: None) -> list[xr.Dataset]:
-    return [simulation.run(law)]
+    return [replace(simulation, adjustable=False).run(law)]

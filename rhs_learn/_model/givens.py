@@ -72,9 +72,12 @@ def find_givens(
         ):
             found.values[name] = training.statics[name]
         else:
+            need = f"The law needs the {'forcing' if role == 'forcing' else 'coefficient field'} {name!r}."
+            if one_time:
+                raise DataError(f"{need} Add it to the data as a variable of that name.")
             raise DataError(
-                f"The law needs the {'forcing' if role == 'forcing' else 'coefficient field'} {name!r}. "
-                f"Give forcing={{{name!r}: ...}} with a DataArray, or a function f(t, *coordinates)."
+                f"{need} Give forcing={{{name!r}: ...}} with a DataArray, or a function f(t, *coordinates). "
+                "On the command line, add it to the file for --like."
             )
     return found
 

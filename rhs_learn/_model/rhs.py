@@ -124,6 +124,6 @@ def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:
         raise DataError(
             f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The law "
             "can be integrated only on a whole box of points: select one without a mask, and give its "
-            "boundaries=."
+            "boundaries= (--boundary)."
         )
     return vector

@@ -31,7 +31,7 @@ def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
             raise DataError(
                 f"{layout.source}: a global model runs only on its training grid, where '{axis.name}' has "
                 f"{points.size} points from {points[0]:g} to {points[-1]:g}. Interpolate the state onto it, "
-                "or fit with method='local'."
+                "or fit with method='local' (--method local)."
             )
     return law
 
@@ -62,7 +62,10 @@ def time_coordinate(times: Any, training: Training) -> tuple[np.ndarray, xr.Vari
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Everything about an integration but the law, so that an ensemble can vary that."""
+    """Everything about an integration but the law, so that an ensemble can vary that.
+
+    `adjustable` says whether the user has a say in `method`, `tolerance` and `max_steps`.
+    """
 
     layout: Layout
     givens: Givens
@@ -71,6 +74,7 @@ class Simulation:
     method: str | None
     tolerance: float
     max_steps: int
+    adjustable: bool = True
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -101,11 +105,14 @@ class Simulation:
         )
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
-            remedy = (
-                "Raise max_steps= (--max-steps) or tolerance= (--tolerance), or try another integrator"
-                if "steps" in rollout.failure
-                else "Check the model's warnings, and that the state is like the training states"
-            )
+            if "steps" not in rollout.failure:
+                remedy = "Check the model's warnings, and that the state is like the training states"
+            elif self.adjustable:
+                remedy = (
+                    "Raise max_steps= (--max-steps) or tolerance= (--tolerance), or try another integrator"
+                )
+            else:
+                remedy = "A band's limit on steps is fixed: end it earlier, or simulate without a band"
             message = (
                 f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: "
                 f"{rollout.failure}. {remedy}."

@@ -1,6 +1,5 @@
 """Following a refusal's advice gives the right snapshots, for every refusal that names an option."""
 
-import ast
 import re
 import traceback
 from dataclasses import dataclass, field
@@ -185,27 +184,12 @@ def test_advice_works(here, name):
         np.testing.assert_allclose(np.diff(first[first.dims[-1]]), DX)
 
 
-def advising_statements():
-    """The place of each `raise` whose message names an option, itself or through a name in its module."""
-    for path in Path(_snapshots.__file__).parent.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        texts = {
-            node.name: node
-            for node in nodes
-            if isinstance(node, ast.FunctionDef) and node.returns and ast.unparse(node.returns) == "str"
-        }
-        texts |= {ast.unparse(node.targets[0]): node for node in nodes if isinstance(node, ast.Assign)}
-        for node in (node for node in nodes if isinstance(node, ast.Raise)):
-            used = [texts[one.id] for one in ast.walk(node) if isinstance(one, ast.Name) and one.id in texts]
-            if any(re.search(r"\bflag\(|\(--", ast.unparse(part)) for part in (node, *used)):
-                yield path, node.lineno
-
-
-def test_every_option_that_a_refusal_names_is_followed(here):
+def test_every_option_that_a_refusal_names_is_followed(here, advising_statements):
     named, followed = {}, {}
     for case in CASES.values():
         place, message = refusal(case)
         named.setdefault(place, set()).update(NAMED_OPTION.findall(message))
         followed.setdefault(place, set()).update(*case.remedies)
-    assert set(advising_statements()) - set(named) == set()
+    modules = Path(_snapshots.__file__).parent.rglob("*.py")
+    assert advising_statements(modules, r"\bflag\(|\(--") - set(named) == set()
     assert {place: rest for place in named if (rest := named[place] - followed[place])} == {}
