@@ -44,8 +44,9 @@ def fit(
 
     Parameters
     ----------
-    data : path, glob, xarray.Dataset, xarray.DataArray, or a list of these
-        One run or several, which may differ in their times and grids.
+    data : path, glob, xarray object, pandas.DataFrame, array, dict of arrays, or a list of these
+        One run or several, which may differ in their times and grids. A path names a file or a folder of
+        files; `open_snapshots` reads them all.
     method : {"auto", "sparse", "local", "global"}
         A short equation, a local RandONet, the paper's global RandONet, or the simplest of these that
         predicts as well as any.
