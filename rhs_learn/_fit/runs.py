@@ -18,8 +18,6 @@ from rhs_learn._snapshots import check_values
 Values = dict[str, np.ndarray]  # each broadcasts to (snapshots, *grid)
 Ranges = Mapping[str, tuple[float, float]]  # each quantity's least and greatest value
 
-MIN_SNAPSHOTS = 5  # in the longest run, unless there are `_FEW` runs of `_FEW` snapshots
-_FEW = 3
 MAX_DIMENSIONS = 3
 MAX_SNAPSHOT_VALUES = 2**22
 
@@ -102,14 +100,10 @@ def make_runs(datasets: Sequence[xr.Dataset]) -> list[Run]:
         runs.append(
             Run(data, grids.setdefault(key, Grid(tuple(Axis(name, data[name].values) for name in names))))
         )
-    shortest, longest = (pick(runs, key=lambda run: run.length) for pick in (min, max))
-    needed = MIN_SNAPSHOTS if len(runs) < _FEW else _FEW
-    if longest.length < needed or shortest.length < 2:
-        short = longest if longest.length < needed else shortest
+    if (short := min(runs, key=lambda run: run.length)).length < 2:
         raise DataError(
-            f"{short.data.attrs['source']}: too few snapshots ({short.length}). A fit needs at least "
-            f"{needed} in one run and 2 in every run, and does best with 30 or more. Save the simulation "
-            "more often."
+            f"{short.data.attrs['source']}: too few snapshots ({short.length}). A fit needs at least 2 in "
+            "every run. Save the simulation more often."
         )
     return runs
 

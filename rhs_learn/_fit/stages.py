@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rhs_learn._errors import DataError
 from rhs_learn._fit.judge import Ruling, judge, refit
+from rhs_learn._fit.refine import refine
 from rhs_learn._fit.rows import sample_rows
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import search
@@ -15,9 +16,7 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._model.record import Record
 from rhs_learn._parallel import Scheduler
 
-_CLEARLY_BETTER = (
-    0.5  # the share of the held-out error at which another reading of the seams replaces the first
-)
+_CLEARLY_BETTER = 0.5  # of the held-out error: what another reading of the seams must reach
 
 
 def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
@@ -30,6 +29,7 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
         rows = sample_rows(bounded, seen.errors.plan(bounded, seen.masked), wishes.seed)
         shortlist = search(rows, seen, wishes)
+        shortlist = refine(shortlist, rows, seen, wishes)
         return judge(shortlist, rows, seen, wishes), notes
 
     ruling, notes = attempt(wishes.requests.periodic)

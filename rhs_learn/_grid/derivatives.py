@@ -54,13 +54,13 @@ class AffineMap:
         return values if self.shift is None else values + self.shift
 
     def into(self, source: np.ndarray, out: np.ndarray) -> None:
-        """Apply to one flat state, filling the flat array `out`."""
+        """Apply to flat states that follow one another, filling the flat array `out`."""
         if len(self.steps) != 1:
-            out[:] = self(source.reshape(self.shape)).ravel() if self.steps else source
+            out[:] = self(source.reshape(-1, *self.shape)).ravel() if self.steps else source
             return
         self.steps[0][1].into(source, out)
         if self.shift is not None:
-            out += self.shift.ravel()
+            out.reshape(-1, self.shift.size)[...] += self.shift.ravel()
 
     def matrix(self) -> sparse.csr_array:
         """The linear part, acting on flat states."""

@@ -36,15 +36,15 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         explicit = 2 * abs(span) * np.abs(system.jacobian(time, state)).sum(axis=1).max()
         return "DOP853" if explicit < 20_000 else "Radau", explicit
     linear = system.linearisation(time, state)
-    explicit = 2 * abs(span) * _spectral_radius(system, linear)
+    explicit = 2 * abs(span) * spectral_radius(system, linear)
     dimensions = len(system.grid.axes)
     if explicit < 1500:
         return "DOP853", explicit
     # Dense transforms make each evaluation several times dearer, and in one dimension Radau is cheap.
     fourier = all(axis.periodic and axis.uniform for axis in system.grid.axes)
     if (fourier or (dimensions > 1 and explicit > 10_000)) and (modes := modes_of(system)):
-        _, varying = _split(system, modes, linear)
-        if 2 * abs(span) * _spectral_radius(system, varying) < 0.1 * explicit:
+        _, varying = split_stiff(system, modes, linear)
+        if 2 * abs(span) * spectral_radius(system, varying) < 0.1 * explicit:
             return "exponential", explicit
     # What an implicit solver's factorisations cost, counted in evaluations of the rate.
     dense = any(is_spectral(axis, system.domain.scheme) for axis in system.grid.axes)
@@ -68,7 +68,7 @@ def solver_for(
     if method == "exponential":
         if not isinstance(system, DiscreteLaw) or (modes := modes_of(system)) is None:
             raise DataError("method='exponential' does not suit this model or grid. Leave the method out.")
-        symbol, _ = _split(system, modes, system.linearisation(start, state))
+        symbol, _ = split_stiff(system, modes, system.linearisation(start, state))
         return partial(Exponential, rate, symbol=span * symbol, modes=modes)
     if method in EXPLICIT:
         return partial(_SCIPY[method], rate)
@@ -93,7 +93,7 @@ def newton_matrix(system: System, time: float, state: np.ndarray) -> np.ndarray 
     return matrix
 
 
-def _split(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np.ndarray, Linearisation]:
+def split_stiff(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np.ndarray, Linearisation]:
     """The eigenvalues of the part that can be integrated exactly, and the coefficients that are left."""
     symbol = np.zeros_like(modes.forward(np.zeros(modes.shape)))
     left = dict(linear)
@@ -109,7 +109,7 @@ def _split(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np
     return symbol, left
 
 
-def _spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
+def spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
     bounds = np.zeros((len(system.fields),) * 2)
     for (equation, field, orders), values in linear.items():
         largest = np.abs(values).max()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import factorial
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
@@ -85,19 +86,12 @@ class Exponential(OdeSolver):
     def _advance(
         self, time: float, v: np.ndarray, first: np.ndarray, h: float, keep: bool = True
     ) -> np.ndarray:
-        coefficients = self._coefficients.get(h) or _step_coefficients(h * self._symbol, h)
+        coefficients = self._coefficients.get(h) or step_coefficients(h * self._symbol, h)
         if keep:
             if len(self._coefficients) > 8:
                 self._coefficients.clear()
             self._coefficients[h] = coefficients
-        half, half1, half2, whole, phi1, phi2, phi3 = coefficients
-        stage = half * v + half1 * first
-        second = self._remainder(time + h / 2, stage)
-        third = self._remainder(time + h / 2, stage + half2 * (second - first))
-        euler = whole * v + phi1 * first
-        fourth = self._remainder(time + h, euler + 2 * phi2 * (third - first))
-        middle = second + third
-        return euler + phi2 * (2 * middle - 3 * first - fourth) + 4 * phi3 * (first - middle + fourth)
+        return krogstad_step(self._remainder, coefficients, time, v, first, h)
 
     def _remainder(self, time: float, spectrum: np.ndarray) -> np.ndarray:
         return self._forward(self.fun(time, self._backward(spectrum))) - self._symbol * spectrum
@@ -112,7 +106,26 @@ class _PartialStep(DenseOutput):
         return self._state(float(t)) if t.ndim == 0 else np.column_stack([self._state(time) for time in t])
 
 
-def _step_coefficients(z: np.ndarray, h: float) -> tuple[np.ndarray, ...]:
+def krogstad_step(
+    remainder: Callable[[Any, np.ndarray], np.ndarray],
+    coefficients: tuple[np.ndarray, ...],
+    time: Any,
+    v: np.ndarray,
+    first: np.ndarray,
+    h: Any,
+) -> np.ndarray:
+    """One step from the spectrum `v`, whose remainder is `first`. A batch has arrays of times and steps."""
+    half, half1, half2, whole, phi1, phi2, phi3 = coefficients
+    stage = half * v + half1 * first
+    second = remainder(time + h / 2, stage)
+    third = remainder(time + h / 2, stage + half2 * (second - first))
+    euler = whole * v + phi1 * first
+    fourth = remainder(time + h, euler + 2 * phi2 * (third - first))
+    middle = second + third
+    return euler + phi2 * (2 * middle - 3 * first - fourth) + 4 * phi3 * (first - middle + fourth)
+
+
+def step_coefficients(z: np.ndarray, h: Any) -> tuple[np.ndarray, ...]:
     half, half1, half2, _ = _phi_functions(z / 2)
     whole, phi1, phi2, phi3 = _phi_functions(z)
     return half, h / 2 * half1, h * half2, whole, h * phi1, h * phi2, h * phi3

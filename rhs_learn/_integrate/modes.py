@@ -17,18 +17,21 @@ _LONGEST_AXIS = 1024  # for a dense eigenbasis
 
 @dataclass(frozen=True)
 class FourierModes:
-    """For uniform, periodic grids. States are flat; `shape` is (fields, *grid)."""
+    """For uniform, periodic grids. `shape` is (fields, *grid).
+
+    States are flat, and may be a batch. Spectra are (fields, batch, *modes).
+    """
 
     shape: tuple[int, ...]
 
     def forward(self, state: np.ndarray) -> np.ndarray:
-        fields = state.reshape(self.shape)
-        return np.fft.rfft(fields) if fields.ndim == 2 else fft.rfftn(fields, axes=range(1, fields.ndim))
+        fields = state.reshape(self.shape[0], -1, *self.shape[1:])
+        return np.fft.rfft(fields) if len(self.shape) == 2 else fft.rfftn(fields, axes=range(2, fields.ndim))
 
     def backward(self, spectrum: np.ndarray) -> np.ndarray:
-        if spectrum.ndim == 2:
+        if len(self.shape) == 2:
             return np.fft.irfft(spectrum, self.shape[1]).ravel()
-        return fft.irfftn(spectrum, self.shape[1:], axes=range(1, spectrum.ndim)).ravel()
+        return fft.irfftn(spectrum, self.shape[1:], axes=range(2, spectrum.ndim)).ravel()
 
     def eigenvalues(self, system: DiscreteLaw, field: int, orders: Orders) -> np.ndarray | None:
         """Those of one field's derivative; None if it is not diagonal in this basis."""
@@ -54,7 +57,7 @@ class EigenModes:
     bases: list[list[_AxisBasis]]
 
     def forward(self, state: np.ndarray) -> np.ndarray:
-        pairs = zip(state.reshape(self.shape), self.bases, strict=True)
+        pairs = zip(state.reshape(self.shape[0], -1, *self.shape[1:]), self.bases, strict=True)
         return np.array([_transformed(field, [one.inverse for one in bases]) for field, bases in pairs])
 
     def backward(self, spectrum: np.ndarray) -> np.ndarray:
@@ -116,6 +119,6 @@ def _line(system: DiscreteLaw, field: int, axis: int, order: int) -> np.ndarray:
 
 
 def _transformed(values: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
-    for matrix in matrices:  # each pass takes the first axis and puts it last
-        values = np.tensordot(values, matrix, (0, 1))
+    for matrix in matrices:  # each pass takes the first axis after the batch and puts it last
+        values = np.tensordot(values, matrix, (1, 1))
     return values

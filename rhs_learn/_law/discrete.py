@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +15,13 @@ from scipy import sparse
 from rhs_learn._domains import domain_of
 from rhs_learn._grid.derivatives import AffineMap, Orders
 from rhs_learn._grid.grid import Grid
-from rhs_learn._law.law import Law
+from rhs_learn._law.law import Equation, Law
 from rhs_learn._law.pointwise import Pointwise, Sum
 
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
 Linearisation = dict[tuple[int, int, Orders], np.ndarray]
+Time = Any  # a number; or for a batch of states, times (k,) that repeat along it
 _Flux = tuple[int, int] | None
 
 
@@ -29,37 +31,47 @@ class _Stage:
 
     pointwise: Pointwise
     points: int
+    size: int  # of the grid
     targets: list[tuple[int, _Flux, AffineMap | None]]  # per sum: equation, outer derivative, its operator
     from_state: list[tuple[int, int, AffineMap]]  # channel, field, map
     from_time: list[tuple[int, Callable[[float], np.ndarray], AffineMap]]
     fixed: list[tuple[int, np.ndarray]]
 
-    def channels(self, time: float, fields: np.ndarray) -> np.ndarray:
-        channels = np.empty((self.pointwise.rows, self.points))
+    def channels(self, time: Time, fields: np.ndarray) -> np.ndarray:
+        channels = np.empty((self.pointwise.rows, self.points * (fields.shape[1] // self.size)))
         for row, index, operator in self.from_state:
             operator.into(fields[index], channels[row])
         for row, values in self.fixed:
-            channels[row] = values
+            channels[row].reshape(-1, values.size)[...] = values
         for row, given, operator in self.from_time:
-            channels[row] = operator(np.broadcast_to(given(time), operator.shape)).ravel()
+            values = operator(np.broadcast_to(given(time), (*np.shape(time), *operator.shape))).ravel()
+            channels[row].reshape(-1, values.size)[...] = values
         return channels
 
 
 class DiscreteLaw:
-    """The system of ordinary differential equations for flat states of shape (fields * points,)."""
+    """The system of ordinary differential equations for flat states of shape (fields * points,).
 
-    def __init__(self, law: Law, grid: Grid, givens: Mapping[str, Given]) -> None:
+    `rate`, `sums` and `linearisation` also take a batch of states, flattened from (fields, batch, points).
+    With `outputs`, `sums` gives those expressions of the law's fields in place of its equations.
+    """
+
+    def __init__(
+        self, law: Law, grid: Grid, givens: Mapping[str, Given], outputs: Sequence[Equation] | None = None
+    ) -> None:
+        equations = list(law.equations.values() if outputs is None else outputs)
+        self._outputs = len(equations)
         self.grid = grid
         self.fields = list(law.equations)
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
         sums: dict[int | None, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
-        sums[None].update({(index, None): Sum() for index in range(len(self.fields))})
+        sums[None].update({(index, None): Sum() for index in range(len(equations))})
 
         def place(index: int, flux: _Flux) -> Sum:
             return sums[flux[0] if flux and not grid.axes[flux[0]].periodic else None][index, flux]
 
-        for index, equation in enumerate(law.equations.values()):
+        for index, equation in enumerate(equations):
             for term, value in equation.terms().items():
                 place(index, term.flux).terms[term] = value
             for block, weights in equation.blocks():
@@ -73,19 +85,29 @@ class DiscreteLaw:
             if outer is not None
         ]
         self._edges, self._edge_rule = self.domain.held(self.fields)
+        self._edge_places = np.divmod(self._edges, grid.size)
 
-    def rate(self, time: float, state: np.ndarray) -> np.ndarray:
-        fields = state.reshape(self._shape)
+    def rate(self, time: Time, state: np.ndarray) -> np.ndarray:
+        return self.hold(self.sums(time, state)).ravel()
+
+    def sums(self, time: Time, state: np.ndarray) -> np.ndarray:
+        """The equations' values at every point, held ones too: (equations, batch * points)."""
+        fields = state.reshape(len(self.fields), -1)
         sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
-        rate = sums[0][: len(fields)]
+        rate = sums[0][: self._outputs]
         for stage, output, equation, outer in self._fluxes:
-            change = np.empty(self._shape[1])
+            change = np.empty(fields.shape[1])
             outer.into(sums[stage][output], change)
             rate[equation] += change
-        rate = rate.ravel()
-        if self._edges.size:
-            rate[self._edges] = 0.0 if self._edge_rule is None else self._edge_rule @ rate
         return rate
+
+    def hold(self, rates: np.ndarray) -> np.ndarray:
+        """Set the rates (fields, batch * points) of held and tied nodes, in place."""
+        if self._edges.size:
+            batch = rates.reshape(len(rates), -1, self.grid.size).swapaxes(1, 2)
+            tied = 0.0 if self._edge_rule is None else self._edge_rule @ batch.reshape(-1, batch.shape[2])
+            batch[self._edge_places] = tied
+        return rates
 
     def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array:
         count, size = self._shape
@@ -102,21 +124,21 @@ class DiscreteLaw:
         whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
         return self._holding @ whole if self._edges.size else whole
 
-    def linearisation(self, time: float, state: np.ndarray) -> Linearisation:
+    def linearisation(self, time: Time, state: np.ndarray) -> Linearisation:
         """For (equation, field, derivative), that derivative's coefficient at each point.
 
         A flux contributes only its leading part, which is what decides stiffness and well-posedness.
         """
-        found: Linearisation = defaultdict(lambda: np.zeros(self.grid.size))
+        found: Linearisation = defaultdict(lambda: np.zeros(state.size // len(self.fields)))
         for stage in self._stages:
-            partials = stage.pointwise.partials(stage.channels(time, state.reshape(self._shape)))
+            partials = stage.pointwise.partials(stage.channels(time, state.reshape(len(self.fields), -1)))
             for output, (equation, flux, outer) in enumerate(stage.targets):
                 for row, index, _ in stage.from_state:
                     values, orders = partials[output, row], stage.pointwise.symbols[row].orders
                     if outer is not None and flux is not None:
                         size = self.grid.shape[flux[0]]
                         inner = (outer.shape[flux[0]] - size) // 2 + np.arange(size)
-                        values = values.reshape(outer.shape).take(inner, flux[0]).ravel()
+                        values = values.reshape(-1, *outer.shape).take(inner, 1 + flux[0]).ravel()
                         orders = tuple(flux[1] * (axis == flux[0]) for axis in range(len(orders)))
                     if values.any():
                         found[equation, index, orders] += values
@@ -131,7 +153,9 @@ class DiscreteLaw:
             for index, flux in sums
         ]
         outer = targets[0][2]
-        stage = _Stage(pointwise, prod(outer.shape if outer else self.grid.shape), targets, [], [], [])
+        stage = _Stage(
+            pointwise, prod(outer.shape if outer else self.grid.shape), self.grid.size, targets, [], [], []
+        )
         for row, (name, orders) in enumerate(pointwise.symbols):
             operator = self.domain.of(name, orders) if axis is None else self.domain.padding(name, axis)
             if name in self.fields:

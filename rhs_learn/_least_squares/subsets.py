@@ -27,6 +27,8 @@ class SubsetSearch:
         Maps residual sums of squares to the units of the costs.
     norms
         The columns' norms before anything was projected out of them.
+    most
+        The size of the largest support.
     """
 
     def __init__(
@@ -36,9 +38,11 @@ class SubsetSearch:
         costs: np.ndarray,
         loss: Callable[[np.ndarray], np.ndarray],
         norms: np.ndarray,
+        most: int = MAX_TERMS,
     ) -> None:
         self._columns = columns / np.where(norms > 0, norms, 1.0)
         self._target, self._costs, self._loss = target, costs, loss
+        self._most = most
         self._scores: dict[Support, float] = {}
         self._extensions: dict[Support, list[Support]] = {}
 
@@ -72,12 +76,12 @@ class SubsetSearch:
             path.append(self._record(tuple(sorted(chosen)), float(np.sum(factor[count:, count] ** 2))))
             inverse = lapack.dtrtri(factor[:count, :count])[0]
             chosen.pop(int(np.argmin((inverse @ factor[:count, count]) ** 2 / (inverse**2).sum(axis=1))))
-        return sorted({support for support in path if len(support) <= MAX_TERMS}, key=self.score)
+        return sorted({support for support in path if len(support) <= self._most}, key=self.score)
 
     def neighbours(self, support: Support) -> list[Support]:
         """The most promising supports that one addition, removal or exchange reaches."""
         smaller = [support[:place] + support[place + 1 :] for place in range(len(support))]
-        bases = [*smaller, support] if len(support) < MAX_TERMS else smaller
+        bases = [*smaller, support] if len(support) < self._most else smaller
         return smaller + [
             larger for base in bases for larger in self._best_extensions(base) if larger != support
         ]

@@ -6,7 +6,7 @@ import numpy as np
 from spectral import Box
 
 from atlas.case import Kind
-from atlas.solvers.lines import INSULATED, rod
+from atlas.solvers.lines import INSULATED, Held, rod
 from atlas.solvers.periodic import evolve
 from atlas.variants import white
 
@@ -82,3 +82,41 @@ def scratch_assay(seed):
 
     x, times, walls = (np.arange(38) + 0.5) * 0.05, np.linspace(0, 2, 5), (INSULATED, INSULATED)
     return rod(x, times, start, 0.025, walls, ends=(0, 1.9), source=lambda t, x, u: 1.5 * u * (1 - u))
+
+
+@kind.add("Nagumo between walls, 4 snapshots", terms={"u": {"u_xx": 0.03, "u": -0.6, "u^2": 2.6, "u^3": -2}})
+def nagumo(seed):
+    first, second = [(0.6, 0.3), (0.3, -0.2)][seed]
+
+    def start(x):
+        return 0.4 + first * np.sin(np.pi * x / 2) + second * np.sin(2.5 * np.pi * x)
+
+    x, times = np.linspace(0, 1, 65), np.linspace(0.05, 1.55, 31 if seed else 4)
+    return rod(
+        x, times, start, 0.03, (Held(0.4), INSULATED), source=lambda t, x, u: 2 * u * (1 - u) * (u - 0.3)
+    )
+
+
+@kind.add("Korteweg–de Vries, 7 snapshots", terms={"u": {"u*u_x": -1, "u_xxx": -0.05}})
+def korteweg_de_vries(seed):
+    box, times = Box(128), np.linspace(0, 3, 31 if seed else 7)
+    u = box.random_state(0.8, seed, 3)
+    return evolve(box, times, 0.05j * box.k[0] ** 3, lambda _, u: -u * box.derivative(u), u=u)
+
+
+@kind.add(
+    "Transport, 16³, 3 snapshots", terms={"u": {"u_x": -2, "u_z": 1, "u_xx": 0.1, "u_yy": 0.1, "u_zz": 0.2}}
+)
+def transport(seed):
+    box = Box(16, 3)
+    symbol = 0.1 * box.laplacian - 0.1 * box.k[2] ** 2 - 2j * box.k[0] + 1j * box.k[2]
+    return evolve(
+        box, np.linspace(0, 2, 11 if seed else 3), symbol, lambda *_: 0, u=box.random_state(1, seed, 2)
+    )
+
+
+@kind.add("0.05 u_xx + sin(3u), 7 snapshots")
+def sine_source(seed):
+    box, times = Box(256), np.linspace(0, 1.5, 31 if seed else 7)
+    u = box.random_state(1.3 if seed else 2, seed, 3)
+    return evolve(box, times, 0.05 * box.laplacian, lambda _, u: np.sin(3 * u), u=u)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rhs_learn._fit.rows import Plan
+from rhs_learn._fit.rows import Design, Plan, Rows, Target
 from rhs_learn._fit.runs import Run, Values
 from rhs_learn._grid.grid import Grid
 
@@ -24,11 +24,14 @@ class ErrorModel(ABC):
         Each field's standard deviation.
     pointwise
         Whether a rate can be read at a single point.
+    span
+        The intervals between snapshots that one integration should cross, to make up for its start.
     """
 
     levels: Mapping[str, float]
     spreads: Mapping[str, float]
     pointwise: ClassVar[bool]
+    span: ClassVar[int]
 
     @classmethod
     @abstractmethod
@@ -42,6 +45,18 @@ class ErrorModel(ABC):
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:
         """The best estimate of consecutive snapshots, and the error that is left in each field."""
         return values, self.levels
+
+    @abstractmethod
+    def misfit_rows(self, design: Design, target: Target) -> Rows:
+        """Rows for differences between integrated windows and the data, in units of `scales`."""
+
+    def scales(self) -> Mapping[str, float]:
+        """The unit in which each field's misfit counts."""
+        return self.spreads
+
+    def doubtful_modes(self, values: Values, grid: Grid) -> list[int]:
+        """Per axis, the number of modes in which `cleaned` snapshots may still be off."""
+        return [0] * len(grid.axes)
 
     def describe(self) -> list[str]:
         """The errors in words, for the report."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from rhs_learn._fit.error_models.contract import ErrorModel
-from rhs_learn._fit.rows import Plan
+from rhs_learn._fit.rows import Design, Plan, Rows, Target
+from rhs_learn._fit.rows.robust import EvenRows
 from rhs_learn._fit.rows.windows import Windows
 from rhs_learn._fit.runs import Run, Values
 
 
 class Exact(ErrorModel):
-    pointwise = True
+    pointwise, span = True, 1
 
     @classmethod
     def recognise(cls, stretches: Sequence[Values], spreads: Mapping[str, float]) -> Exact:
@@ -19,3 +20,6 @@ class Exact(ErrorModel):
 
     def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
         return Windows(runs, masked)
+
+    def misfit_rows(self, design: Design, target: Target) -> Rows:
+        return EvenRows(design, target)

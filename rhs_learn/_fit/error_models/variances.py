@@ -48,6 +48,7 @@ class VarianceRows(Rows):
         self.independent, self.clusters = float(np.sum(self._focus**2)), design.mode
         loud, slow = np.quantile(signal, 0.85), np.median(rate_variance)
         self.strong = (signal >= loud) & (rate_variance <= slow)
+        self.expected = float(self.values.size)
         self.unit, self.flexibility = _CHI_SQUARE_PER_TERM, 1 / _CHI_SQUARE_PER_TERM
 
     def start(self, columns: Sequence[Column], pilot: Pilot | None) -> None:

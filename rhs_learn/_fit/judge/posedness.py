@@ -1,4 +1,6 @@
-"""Whether a law is ill-posed, as under negative diffusion."""
+"""How short waves fare under a law: they may grow, as under negative diffusion, or last."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,17 +16,29 @@ _WIDESPREAD = 0.03  # the share of the points; fewer are the fringe of a learned
 
 def is_ill_posed(law: Law, sample: Sample) -> bool:
     """Whether, at states of the training data, the shortest waves grow fastest."""
+    flagged = [
+        np.mean((short > _RISING * np.maximum(longer, 0)) & (short > _HARMFUL))
+        for short, longer in _e_foldings(law, sample, (1.0, 0.5))
+    ]
+    return bool(max(flagged, default=0.0) >= _WIDESPREAD)
+
+
+def is_lasting(law: Law, sample: Sample) -> bool:
+    """Whether waves of some dozen points neither fade nor grow much over a run."""
+    return all(abs(np.mean(one)) < 1 for (one,) in _e_foldings(law, sample, (0.15,)))
+
+
+def _e_foldings(law: Law, sample: Sample, shares: Sequence[float]) -> Iterator[list[np.ndarray]]:
+    """Per state and axis, the growth over a run at each point, of waves at these shares of the shortest."""
     segment, duration = sample.segments[0], max(float(np.ptp(run.times)) for run in sample.runs)
-    grid, flagged = Grid(segment.grid.axes), []
+    grid = Grid(segment.grid.axes)
     for snapshot in np.unique(np.linspace(0, segment.shape[0] - 1, 3).astype(int)):
         now = {name: one[min(snapshot, len(one) - 1)] for name, one in segment.values.items()}
         state = np.concatenate([now.pop(name).ravel() for name in law.equations])
         linear = DiscreteLaw(law, grid, now).linearisation(0.0, state)
         linear = {key: one[:: 1 + grid.size // 300] for key, one in linear.items()}
         for wave in np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ():
-            short, longer = (_growth(linear, wave * share, len(law.equations)) for share in (1.0, 0.5))
-            flagged.append(np.mean((short > _RISING * longer) & (short * duration > _HARMFUL)))
-    return bool(max(flagged, default=0.0) >= _WIDESPREAD)
+            yield [duration * _growth(linear, wave * share, len(law.equations)) for share in shares]
 
 
 def _growth(linear: Linearisation, wave: np.ndarray, count: int) -> np.ndarray:
@@ -33,4 +47,4 @@ def _growth(linear: Linearisation, wave: np.ndarray, count: int) -> np.ndarray:
     for (equation, field, orders), values in linear.items():
         matrices[:, equation, field] += values * np.prod((1j * wave) ** np.array(orders or 0))
     eigenvalues = np.linalg.eigvals(np.nan_to_num(matrices))
-    return np.maximum(eigenvalues.real.max(axis=1) - 1e-7 * np.abs(eigenvalues).max(axis=1), 0.0)
+    return eigenvalues.real.max(axis=1) - 1e-7 * np.abs(eigenvalues).max(axis=1)

@@ -7,9 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from rhs_learn._fit.judge.posedness import is_lasting
 from rhs_learn._fit.judge.trials import Ruling
+from rhs_learn._fit.refine import final_rows
 from rhs_learn._fit.rows import Columns, Pilot, Plan
-from rhs_learn._fit.runs import Ranges, Run, spread_evenly, value_ranges, widest
+from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, widest
+from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.search.whole_state import refit_global
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.law import Law, Part, spans, width
@@ -25,51 +28,96 @@ _ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may ch
 
 @dataclass(frozen=True)
 class Refit:
-    """The final law and what it rests on; per field, all columns' coefficients and the rows' triangle."""
+    """The final law and what it rests on; per field, all columns' coefficients and the rows' triangle.
+
+    `shot` says that those rows compare trajectories, not rates.
+    """
 
     law: Law | GlobalLaw
     snapshots: int
+    grid: Grid
     thinned: bool = False
     ranges: Ranges = field(default_factory=dict)
     coefficients: Mapping[str, np.ndarray] = field(default_factory=dict)
     triangles: Mapping[str, np.ndarray] = field(default_factory=dict)
+    shot: bool = False
 
 
 def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
-    runs, plan, winner = ruling.sample.runs, ruling.sample.plan, ruling.winner
-    tell = partial(ruling.wishes.progress, "Fitting all the data")
-    tell(0.8)
+    runs, winner = ruling.sample.runs, ruling.winner
+    ruling.wishes.progress("Fitting all the data", 0.8)
     if isinstance(law := winner.law, GlobalLaw):
-        return Refit(*refit_global(law, runs, ruling.survey, subsample))
-    estimates = winner.candidate.estimates if winner.candidate else {}
-    pilots, size = [one.pilot for one in estimates.values()], runs[0].grid.size
+        return Refit(*refit_global(law, runs, ruling.survey, subsample), winner.walls.grid)
+    assert winner.candidate is not None
+    estimates = winner.candidate.estimates
+    final = _by_trajectories(ruling, law, winner.candidate) or _by_rates(
+        ruling, law, estimates, subsample, scheduler
+    )
+    fitted = {
+        name: newton_step(final.triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()
+    }
+    rounded = {name: _rounded(fitted[name], final.triangles[name], e.parts) for name, e in estimates.items()}
+    read = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
+    functions = {name: one for name, one in law.functions.items() if Symbol(name) in read}
+    return replace(
+        final, law=replace(law.with_coefficients(rounded), functions=functions), coefficients=fitted
+    )
+
+
+def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate) -> Refit | None:
+    runs, survey, grid = ruling.sample.runs, ruling.survey, ruling.winner.walls.grid
+    # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots.
+    lasting = (
+        not survey.errors.pointwise
+        and candidate.explained
+        and law.closed_form
+        and is_lasting(law, ruling.sample)
+    )
+    if not (candidate.walls or lasting):
+        return None
+    span = max(run.length for run in runs) if lasting else survey.errors.span
+    found = final_rows(law, grid, span, runs, survey, ruling.wishes)
+    if found is None and not candidate.walls:
+        return None
+    rows, grid, windows = found or (
+        [one.rows for one in candidate.estimates.values()],
+        grid,
+        ruling.sample.training,
+    )
+    triangles = {
+        name: triangle(own.linearised(one.columns, one.coefficients))
+        for own, (name, one) in zip(rows, candidate.estimates.items(), strict=True)
+    }
+    return Refit(law, _count(windows), grid, triangles=triangles, shot=True)
+
+
+def _by_rates(
+    ruling: Ruling, law: Law, estimates: Mapping[str, Estimate], subsample: bool, scheduler: Scheduler
+) -> Refit:
+    runs, plan, size = ruling.sample.runs, ruling.sample.plan, ruling.sample.runs[0].grid.size
+    pilots = [one.pilot for one in estimates.values()]
     count = 8 + sum(map(width, {column for pilot in pilots for column in pilot.columns}))
     thin = subsample and plan.thins(size)
     chunks = plan.chunks(runs, count, thin)
     if subsample:
-        affordable = _WORK // (count * size * max(chunk.length for chunk in chunks))
-        chunks = [
-            chunks[index] for index in spread_evenly(len(chunks), max(4, min(len(runs), 16), affordable))
-        ]
-    tasks = [
-        partial(_summarise, plan, law, pilots, thin, ruling.wishes.seed, runs[c.run].grid) for c in chunks
-    ]
-    parts = [chunk.of(runs).data for chunk in chunks]
-    factors, ranges = map_reduce(tasks, parts, _combine, scheduler, lambda share: tell(0.8 + 0.2 * share))
-    triangles = dict(zip(estimates, factors, strict=True))
-    fitted = {name: newton_step(triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()}
-    rounded = {name: _rounded(fitted[name], triangles[name], e.parts) for name, e in estimates.items()}
-    read = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
-    functions = {name: one for name, one in law.functions.items() if Symbol(name) in read}
-    used = {(chunk.run, snapshot) for chunk in chunks for snapshot in range(chunk.start, chunk.stop)}
-    return Refit(
-        replace(law.with_coefficients(rounded), functions=functions),
-        len(used),
-        thin,
-        ranges,
-        fitted,
-        triangles,
+        affordable = max(
+            4, min(len(runs), 16), _WORK // (count * size * max(chunk.length for chunk in chunks))
+        )
+        chunks = [chunks[index] for index in spread_evenly(len(chunks), affordable)]
+    task = partial(_summarise, plan, law, pilots, thin, ruling.wishes.seed)
+    factors, ranges = map_reduce(
+        [partial(task, runs[chunk.run].grid) for chunk in chunks],
+        [chunk.of(runs).data for chunk in chunks],
+        _combine,
+        scheduler,
+        lambda share: ruling.wishes.progress("Fitting all the data", 0.8 + 0.2 * share),
     )
+    triangles = dict(zip(estimates, factors, strict=True))
+    return Refit(law, _count(chunks), ruling.winner.walls.grid, thin, ranges, triangles=triangles)
+
+
+def _count(stretches: Sequence[Stretch]) -> int:
+    return len({(one.run, snapshot) for one in stretches for snapshot in range(one.start, one.stop)})
 
 
 def _summarise(

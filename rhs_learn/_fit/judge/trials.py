@@ -8,11 +8,11 @@ import numpy as np
 from rhs_learn._fit.families import learned
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
-from rhs_learn._fit.judge.walls import WallFit, fit_walls, quiet_seams
 from rhs_learn._fit.rows import MANY_RUNS, Sample
 from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, strictest, variants
 from rhs_learn._fit.search.whole_state import global_candidates, obstacle
 from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence, quiet_seams
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.choice import System
@@ -132,9 +132,12 @@ def _settled(trial: Trial) -> bool:
 
 def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> None:
     """Integrate candidates that are in order of promise, with the walls that suit the first."""
-    walls, heard = WallFit(ruling.sample.runs[0].grid), []
-    if ruling.windows and group[0].left_over < LOOSE:
-        walls = fit_walls(group[0].law, ruling.sample.runs, ruling.survey, ruling.wishes.requests)
+    first, runs, survey, heard = group[0], ruling.sample.runs, ruling.survey, []
+    walls = first.walls or WallFit(runs[0].grid)
+    if ruling.windows and not first.walls and first.left_over < LOOSE:
+        walls = fit_walls(
+            first.law, walls.grid, gather_evidence(first.law, runs, survey), survey, ruling.wishes.requests
+        )
     for candidate in group:
         if candidate.estimates in heard:
             continue

@@ -60,6 +60,9 @@ class RobustRows(Rows):
         digits = -0.5 * np.log10(np.minimum(squares / (size or self.size) ** 2, 4.0) + 1e-24)
         return -np.log(0.07 + 0.13 * digits) / 0.13
 
+    def joint_loss(self, squares: np.ndarray | float, equations: int) -> np.ndarray:
+        return equations * self.loss(squares)
+
     def left_over(self, residual: np.ndarray) -> float:
         return float(np.linalg.norm(residual))
 
@@ -118,3 +121,13 @@ class RobustRows(Rows):
         # A row with large terms has a large error to expect. Else one whose residual is small by chance
         # would have the leverage to hold the fit in place.
         self.weights = 1 / np.hypot(3 * error * np.maximum(1.0, sizes[1] / (3 * balance)), sizes[0])
+
+
+class EvenRows(RobustRows):
+    """The same likelihood, for rows that are weighted already."""
+
+    def _adapt(self, columns: Sequence[Column], coefficients: np.ndarray) -> None:
+        pass
+
+    def _weigh(self, sizes: np.ndarray) -> None:
+        pass

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from rhs_learn._fit.rows.design import Columns
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.rows.weights import Pilot, Rows, Target
-from rhs_learn._fit.runs import Run, Stretch, spread_evenly
+from rhs_learn._fit.runs import Run, Stretch, spread_evenly, whole_runs
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._law.law import Law
 
 MANY_RUNS = 10  # from here on, whole runs are held out
 SAMPLE_POINTS = 2**20
 _SMALL_GRID, _LARGE_GRID = 2**12, 2**16  # points; beyond each, less is integrated
+_SPARE = 5  # intervals in all; with fewer, the search needs even the one that is integrated
 _LONG_RUN = 40  # snapshots; a shorter run has room for one window, at its end
 
 
@@ -78,6 +79,11 @@ class Sample:
     plan: Plan
     seed: int
 
+    @property
+    def tested(self) -> bool:
+        """Whether the data could spare the held-out windows. If not, those are trained on too."""
+        return sum(run.length - 1 for run in self.runs) >= _SPARE
+
     @cached_property
     def segments(self) -> list[Segment]:
         return self.plan.sample(self.runs, self.training, self.seed)
@@ -96,7 +102,8 @@ def sample_rows(runs: Sequence[Run], plan: Plan, seed: int) -> Sample:
         edges = np.reshape([0, *sorted(cuts), run.length], (-1, 2)).tolist()
         if not (cuts and len(runs) >= MANY_RUNS):
             training += [Stretch(index, start, stop) for start, stop in edges if stop - start > 1]
-    return Sample(runs, training, held, plan, seed)
+    sample = Sample(runs, training, held, plan, seed)
+    return sample if sample.tested else replace(sample, training=whole_runs(runs))
 
 
 def _held_out(runs: Sequence[Run], unbroken: bool) -> list[Stretch]:

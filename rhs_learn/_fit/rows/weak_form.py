@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import fft, linalg, sparse
 from scipy.interpolate import BSpline
 
 from rhs_learn._grid.derivatives import reach_on
@@ -109,6 +109,25 @@ def mode_tests(grid: Grid, counts: Sequence[int]) -> SpaceTests:
     return SpaceTests(
         tuple(along(index, _axis_modes(grid.axes[index], count)) for index, count in enumerate(counts))
     )
+
+
+def slow_modes(grid: Grid, highest: int, values: np.ndarray) -> np.ndarray:
+    """From (..., *grid), the amplitudes of modes whose wavenumbers sum to at most `highest`."""
+    total = np.zeros(())
+    for axis in grid.axes:
+        count = len(_axis_modes(axis, 2 * highest + 1))
+        ranks = np.arange(count)
+        total = np.add.outer(
+            total, np.where(ranks > count // 2, ranks - count // 2, ranks) if axis.periodic else ranks / 2
+        )
+    return mode_tests(grid, [2 * highest + 1] * len(grid.axes))(values)[..., total.ravel() <= highest]
+
+
+def smooth_modes(axis: Axis, count: int) -> np.ndarray:
+    """About `count` orthonormal functions (count, points), smoothest first, that are free at the walls."""
+    if axis.periodic and count < axis.size - 1:
+        return _axis_modes(axis, count)
+    return fft.dct(np.eye(axis.size), norm="ortho", axis=0)[: axis.size if axis.periodic else count]
 
 
 def margin(axis: Axis) -> int:

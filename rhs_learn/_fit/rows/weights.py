@@ -51,6 +51,8 @@ class Rows(ABC):
         The squares that one term must gain, where that is a fixed amount.
     flexibility
         The price of a unit of a learned function's Occam factor.
+    expected
+        The squares that random errors alone leave.
     decays
         The priors under which the search tries learned functions.
     systematic
@@ -63,7 +65,7 @@ class Rows(ABC):
     strong: np.ndarray
     decays: Sequence[float]
     systematic: bool
-    unit, flexibility = 1.0, 0.0
+    unit, flexibility, expected = 1.0, 0.0, 0.0
 
     def __init__(self, design: Design, target: Target) -> None:
         self.design, self.target = design, target
@@ -114,6 +116,10 @@ class Rows(ABC):
     @abstractmethod
     def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
         """The score of a residual sum of squares, under weights that give the rate this `size`."""
+
+    def joint_loss(self, squares: np.ndarray | float, equations: int) -> np.ndarray:
+        """The same for rows that several equations share."""
+        return self.loss(squares)
 
     @abstractmethod
     def left_over(self, residual: np.ndarray) -> float:

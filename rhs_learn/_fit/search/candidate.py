@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._fit.walls import WallFit
 from rhs_learn._law.law import Law, Part
 
 _SAME_LENGTH = 0.5  # of a term
@@ -18,7 +19,7 @@ _SHARPER = 0.6  # the share of the unweighted misfit at which a scheme clearly f
 class Candidate:
     """One estimate per field, all with one scheme, and the searches that they came from.
 
-    `surcharge` is the cost of the families that it draws on.
+    `surcharge` is the cost of the families that it draws on. A law fitted to trajectories has `walls`.
     """
 
     law: Law
@@ -27,6 +28,7 @@ class Candidate:
     dimensions: int
     surcharge: float
     scheme_cost: float
+    walls: WallFit | None = None
 
     @property
     def misfit(self) -> float:

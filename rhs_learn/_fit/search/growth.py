@@ -28,10 +28,32 @@ class Shortlist:
         self.laws, self.grown = laws, [family for family in FAMILIES if family.plain]
         closed_form = laws.wishes.method == "sparse"
         self.waiting = [one for one in FAMILIES if not (one.plain or (closed_form and laws.blocks[one]))]
+        if not laws.sample.tested:  # nothing would show up a family that can imitate any law
+            self.waiting = [one for one in self.waiting if not one.cost]
         self.plain = laws.closed_form(laws.terms_of(self.grown))
         self.groups = [shortlisted(self.plain)]
         self.best = self._pilot = ranked(self.plain, any_scheme=True)[0]
         self._blocks: dict[Block, Block] = {}
+
+    def follow(self) -> None:
+        """Grow until nothing is left to explain, or no family promises to."""
+        laws = self.laws
+        while self.waiting and not (self.best.explained and self.best.thorough):
+            promises = {family: promise(laws, family, self.grown, self.best) for family in self.waiting}
+            family = max(promises, key=lambda one: promises[one].gain)
+            if promises[family].gain < 0:
+                break
+            self.grow(family, promises[family].blocks)
+        if laws.wishes.method == "local":
+            groups = {group[0]: group for group in self.groups}
+            by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
+            self.groups = [
+                variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
+            ]
+
+    def settle(self, candidate: Candidate) -> None:
+        """Keep only a candidate that was fitted to trajectories, from which rates have nothing to add."""
+        self.best, self.groups, self.plain, self.waiting = candidate, [[candidate]], [candidate], []
 
     def grow(self, family: Family, blocks: Iterable[Block]) -> list[Candidate]:
         """Search with a family's terms and these of its blocks, and return the new group."""
@@ -51,23 +73,15 @@ class Shortlist:
 
 
 def search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    """Grow until nothing is left to explain, or no family promises to. A global model needs no search."""
+    """The shortlist that rates give. A global model needs none."""
     if wishes.method == "global":
         return None
     wishes.progress("Selecting terms", 0.1)
-    found = Shortlist(laws := LawSearch(sample, survey, wishes))
-    while found.waiting and not (found.best.explained and found.best.thorough):
-        promises = {family: promise(laws, family, found.grown, found.best) for family in found.waiting}
-        family = max(promises, key=lambda one: promises[one].gain)
-        if promises[family].gain < 0:
-            break
-        found.grow(family, promises[family].blocks)
-    if wishes.method == "local":
-        groups = {group[0]: group for group in found.groups}
-        by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
-        found.groups = [
-            variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
-        ]
+    found = Shortlist(LawSearch(sample, survey, wishes))
+    if (
+        not survey.rare
+    ):  # else the residual is mostly the rates' own error, until trajectories have been fitted
+        found.follow()
     return found
 
 

@@ -37,22 +37,22 @@ class LawSearch:
         axes, offered = sample.runs[0].grid.axes, sample.plan.scheme_costs
         forms = {one: [is_spectral(axis, one) or accuracy_on(axis, one) for axis in axes] for one in offered}
         first = {one: next(other for other in offered if forms[other] == forms[one]) for one in offered}
-        self._schemes = list(dict.fromkeys(first.values()))
-        self._leading = list(dict.fromkeys(first[one] for one in sample.plan.leading))
+        self.schemes = list(dict.fromkeys(first.values()))
+        self.leading = list(dict.fromkeys(first[one] for one in sample.plan.leading))
 
     def terms_of(self, families: Sequence[Family]) -> list[Term]:
         return list(dict.fromkeys(term for family in families for term in self.terms[family]))
 
     def closed_form(self, terms: Sequence[Term]) -> list[Candidate]:
         """All the terms under the leading schemes; then the terms found there under the others."""
-        found = [self._chosen(terms, scheme) for scheme in self._leading[:2]]
+        found = [self._chosen(terms, scheme) for scheme in self.leading[:2]]
         if not any(candidate.explained for candidate in found):
-            found += [self._chosen(terms, scheme) for scheme in self._leading[2:3]]
+            found += [self._chosen(terms, scheme) for scheme in self.leading[2:3]]
         fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
         used = {part for one in found for part in one.parts}
         related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
         few = [term for term in terms if term in used or related.issuperset(term.expanded())]
-        found += [self._chosen(few, scheme, best) for scheme in self._schemes if few and scheme not in tried]
+        found += [self._chosen(few, scheme, best) for scheme in self.schemes if few and scheme not in tried]
         # On data with few modes, extra terms can cancel a coarse stencil's error exactly.
         return [one for one in found if fine.plain_misfit > _SUFFICES or len(one.parts) <= len(fine.parts)]
 
@@ -68,7 +68,7 @@ class LawSearch:
         }
         first = self._beside(terms, wanted, pilot.law.scheme, pilot)
         kept = {name: [b for b in one if b in first.estimates[name].parts] for name, one in wanted.items()}
-        others = [scheme for scheme in self._leading if scheme != pilot.law.scheme]
+        others = [scheme for scheme in self.leading if scheme != pilot.law.scheme]
         return [first, *(self._beside(terms, kept, scheme, pilot) for scheme in others)]
 
     def rows(

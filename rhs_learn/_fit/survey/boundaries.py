@@ -104,7 +104,7 @@ def _read_axis(
 
 def _ends_held(lines: np.ndarray, spread: float) -> bool:
     """Whether both end points stand still while their neighbours move, and not by mere symmetry."""
-    ends = np.ptp(lines[1:, :, [0, -1]], axis=0).max()
+    ends = np.ptp(lines[len(lines) > 2 :, :, [0, -1]], axis=0).max()
     # A periodic code's last point copies its first exactly, with all its drift by round-off.
     copied = ends > 0 and np.array_equal(lines[..., 0], lines[..., -1])
     return (

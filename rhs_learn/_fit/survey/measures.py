@@ -15,6 +15,7 @@ from rhs_learn._model.quantities import field_parts
 
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
 _TOO_COARSE = 0.7  # second over first differences in time of a wave saved nine times a period
+_FEW = 8  # snapshots
 _EXTREME = 1e40  # beyond it, or its reciprocal, the squares of a field's powers leave the range of floats
 _ROUND_OFF = 1e-14  # of a field's size
 _PURE_NOISE = 0.95  # of a field's spread
@@ -32,6 +33,8 @@ class Survey:
         Each field's standard deviation.
     coarse
         Whether the snapshots are too far apart to read rates from them.
+    rare
+        Whether they are that, or too few to read rates precisely.
     """
 
     fields: list[str]
@@ -39,6 +42,7 @@ class Survey:
     spreads: dict[str, float]
     errors: ErrorModel
     coarse: bool
+    rare: bool
     masked: bool
 
 
@@ -74,7 +78,9 @@ def survey(runs: Sequence[Run]) -> Survey:
         _ranges(run, one if masked else errors.cleaned(one, run.grid)[0], fields) for run, one in stretches
     ]
     ranges += [value_ranges({name: run.data[name].values for name in run.named("parameter")}) for run in runs]
-    return Survey(fields, widest(*ranges), spreads, errors, max(coarseness) > _TOO_COARSE, masked)
+    coarse = max(coarseness) > _TOO_COARSE
+    rare = coarse or max(run.length for run in runs) < _FEW
+    return Survey(fields, widest(*ranges), spreads, errors, coarse, rare, masked)
 
 
 def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:

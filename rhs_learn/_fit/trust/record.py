@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from rhs_learn._fit.judge import Refit, Ruling
 from rhs_learn._fit.runs import value_ranges, widest
 from rhs_learn._fit.trust import report
@@ -36,9 +38,9 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     notes += [*winner.walls.notes, *[_MASKED] * fit.survey.masked]
     spreads, uncertainty = {}, {}
     if winner.candidate and isinstance(law := final.law, Law):
-        widening = sample.plan.widening(
-            law, [one.pilot for one in fit.estimates.values()], sample.runs, sample.seed
-        )
+        pilots = [one.pilot for one in fit.estimates.values()]
+        independent = [np.ones(pilot.coefficients.size) for pilot in pilots]
+        widening = independent if final.shot else sample.plan.widening(law, pilots, sample.runs, sample.seed)
         for (name, estimate), factors in zip(fit.estimates.items(), widening, strict=True):
             search, equation = winner.candidate.searches[name], law.equations[name]
             spread = factors[:, None] * scatter(estimate, final.triangles[name], final.coefficients[name])
@@ -67,7 +69,7 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
 
 
 def _training(fit: Fit, final: Refit) -> Training:
-    run, survey, grid = fit.sample.runs[0], fit.survey, fit.winner.walls.grid
+    run, survey, grid = fit.sample.runs[0], fit.survey, final.grid
     read = {symbol.name for symbol in final.law.symbols()} if isinstance(final.law, Law) else set()
     givens = {
         name: "static" if role == "forcing" and "time" not in run.data[name].dims else role

@@ -23,6 +23,7 @@ def validation_text(fit: Fit) -> str:
         f"{_count(max(one.length for one in windows) - 1, 'step')}, in which the fields change by "
         f"{verdict.change:.1e} (both relative to their standard deviation)"
     )
+    text += "" if fit.sample.tested else "; the snapshots are so few that the fit saw these too"
     return text + (f"; noise alone accounts for about {verdict.floor:.1e}" if verdict.floor else "")
 
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rhs_learn._fit.judge.wall_evidence import gather_evidence
 from rhs_learn._fit.rows import Sample
-from rhs_learn._fit.runs import Run, spread_evenly
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.boundaries import KINDS, STILL, common_wall, wall_scale
+from rhs_learn._fit.walls.evidence import Evidence
 from rhs_learn._grid.derivatives import accuracy_on
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Request, Requests
@@ -38,13 +37,10 @@ class WallFit:
     notes: Sequence[str] = ()
 
 
-def fit_walls(law: Law, runs: Sequence[Run], survey: Survey, requests: Requests) -> WallFit:
-    grid = runs[0].grid
-    peers = [run for run in runs if run.grid is grid]
-    # A run that is at rest beside a wall says nothing about it, so each run has a say.
-    probes = [
-        _Probe(law, peers[index], survey) for index in spread_evenly(len(peers), 3 if grid.walls else 1)
-    ]
+def fit_walls(
+    law: Law, grid: Grid, evidence: Sequence[Evidence], survey: Survey, requests: Requests
+) -> WallFit:
+    probes = [_Probe(law, one, survey) for one in evidence]
     first = probes[0]
     # Corners belong to two walls, and coupled fields share theirs, so then each is judged twice.
     for key in list(grid.walls) * (
@@ -110,11 +106,11 @@ def _guess_unreached(grid: Grid, probes: Sequence[_Probe], requests: Requests) -
 class _Probe:
     """Judges trial walls by one run's evidence."""
 
-    def __init__(self, law: Law, run: Run, survey: Survey) -> None:
-        evidence = gather_evidence(law, run, survey)
+    def __init__(self, law: Law, evidence: Evidence, survey: Survey) -> None:
         self.law, self.survey = law, survey
         self.states, self.rates, self.residual = evidence.states, evidence.activity, evidence.residual
-        self.resolution, self.slack = evidence.resolution, evidence.slack
+        # The share of a wall's scale that shows, and the interior residuals that a wall may leave.
+        self.resolution, self.slack = (1e-3, 1.0) if evidence.sharp else (0.05, 5.0)
 
     def beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
         """Values near a wall in the equations that it enters, over their spreads, (samples, *wall)."""

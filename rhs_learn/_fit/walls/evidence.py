@@ -1,12 +1,12 @@
 """What one run says about trial boundary conditions: the law's residual near the walls under each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rhs_learn._fit.rows.weak_form import window_tests
-from rhs_learn._fit.runs import Run
+from rhs_learn._fit.runs import Run, spread_evenly
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.grid import Grid
 from rhs_learn._integrate.rollout import roll_out
@@ -27,20 +27,24 @@ class Evidence:
         The residual of a law under which nothing happens.
     residual
         The law's residual on a grid with trial walls.
-    resolution, slack
-        The share of a wall's scale to which it shows the value, and the multiple of the interior's residual
-        that a right wall may leave.
+    sharp
+        Whether it shows more of a wall than its kind and rough value.
     """
 
     states: np.ndarray
     activity: np.ndarray
     residual: Callable[[Grid], np.ndarray]
-    resolution: float
-    slack: float
+    sharp: bool
 
 
-def gather_evidence(law: Law, run: Run, survey: Survey) -> Evidence:
-    return (_from_rates if survey.errors.pointwise else _from_integration)(law, run, survey)
+def gather_evidence(law: Law, runs: Sequence[Run], survey: Survey) -> list[Evidence]:
+    """From a few runs on the first one's grid: one that is at rest beside a wall says nothing about it."""
+    peers = [run for run in runs if run.grid is runs[0].grid]
+    gather = _from_rates if survey.errors.pointwise else _from_integration
+    return [
+        gather(law, peers[index], survey)
+        for index in spread_evenly(len(peers), 3 if runs[0].grid.walls else 1)
+    ]
 
 
 def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
@@ -58,7 +62,7 @@ def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
         predicted = [system.rate(time, state.ravel()) for time, state in zip(times, states, strict=True)]
         return rates - (tests.mean @ predicted).reshape(rates.shape)
 
-    return Evidence(states, rates, residual, 1e-3, 1.0)
+    return Evidence(states, rates, residual, True)
 
 
 def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
@@ -86,4 +90,4 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
             return np.full((2, *start.shape), 1e3 * spread.max())
         return averaged(states - rollout.states.reshape(states.shape))
 
-    return Evidence(states, averaged(states - start), residual, 0.05, 5.0)
+    return Evidence(states, averaged(states - start), residual, False)

@@ -1,0 +1,212 @@
+"""Gauss-Newton on the misfit of integrated windows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter, Unknown
+from rhs_learn._fit.refine.windows import Batch
+from rhs_learn._fit.rows import Design, Rate, Rows, Target
+from rhs_learn._fit.rows.weak_form import slow_modes
+from rhs_learn._fit.search.priors import likeliest_priors
+from rhs_learn._grid.grid import WallKey
+from rhs_learn._law.law import Block, width
+from rhs_learn._least_squares.triangular import newton_step, triangle
+
+_PROGRESS = 0.1  # of a term's price: a step that gains less ends the descent
+_DAMPINGS = (0.0, 0.003, 0.03, 0.2, 1.0)  # of each column's norm
+_TYPICAL = 3.0  # windows whose misfit is beyond this multiple of the median count for less
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A guess with its misfit: per window, data less prediction in units of the expected error."""
+
+    guess: Guess
+    misses: list[np.ndarray]
+    damping: int = 0  # the place in `_DAMPINGS` of the step that led here
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.array([np.sqrt(np.mean(one**2)) for one in self.misses])
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Per window, so that one with a step or a transient in it does not spoil the others."""
+        return 1 / np.maximum(
+            self.sizes / (_TYPICAL * np.quantile(self.sizes, 0.5, method="lower") + 1e-300), 1
+        )
+
+    @property
+    def squares(self) -> float:
+        with np.errstate(all="ignore"):
+            total = float(self.weights**2 @ [np.sum(one**2) for one in self.misses])
+        return total if np.isfinite(total) else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The misfit near a shot, with the starts and the walls' values eliminated.
+
+    `matrix` (rows, coefficients) @ step should equal `residual`. For each window, `starts` maps (-step of the
+    coefficients and the walls, 1) to the step of its start; `on_walls` maps (-step, 1) to that of the walls.
+    """
+
+    unknowns: Sequence[Unknown]
+    walls: Sequence[WallKey]
+    matrix: np.ndarray
+    residual: np.ndarray
+    windows: np.ndarray
+    starts: list[np.ndarray]
+    on_walls: np.ndarray
+
+
+class Misfit:
+    """The misfit of a shooter's windows: everywhere, or in the modes up to the wavenumber `band`.
+
+    A band says too little about the starts to move them.
+    """
+
+    def __init__(self, shooter: Shooter, free_walls: Sequence[WallKey], band: int | None = None) -> None:
+        self.shooter, self.band, self._free_walls = shooter, band, free_walls
+        errors = shooter.survey.errors
+        self._scales = np.reshape(list(errors.scales().values()), (-1, 1, 1, 1))
+        change = np.concatenate(
+            [
+                one[:, 0]
+                for b in shooter.batches
+                for one in self._rows(b, b.states[:, :, None] - b.starts[:, None])
+            ]
+        )
+        self.standard = self.rows(
+            Design({Rate(""): slice(0, 1)}, change[:, None], *np.zeros((3, change.size), int)), Target("", {})
+        )
+
+    def rows(self, design: Design, target: Target) -> Rows:
+        return self.shooter.survey.errors.misfit_rows(design, target)
+
+    def loss(self, squares: np.ndarray | float) -> np.ndarray:
+        return self.standard.joint_loss(squares, len(self._scales))
+
+    def shoot(self, guess: Guess) -> Shot:
+        # Random errors average out over the rows, and an integrator's do not.
+        accuracy = min(0.02, self.standard.independent**-0.5)
+        pairs = zip(self.shooter.batches, self.shooter.states(guess, accuracy), strict=True)
+        return Shot(
+            guess, [one[:, 0] for b, got in pairs for one in self._rows(b, b.states[:, :, None] - got)]
+        )
+
+    def linearise(
+        self, shot: Shot, unknowns: Sequence[Unknown], slopes: list[np.ndarray] | None = None
+    ) -> Linear:
+        """`slopes` may be the sensitivities of a shot nearby."""
+        walls, count = self._movable(shot), sum(width(part) for _, part in unknowns)
+        slopes = slopes or self.shooter.sensitivities(shot.guess, unknowns, walls, not self.band)
+        pairs, blocks, starts = zip(self.shooter.batches, slopes, strict=True), [], []
+        every = (
+            one for batch, own in pairs for one in self._rows(batch, np.nan_to_num(own, posinf=0, neginf=0))
+        )
+        for own, miss, weight in zip(every, shot.misses, shot.weights, strict=True):
+            shared = count + len(walls)
+            rows, on_start = eliminated(own[:, shared:], np.column_stack([own[:, :shared], miss]))
+            blocks.append(weight * rows)
+            starts.append(on_start)
+        rows = np.vstack(blocks)
+        rows, on_walls = eliminated(rows[:, count:-1], np.delete(rows, np.s_[count:-1], axis=1))
+        windows = np.repeat(np.arange(len(blocks)), [len(one) for one in blocks])
+        return Linear(unknowns, walls, rows[:, :-1], rows[:, -1], windows, starts, on_walls)
+
+    def descend(self, shot: Shot, steps: int = 12) -> Shot:
+        """The best shot with the same terms that so many steps find, or that the work allows."""
+        with suppress(OutOfWork):
+            for _ in range(steps if np.isfinite(shot.squares) and shot.guess.unknowns else 0):
+                shot, gain = self._step(shot, self.linearise(shot, shot.guess.unknowns))
+                if not gain > _PROGRESS * (not shot.damping):
+                    break
+        return shot
+
+    def converged(self, shot: Shot) -> tuple[Shot, Linear]:
+        """From a shot near the best, one so near that the rest is linear; and that linearisation."""
+        unknowns = shot.guess.unknowns
+        slopes = self.shooter.sensitivities(shot.guess, unknowns, self._movable(shot), free=True)
+        linear = self.linearise(shot, unknowns, slopes)
+        with suppress(OutOfWork):
+            for _ in range(3):
+                better, gain = self._step(shot, linear)
+                if not gain > _PROGRESS:
+                    break
+                shot, linear = better, self.linearise(better, unknowns, slopes)
+        return shot, linear
+
+    def _movable(self, shot: Shot) -> list[WallKey]:
+        """The walls whose values are unknowns. A value of zero was chosen as such, and stays."""
+        values = {key: shot.guess.grid.walls[key].value for key in self._free_walls}
+        return [key for key, value in values.items() if isinstance(value, float) and value]
+
+    def _step(self, shot: Shot, linear: Linear) -> tuple[Shot, float]:
+        """The shot after one step, with Levenberg's damping if need be, and the gain in its score."""
+        now, factor = shot.guess.coefficients, triangle(np.column_stack([linear.matrix, linear.residual]))
+        penalty = self.penalty(linear, factor, now)
+        before, norms = self._objective(shot, penalty), np.linalg.norm(factor, axis=0)
+        for damping in _DAMPINGS[max(shot.damping - 1, 0) :]:
+            step = newton_step(np.vstack([factor, damping * np.diag(norms)[:-1]]), now, penalty) - now
+            hoped = np.sum((factor @ np.append(step, -1)) ** 2) + np.sum((penalty * (now + step)) ** 2)
+            if before - self.loss(hoped) < _PROGRESS / 10:
+                break
+            trial = self.shoot(self.moved(shot.guess, linear, step, 1 / (1 + damping)))
+            if (gain := before - self._objective(trial, penalty)) > 0:
+                return replace(trial, damping=_DAMPINGS.index(damping)), gain
+        return shot, 0.0
+
+    def penalty(self, linear: Linear, factor: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The likeliest prior's penalty on the learned functions, given the triangle of the rows."""
+        parts = [part for _, part in linear.unknowns]
+        if not any(isinstance(part, Block) for part in parts):
+            return np.zeros(coefficients.size)
+        whole = np.column_stack([factor[:, :-1], factor @ np.append(coefficients, 1.0)])
+        prior = likeliest_priors(parts, whole, self.standard.independent)[0][0]
+        return prior.penalty(parts, np.linalg.norm(factor[:, :-1], axis=0))
+
+    def moved(self, guess: Guess, linear: Linear, step: np.ndarray, share: float) -> Guess:
+        """The guess after a step of the coefficients, and a share of what it implies for walls and starts."""
+        lift = linear.on_walls @ np.append(-step, 1.0)
+        walls = {
+            key: replace(guess.grid.walls[key], value=float(guess.grid.walls[key].value + share * change))
+            for key, change in zip(linear.walls, lift, strict=True)
+        }
+        shifts, starts = iter(linear.starts), []
+        for batch, start in zip(self.shooter.batches, guess.starts, strict=True):
+            amounts = np.array([next(shifts) @ np.r_[-step, -lift, 1.0] for _ in range(start.shape[1])])
+            patterns = amounts.reshape(start.shape[1], len(start), -1).swapaxes(0, 1)
+            starts.append(start + share * patterns @ batch.freedom[: patterns.shape[2]])
+        placed = Guess(guess.law, guess.grid.with_walls(walls), starts)
+        return placed.with_terms(linear.unknowns, guess.values_of(linear.unknowns) + step)
+
+    def _objective(self, shot: Shot, penalty: np.ndarray) -> float:
+        squares = shot.squares + np.sum((penalty * shot.guess.coefficients) ** 2)
+        return float(self.loss(squares)) if np.isfinite(squares) else np.inf
+
+    def _rows(self, batch: Batch, values: np.ndarray) -> Iterator[np.ndarray]:
+        """From (snapshots, fields, members, windows, points), each window's rows (rows, members)."""
+        values, grid = (
+            values[0 if len(batch.freedom) and not self.band else 1 :] / self._scales,
+            batch.run.grid,
+        )
+        if self.band:
+            values = slow_modes(grid, self.band, values.reshape(*values.shape[:-1], *grid.shape))
+        rows = values.shape[0] * values.shape[1] * values.shape[4]
+        return (one.reshape(rows, values.shape[2]) for one in values.transpose(3, 0, 1, 4, 2))
+
+
+def eliminated(nuisances: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the `nuisances` leave of the rows, and their coefficients for each column."""
+    if not nuisances.shape[1]:
+        return rows, np.zeros((0, rows.shape[1]))
+    factor, count = triangle(np.hstack([nuisances, rows])), nuisances.shape[1]
+    amounts = linalg.lstsq(factor[:count, :count], factor[:count, count:], cond=1e-9)[0]
+    return rows - nuisances @ amounts, amounts

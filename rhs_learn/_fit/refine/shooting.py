@@ -1,0 +1,270 @@
+"""Integrating windows under a guess, with the sensitivities of the result to the guess's unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rhs_learn._fit.refine.windows import Batch
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import Evidence
+from rhs_learn._grid.grid import Grid, WallKey
+from rhs_learn._grid.transfer import grid_like
+from rhs_learn._integrate.batch import Rate, Stepper
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.law import Equation, Law, Part, spans, width
+
+Unknown = tuple[str, Part]  # a part of one field's equation
+
+ROUGH = 3e-3  # of the fields' change: the accuracy that sensitivities need
+_FINEST = 1e-11  # of their spread
+_NUDGE = 1e-5  # of their spread: how far a sensitivity's member strays
+_MOST_STEPS = 2**12  # per interval
+_STIFFER = 4  # the factor by which a guess may need more steps for stability than the last good one took
+_OVERHEAD = 2000  # points that cost as much as one call does
+_VALUES_AT_ONCE = 2**18
+
+
+class OutOfWork(Exception):
+    """The refinement has used all the work that it may."""
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A law, the grid with its walls, and each batch's first states."""
+
+    law: Law
+    grid: Grid
+    starts: Sequence[np.ndarray]
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        return [(name, part) for name, one in self.law.equations.items() for part in one.parts]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return np.concatenate([one.coefficients for one in self.law.equations.values()])
+
+    def values_of(self, unknowns: Sequence[Unknown]) -> np.ndarray:
+        """Their coefficients; zero for those that the law lacks."""
+        own = self.unknowns
+        values = {
+            one: self.coefficients[span] for one, span in zip(own, spans([p for _, p in own]), strict=True)
+        }
+        return np.concatenate([[], *(values.get(one, np.zeros(width(one[1]))) for one in unknowns)])
+
+    def with_terms(self, unknowns: Sequence[Unknown], coefficients: np.ndarray) -> Guess:
+        owners = np.array([name for name, part in unknowns for _ in range(width(part))])
+        equations = {
+            name: Equation(
+                tuple(p for n, p in unknowns if n == name), coefficients[owners == name], one.known
+            )
+            for name, one in self.law.equations.items()
+        }
+        return replace(self, law=replace(self.law, equations=equations))
+
+
+class Shooter:
+    """Results are per batch (snapshots, fields, members, windows, points).
+
+    `work` is what may still be spent, in evaluations of a rate at a point; `tell` hears of each expense.
+    """
+
+    def __init__(
+        self, batches: Sequence[Batch], survey: Survey, work: float, tell: Callable[[float], None]
+    ) -> None:
+        self.batches, self.survey, self.work, self._tell = batches, survey, work, tell
+        self._spreads = np.reshape(list(survey.spreads.values()), (-1, 1, 1, 1))
+        self._change = {one: self._size(one.states[1:, :, None] - one.states[:1, :, None]) for one in batches}
+        self._steps: dict[
+            Batch, tuple[int, float]
+        ] = {}  # the last count of steps, and the error that it left
+
+    @contextmanager
+    def sparing(self, share: float) -> Iterator[None]:
+        """Keep a share of the work for later."""
+        kept = share * self.work
+        self.work -= kept
+        try:
+            yield
+        finally:
+            self.work += kept
+
+    def forget(self) -> None:
+        """Choose the number of steps afresh, for a law unlike the last."""
+        self._steps.clear()
+
+    def states(self, guess: Guess, accuracy: float) -> list[np.ndarray]:
+        """The predictions, to this share of their own misfit; NaN where the law cannot be integrated."""
+        return [
+            self._converged(guess, one, start, accuracy)
+            for one, start in zip(self.batches, guess.starts, strict=True)
+        ]
+
+    def sensitivities(
+        self, guess: Guess, unknowns: Sequence[Unknown], walls: Sequence[WallKey], free: bool
+    ) -> list[np.ndarray]:
+        """By each coefficient, each wall's value and, if the starts are `free`, each field's patterns."""
+        parts = list(dict.fromkeys(part for _, part in unknowns))
+        outputs = [Equation((part,), unit) for part in parts for unit in np.eye(width(part))]
+        first = dict(zip(parts, np.cumsum([0, *map(width, parts)]), strict=False))
+        fields = self.survey.fields
+        pairs = [(fields.index(name), first[part] + n) for name, part in unknowns for n in range(width(part))]
+        found = []
+        for batch, start in zip(self.batches, guess.starts, strict=True):
+            system, patterns = self._system(guess, batch), batch.freedom[: None if free else 0]
+            columns = DiscreteLaw(guess.law, system.grid, batch.givens, outputs or None)
+            moved = [self._system(_raised(guess, key), batch) for key in walls]
+            found.append(
+                self._perturbed(
+                    batch, start, system, columns, np.reshape(pairs, (-1, 2)).astype(int), moved, patterns
+                )
+            )
+        return found
+
+    def evidence(self, guess: Guess, batch: Batch) -> Evidence:
+        """What a batch says about trial walls: where its windows end up."""
+        start, shape = (
+            guess.starts[self.batches.index(batch)],
+            (-1, len(self._spreads), *batch.run.grid.shape),
+        )
+
+        def samples(values: np.ndarray) -> np.ndarray:
+            return values[1:].mean(axis=0).reshape(start.shape).swapaxes(0, 1).reshape(shape)
+
+        def residual(grid: Grid) -> np.ndarray:
+            got = self._converged(replace(guess, grid=grid), batch, start, 0.1)
+            return np.nan_to_num(samples(batch.states[:, :, None] - got), nan=1e3 * self._spreads.max())
+
+        return Evidence(
+            samples(batch.states), samples(batch.states - start), residual, self.survey.errors.pointwise
+        )
+
+    def _perturbed(
+        self,
+        batch: Batch,
+        start: np.ndarray,
+        system: DiscreteLaw,
+        columns: DiscreteLaw,
+        pairs: np.ndarray,
+        moved: Sequence[DiscreteLaw],
+        patterns: np.ndarray,
+    ) -> np.ndarray:
+        """Finite differences of members that each get one source, or start off by one pattern."""
+        count, forced = len(start), len(pairs) + len(moved)
+
+        def sources(time: np.ndarray, state: np.ndarray, members: np.ndarray) -> np.ndarray:
+            values = np.zeros((count, members.size, start[0].size))
+            own = members[members < len(pairs)]
+            if own.size:
+                values[pairs[own, 0], np.arange(own.size)] = columns.sums(time, state)[pairs[own, 1]]
+            for place in np.flatnonzero((members >= len(pairs)) & (members < forced)):
+                values[:, place] = moved[members[place] - len(pairs)].sums(time, state) - system.sums(
+                    time, state
+                )
+            return values
+
+        stepper, duration = Stepper.of(system, batch.times[0], start), np.ptp(batch.times, axis=0).max()
+        steps = self._first_steps(batch, stepper, ROUGH * self._change[batch])
+        kicks = np.kron(np.eye(count), patterns).reshape(-1, count, system.grid.size).swapaxes(0, 1)
+        kicks = np.concatenate([np.zeros((count, forced, system.grid.size)), kicks], axis=1)[:, :, None]
+        self._afford(batch, start.size * kicks.shape[1], steps)
+        found = []
+        for members in np.array_split(
+            np.arange(kicks.shape[1]), 1 + start.size * kicks.shape[1] // _VALUES_AT_ONCE
+        ):
+            ends = [
+                sources(batch.times[at], one.ravel(), members)
+                for at, one in ((0, start), (-1, batch.states[-1]))
+            ]
+            effects = duration * np.abs(ends).max(axis=(0, 3)) + np.abs(kicks[:, members]).max(axis=(2, 3))
+            effects = (effects / self._spreads[..., 0, 0]).max(axis=0, initial=0.0)
+            nudges = (_NUDGE / np.where(effects > 0, effects, 1.0))[:, None]
+
+            def rate(
+                time: np.ndarray, state: np.ndarray, members: np.ndarray = members, by: np.ndarray = nudges
+            ) -> np.ndarray:
+                rates = system.sums(time, state).reshape(count, 1 + members.size, -1)
+                if members[0] < forced:
+                    rates[:, 1:] += by * sources(time, state.reshape(rates.shape)[:, 0].ravel(), members)
+                return system.hold(rates.reshape(count, -1))
+
+            states = np.concatenate(
+                [start[:, None], start[:, None] + nudges[..., None] * kicks[:, members]], axis=1
+            )
+            marched = self._march(stepper, rate, states, batch, steps)
+            found.append((marched[:, :, 1:] - marched[:, :, :1]) / nudges[..., None])
+        return np.concatenate(found, axis=2)
+
+    def _converged(self, guess: Guess, batch: Batch, start: np.ndarray, accuracy: float) -> np.ndarray:
+        """Double the steps until Richardson's estimate of the error is small, and then subtract it."""
+        system, failed = self._system(guess, batch), np.full_like(batch.states[:, :, None], np.nan)
+        stepper = Stepper.of(system, batch.times[0], start)
+        affordable = _STIFFER * self._steps.get(batch, (_MOST_STEPS / _STIFFER / 4,))[0] + _MOST_STEPS / 32
+        if not stepper.fewest_steps(np.diff(batch.times, axis=0).max()) < affordable:
+            return failed
+
+        def march(steps: int) -> np.ndarray:
+            return self._march(stepper, system.rate, start[:, None], batch, steps)
+
+        steps = first = self._first_steps(batch, stepper, accuracy * self._change[batch])
+        coarse = march(steps)
+        while True:
+            fine = march(2 * steps)
+            error, misfit = self._size(fine - coarse) / 15, self._size(fine - batch.states[:, :, None])
+            wanted = max(accuracy * min(misfit, self._change[batch]), _FINEST)
+            if error < wanted or (np.isfinite(error) and 4 * steps > _MOST_STEPS):
+                if misfit < self._change[batch]:
+                    self._steps[batch] = 2 * steps, error
+                return fine + (fine - coarse) / 15
+            if not np.isfinite(misfit) and steps > 2 * first:
+                return failed
+            # Far from the target, skip the counts between.
+            leap = (
+                int(min(np.log2(error / wanted) / 4, np.log2(_MOST_STEPS / steps) - 1))
+                if np.isfinite(error)
+                else 0
+            )
+            steps, coarse = (steps << leap, march(steps << leap)) if leap > 1 else (2 * steps, fine)
+
+    def _first_steps(self, batch: Batch, stepper: Stepper, error: float) -> int:
+        """The steps that stability needs, and that should leave this error in a method of fourth order."""
+        steps, last = self._steps.get(batch, (1, error))
+        stable = stepper.fewest_steps(np.diff(batch.times, axis=0).max())
+        return int(np.ceil(max(stable, min(steps * (last / error) ** 0.25, steps), 1)))
+
+    def _system(self, guess: Guess, batch: Batch) -> DiscreteLaw:
+        axes = batch.run.grid.axes
+        state = dict(
+            zip(self.survey.fields, batch.starts[:, 0].reshape(-1, *batch.run.grid.shape), strict=True)
+        )
+        return DiscreteLaw(guess.law, grid_like(guess.grid, axes, state), batch.givens)
+
+    def _march(
+        self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int
+    ) -> np.ndarray:
+        def paid(time: np.ndarray, state: np.ndarray) -> np.ndarray:
+            self.work -= state.size + _OVERHEAD
+            return rate(time, state)
+
+        self._afford(batch, states.size, steps)
+        self._tell(self.work)
+        return stepper.march(paid, states, batch.times, steps)
+
+    def _afford(self, batch: Batch, values: int, steps: int) -> None:
+        if 4 * steps * (len(batch.times) - 1) * (values + _OVERHEAD) > self.work:
+            raise OutOfWork
+
+    def _size(self, differences: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.sqrt(np.mean((differences / self._spreads) ** 2)))
+
+
+def _raised(guess: Guess, key: WallKey) -> Guess:
+    wall = guess.grid.walls[key]
+    return replace(
+        guess, grid=guess.grid.with_walls({key: replace(wall, value=np.asarray(wall.value) + 1.0)})
+    )

@@ -1,0 +1,172 @@
+"""When to fit trajectories, from which start, and how the result joins the shortlist."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rhs_learn._fit.refine.descent import Linear, Misfit, Shot
+from rhs_learn._fit.refine.selection import Selection, field_rows
+from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
+from rhs_learn._fit.refine.windows import load_batches, pick_windows
+from rhs_learn._fit.rows import Rows, Sample, Target
+from rhs_learn._fit.runs import Run, Stretch, whole_runs
+from rhs_learn._fit.search import Candidate, Shortlist
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence
+from rhs_learn._fit.wishes import Wishes
+from rhs_learn._grid.grid import Grid
+from rhs_learn._law.law import Law
+from rhs_learn._law.terms import Term
+
+_WORK, _FINAL_WORK = 2.5e8, 3e8  # evaluations of a rate at a point; each some ten seconds at most
+_SEARCH_POINTS, _FINAL_POINTS = 1536, 2**13  # in the starts of all windows
+_GAIN = 2.0  # terms that one descent must be worth, for rates to count as the cause of a misfit
+_ROUNDS = 8
+_CLOSE = 0.3  # of the change: a law that misses more says nothing about walls, and is no better than rates
+_EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, and all
+
+
+def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
+    if shortlist is None or survey.masked or (shortlist.best.explained and not survey.rare):
+        return shortlist
+    windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
+    attempt = _Attempt(shortlist, _shooter(sample.runs, windows, survey, wishes, _WORK, 0.5), wishes)
+    with suppress(OutOfWork):
+        attempt.run()
+    if survey.rare and not (attempt.found and attempt.found.explained):
+        shortlist.follow()
+        if shortlist.best is not attempt.origin:
+            attempt.misfit.shooter.work += _WORK / 2
+            with suppress(OutOfWork):
+                attempt.run()
+    if attempt.found:
+        shortlist.settle(attempt.found)
+    return shortlist
+
+
+def final_rows(
+    law: Law, grid: Grid, span: int, runs: Sequence[Run], survey: Survey, wishes: Wishes
+) -> tuple[list[Rows], Grid, Sequence[Stretch]] | None:
+    """Each equation's rows about the best fit to windows of all the runs; the walls; and those windows.
+
+    None if the work allows no such fit.
+    """
+    windows = pick_windows(runs, whole_runs(runs), span, _FINAL_POINTS)
+    misfit = Misfit(_shooter(runs, windows, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
+    with suppress(OutOfWork):
+        shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
+        shot, linear = misfit.converged(shot)
+        targets = [Target(name, one.known) for name, one in law.equations.items()]
+        return list(field_rows(misfit, shot, linear, targets)), shot.guess.grid, windows
+    return None
+
+
+class _Attempt:
+    """Searches from the shortlist's best law. `found` is the best candidate so far, if any is good."""
+
+    def __init__(self, shortlist: Shortlist, shooter: Shooter, wishes: Wishes) -> None:
+        self.shortlist, self.wishes, self.laws = shortlist, wishes, shortlist.laws
+        self.origin, self.grid = shortlist.best, self.laws.sample.runs[0].grid
+        self.misfit = Misfit(shooter, _free_walls(self.grid, wishes))
+        self.found: Candidate | None = None
+        self._best: Shot | None = None
+        self._walls = WallFit(self.grid)
+
+    def run(self) -> None:
+        misfit, survey, self.origin = self.misfit, self.misfit.shooter.survey, self.shortlist.best
+        self._selection = Selection(self.laws, self.laws.terms_of(self.shortlist.grown))
+        law, starts = self.origin.law, [batch.starts for batch in misfit.shooter.batches]
+        first = misfit.shoot(Guess(law, self.grid, starts))
+        if not survey.rare:
+            first = self._with_walls(first, by_rates=True)
+            if not self._score(misfit.descend(first, 1)) < self._score(first) - _GAIN:
+                return
+        with suppress(OutOfWork), misfit.shooter.sparing(0.5 * survey.rare):
+            if first.squares < misfit.standard.size**2 and self._close(first := misfit.descend(first, 3)):
+                self._search(misfit.descend(first))
+        # Among noise, a wrong law may fit too, so there a second start is always worth having.
+        settled = self.found and self.found.explained and survey.errors.pointwise
+        if survey.rare and law.closed_form and not settled:
+            fresh = Guess(replace(law, scheme=self.laws.leading[0]), self.grid, starts).with_terms(
+                [], np.zeros(0)
+            )
+            self._search(self._from_low_modes(fresh))
+
+    def _from_low_modes(self, guess: Guess) -> Shot:
+        """Admit ever more modes, since a fast wave aliases unless the slow ones have set its speed.
+
+        A short law far from the truth gives no hint of what it lacks, so the usual terms are fitted
+        together; but the first band sets only growth and drift, which cannot make a law ill-posed.
+        """
+        usual = self._selection.usual()
+        unknowns = [u for u in usual if isinstance(t := u[1], Term) and len(t.factors) == 1 and t.order < 2]
+        self.misfit.shooter.forget()
+        for highest in (1, 2, 4, 8, 16):
+            band = Misfit(self.misfit.shooter, (), highest)
+            share = (band.standard.size / self.misfit.standard.size) ** 2
+            if share > _EMPTY and band.standard.values.size >= 2 * len(unknowns):
+                guess = band.descend(band.shoot(guess.with_terms(unknowns, guess.values_of(unknowns)))).guess
+                unknowns = usual
+            if share > _FULL:
+                break
+        return self.misfit.descend(self.misfit.shoot(guess.with_terms(usual, guess.values_of(usual))), 20)
+
+    def _close(self, shot: Shot) -> bool:
+        return shot.squares - self.misfit.standard.expected < (_CLOSE * self.misfit.standard.size) ** 2
+
+    def _search(self, shot: Shot) -> None:
+        misfit, selection = self.misfit, self._selection
+        for _ in range(_ROUNDS if np.isfinite(shot.squares) else 0):
+            shot = self._with_walls(shot)
+            linear = selection.linearised(misfit, shot)
+            close = self._close(shot)
+            if close and (self._best is None or self._score(shot) < self._score(self._best)):
+                self._best, self.found = shot, self._candidate(shot, linear)
+            better = selection.improved(misfit, shot, linear, self.laws.schemes if close else [])
+            if better is shot:
+                break
+            shot = misfit.descend(better)
+
+    def _with_walls(self, shot: Shot, by_rates: bool = False) -> Shot:
+        """The shot under the walls that suit its law best, if they do better."""
+        guess, shooter = shot.guess, self.misfit.shooter
+        if not guess.grid.walls or not (by_rates or self._close(shot)):
+            return shot
+        batches = [batch for batch in shooter.batches if batch.run.grid is self.grid][:3]
+        evidence = [shooter.evidence(guess, batch) for batch in batches]
+        if by_rates:
+            evidence = gather_evidence(guess.law, self.laws.sample.runs, shooter.survey)
+        walls = fit_walls(guess.law, guess.grid, evidence, shooter.survey, self.wishes.requests)
+        trial = self.misfit.shoot(replace(guess, grid=walls.grid))
+        self._walls = walls
+        return self.misfit.descend(trial, 0 if by_rates else 4) if trial.squares < shot.squares else shot
+
+    def _score(self, shot: Shot) -> float:
+        return self._selection.score(self.misfit, shot)
+
+    def _candidate(self, shot: Shot, linear: Linear) -> Candidate:
+        law, searches, estimates = shot.guess.law, {}, {}
+        for rows in field_rows(self.misfit, shot, linear, self.laws.targets):
+            name, parts = rows.target.field, law.equations[rows.target.field].parts
+            terms = [part for field, part in linear.unknowns if field == name and isinstance(part, Term)]
+            blocks = {part: part for part in parts if not isinstance(part, Term)}
+            searches[name] = self.laws.search(rows, terms, blocks, None)
+            estimates[name] = searches[name].regularised(parts)[0]
+        candidate = self.laws.candidate(estimates, searches, law.scheme)
+        return replace(candidate, law=law, walls=replace(self._walls, grid=shot.guess.grid))
+
+
+def _shooter(
+    runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, wishes: Wishes, work: float, done: float
+) -> Shooter:
+    def tell(left: float) -> None:
+        wishes.progress("Fitting trajectories", done + 0.1 * max(0.0, 1 - left / work))
+
+    return Shooter(load_batches(runs, windows, survey), survey, work, tell)
+
+
+def _free_walls(grid: Grid, wishes: Wishes) -> list:
+    given = {key for key, request in wishes.requests.walls.items() if request.value is not None}
+    return [key for key in grid.walls if key not in given]

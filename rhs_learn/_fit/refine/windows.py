@@ -1,0 +1,83 @@
+"""Windows of snapshots to shoot across, in batches that can be integrated together."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhs_learn._fit.rows.weak_form import smooth_modes
+from rhs_learn._fit.runs import Run, Stretch, spread_evenly
+from rhs_learn._fit.survey import Survey
+from rhs_learn._law.discrete import Given
+from rhs_learn._model.quantities import in_time
+
+_MOST_FREE = 200  # unknowns in a window's first state
+_CONTEXT = 5  # snapshots on each side that help to clean a window, or to interpolate a forcing
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Windows of equally many snapshots, on one grid and with the same givens.
+
+    Attributes
+    ----------
+    times, states
+        The data, (snapshots, windows) and (snapshots, fields, windows, points).
+    starts
+        The best estimate of each first snapshot, (fields, windows, points).
+    freedom
+        Orthonormal patterns (count, points) by which a start's fields may be off.
+    """
+
+    run: Run
+    times: np.ndarray
+    states: np.ndarray
+    starts: np.ndarray
+    givens: Mapping[str, Given]
+    freedom: np.ndarray
+
+
+def pick_windows(runs: Sequence[Run], stretches: Sequence[Stretch], span: int, values: int) -> list[Stretch]:
+    """Windows of up to `span` intervals, spread over the stretches, with about `values` starting points."""
+    every = []
+    for one in stretches:
+        count = min(span, one.length - 1)
+        starts = range(one.start, one.stop - count, count)
+        every += [Stretch(one.run, start, start + count + 1) for start in starts]
+    fewest = min(len(runs), 8) if runs[0].named("parameter") else 2
+    return [every[index] for index in spread_evenly(len(every), max(fewest, values // runs[0].grid.size))]
+
+
+def load_batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey) -> list[Batch]:
+    alike = defaultdict(list)
+    for window in windows:
+        run = runs[window.run]
+        own = any(map(run.named, ("parameter", "forcing", "static"))) or any(
+            wall.takes_value and wall.value is None for wall in runs[0].grid.walls.values()
+        )
+        alike[run.grid, window.length, window if run.named("forcing") else window.run * own].append(window)
+    return [_batch(runs, members, survey) for members in alike.values()]
+
+
+def _batch(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey) -> Batch:
+    times, states, starts, bands = [], [], [], []
+    for window in windows:
+        run, lead = runs[window.run], min(window.start, _CONTEXT)
+        part = run.part(slice(window.start - lead, window.stop + _CONTEXT))
+        values, inside = part.load(), slice(lead, lead + window.length)
+        cleaned = survey.errors.cleaned(values, run.grid)[0]
+        times.append(part.times[inside])
+        states.append(
+            np.stack([values[name][inside].reshape(window.length, -1) for name in survey.fields], 1)
+        )
+        starts.append([cleaned[name][lead].ravel() for name in survey.fields])
+        bands.append(survey.errors.doubtful_modes(values, run.grid))
+    givens = {name: in_time(part.times, one) for name, one in cleaned.items() if name not in survey.fields}
+    counts = np.max(bands, axis=0)
+    freedom: np.ndarray = np.zeros((0, run.grid.size))
+    if 0 < counts.prod() * len(survey.fields) <= _MOST_FREE:
+        freedom = np.ones((1, 1))
+        for axis, count in zip(run.grid.axes, counts, strict=True):
+            freedom = np.kron(freedom, smooth_modes(axis, count))
+    return Batch(run, np.transpose(times), np.stack(states, 2), np.stack(starts, 1), givens, freedom)
