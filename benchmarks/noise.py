@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from spectral import Box, solve
 from tables import Table, at_least, at_most, number
 from truth import (
     BURGERS,
@@ -26,6 +27,7 @@ SMALL = {
 }
 COVERAGE_CASES = [("burgers", 0.01), ("burgers", 0.1), ("allen-cahn", 0.01), ("kuramoto-sivashinsky", 0.01)]
 DRAWS_PER_BAND = 10
+START_MODES = 48  # more of them raise the bound by under 1 %
 
 
 def noisy_fit(data, noise, seed):
@@ -80,7 +82,42 @@ def coverage_row(name, noise, draws):
     return [f"{right} of {draws}", coverage(held, draws), coverage(bands, len(bands))]
 
 
+def cramer_rao(name, noise):
+    """The median worst coefficient error of an ideal fit, which must find the initial state too.
+
+    The sensitivities are differences between runs of the pseudo-spectral solver.
+    """
+    data, true = real_data(name), EQUATIONS[name]["u"]
+    box, start = Box(data.sizes["x"], length=float(data.x[1] - data.x[0]) * data.sizes["x"]), data.u.values[0]
+    linear = next(term for term in true if "*" not in term)
+
+    def run(starts, advection=1.0, dispersion=1.0):
+        symbol = dispersion * true[linear] * (1j * box.k[0]) ** linear.count("x")
+        return solve(
+            box, symbol, lambda _, u: -advection * u * box.derivative(u), starts, data.time.values, 8
+        )
+
+    phases = np.outer(box.k[0][1 : 1 + START_MODES], box.grid[0])
+    patterns = np.vstack([np.ones_like(start), np.cos(phases), np.sin(phases)])
+    changed = [*run(start + 1e-6 * patterns).swapaxes(0, 1), run(start, 1 + 1e-6), run(start, 1, 1 + 1e-6)]
+    slopes = (changed - run(start)).reshape(len(changed), -1).T / 1e-6
+    corner = np.linalg.qr(slopes / (noise * float(data.u.std())), mode="r")[-2:, -2:]
+    draws = np.linalg.solve(corner, np.random.default_rng(0).standard_normal((2, 10**5)))
+    return np.median(np.abs(draws).max(axis=0))
+
+
+def efficiency_row(name):
+    data, bound = real_data(name), cramer_rao(name, 0.01)
+    errors = [coefficient_error(noisy_fit(data, 0.01, seed).terms, EQUATIONS[name]) for seed in range(20)]
+    return [number(np.median(errors)), number(bound), at_most(np.median(errors) / bound, 1.5)]
+
+
 def tables(options):
+    yield Table(
+        "noise-bound",
+        ["File", "Median coefficient error", "Cramér–Rao bound", "Ratio"],
+        {(name,): partial(efficiency_row, name) for name in FILES[:2]},
+    )
     yield Table(
         "noise-terms",
         ["File", "Noise", "Right terms, of 10", "Median coefficient error", "Wrong with no warning"],

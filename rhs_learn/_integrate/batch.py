@@ -14,6 +14,7 @@ from rhs_learn._law.discrete import DiscreteLaw
 
 Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
+STAGES = 4  # evaluations of the rate in a step
 _STABLE = 2.5  # a step times the explicit part's spectral radius
 
 

@@ -8,7 +8,6 @@ DAMAGE = {
     "a missing value": (lambda d: d.where((d.time != d.time[7]) | (d.x != d.x[3])), "missing"),
     "an infinite value": (lambda d: d.where((d.time != d.time[7]) | (d.x != d.x[3]), np.inf), "infinite"),
     "one snapshot": (lambda d: d.isel(time=[0]), "snapshot"),
-    "three snapshots": (lambda d: d.isel(time=slice(3)), "too few snapshots"),
     "repeated times": (lambda d: d.assign_coords(time=np.arange(61) // 2), "time"),
     "a constant": (lambda d: 0 * d + 3, "constant"),
     "zeros": (lambda d: 0 * d, "constant"),
@@ -35,7 +34,7 @@ def test_the_error_names_the_file(clean, tmp_path, kind):
     if kind == "text":
         path.write_text("t, x, u\n")
     elif kind != "absent":
-        clean.isel(time=slice(3 if kind == "too short" else None)).to_netcdf(path)
+        clean.isel(time=slice(1 if kind == "too short" else None)).to_netcdf(path)
     if kind == "cut short":
         path.write_bytes(path.read_bytes()[:20_000])
     with pytest.raises(rl.DataError, match=r"output\.nc"):

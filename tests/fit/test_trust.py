@@ -180,9 +180,10 @@ def test_a_learned_function_of_a_parameter_with_few_values(periodic):
     assert "only 3 values" in str(causes(runs))
 
 
-def test_diffusion_that_noise_hides_is_bounded_in_a_note(periodic, noisy, draws):
+def test_diffusion_that_noise_hides_is_warned_of_and_bounded(periodic, noisy, draws):
     data = periodic(lambda d, t, x, u: 2e-4 * d(u, 2) + u - u**3, 2.0, points=128)
-    model = rl.fit(noisy(data, 0.1), "sparse")
+    with pytest.warns(rl.TrustWarning, match="no diffusion"):
+        model = rl.fit(noisy(data, 0.1), "sparse")
     assert set(model.terms["u"]) == {"u", "u^3"}
     (note,) = [one for one in model.summary()["notes"] if "hide diffusion" in one]
     assert 2e-4 < float(note.split()[-2]) < 1e-2

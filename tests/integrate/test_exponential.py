@@ -59,7 +59,13 @@ def test_two_fields_in_two_dimensions_forwards_and_backwards(end):
         return np.fft.irfft2(symbol * np.fft.rfft2(state.reshape(2, 8, 9)), (8, 9)).ravel() + np.cos(t)
 
     solution = solve_ivp(
-        rate, (1, end), exact(1), Exponential, symbol=symbol, modes=FourierModes((2, 8, 9)), rtol=1e-9
+        rate,
+        (1, end),
+        exact(1),
+        Exponential,
+        symbol=symbol[:, None],
+        modes=FourierModes((2, 8, 9)),
+        rtol=1e-9,
     )
     assert solution.t[-1] == end
     np.testing.assert_allclose(solution.y[:, -1], exact(end), atol=1e-7)

@@ -9,9 +9,9 @@ import xarray as xr
 
 from rhs_learn._fit.judge.posedness import is_lasting
 from rhs_learn._fit.judge.trials import Ruling
-from rhs_learn._fit.refine import final_rows
+from rhs_learn._fit.refine import final_rows, pick_windows
 from rhs_learn._fit.rows import Columns, Pilot, Plan
-from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, widest
+from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.search.whole_state import refit_global
 from rhs_learn._grid.grid import Grid
@@ -23,6 +23,7 @@ from rhs_learn._parallel import Scheduler, map_reduce
 
 _Summary = tuple[list[np.ndarray], Ranges]  # each equation's triangle, and the fields' ranges
 _WORK = 2**28  # points times columns, unless the user asks for everything
+_SHOT_POINTS = 2**13  # in the starts of all windows, likewise
 _ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may change
 
 
@@ -50,7 +51,7 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
         return Refit(*refit_global(law, runs, ruling.survey, subsample), winner.walls.grid)
     assert winner.candidate is not None
     estimates = winner.candidate.estimates
-    final = _by_trajectories(ruling, law, winner.candidate) or _by_rates(
+    final = _by_trajectories(ruling, law, winner.candidate, subsample) or _by_rates(
         ruling, law, estimates, subsample, scheduler
     )
     fitted = {
@@ -64,7 +65,7 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
     )
 
 
-def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate) -> Refit | None:
+def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: bool) -> Refit | None:
     runs, survey, grid = ruling.sample.runs, ruling.survey, ruling.winner.walls.grid
     # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots.
     lasting = (
@@ -76,14 +77,13 @@ def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate) -> Refit | 
     if not (candidate.walls or lasting):
         return None
     span = max(run.length for run in runs) if lasting else survey.errors.span
-    found = final_rows(law, grid, span, runs, survey, ruling.wishes)
-    if found is None and not candidate.walls:
+    windows = pick_windows(runs, whole_runs(runs), span, _SHOT_POINTS if subsample else 2**62)
+    if found := final_rows(law, grid, windows, runs, survey, ruling.wishes):
+        rows, grid = found
+    elif candidate.walls:
+        rows, windows = [one.rows for one in candidate.estimates.values()], ruling.sample.training
+    else:
         return None
-    rows, grid, windows = found or (
-        [one.rows for one in candidate.estimates.values()],
-        grid,
-        ruling.sample.training,
-    )
     triangles = {
         name: triangle(own.linearised(one.columns, one.coefficients))
         for own, (name, one) in zip(rows, candidate.estimates.items(), strict=True)

@@ -5,3 +5,4 @@ adds and drops terms under it, and `stage` decides when all that is worth its co
 """
 
 from rhs_learn._fit.refine.stage import final_rows, refine
+from rhs_learn._fit.refine.windows import pick_windows

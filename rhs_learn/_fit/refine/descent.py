@@ -18,7 +18,8 @@ from rhs_learn._grid.grid import WallKey
 from rhs_learn._law.law import Block, width
 from rhs_learn._least_squares.triangular import newton_step, triangle
 
-_PROGRESS = 0.1  # of a term's price: a step that gains less ends the descent
+_PROGRESS, _FUTILE = 0.1, 0.01  # of a term's price: a gain that ends the descent, and one not worth a trial
+_CLOSE = 0.3  # of the change: a law that misses more says nothing about walls, and is no better than rates
 _DAMPINGS = (0.0, 0.003, 0.03, 0.2, 1.0)  # of each column's norm
 _TYPICAL = 3.0  # windows whose misfit is beyond this multiple of the median count for less
 
@@ -93,6 +94,18 @@ class Misfit:
     def loss(self, squares: np.ndarray | float) -> np.ndarray:
         return self.standard.joint_loss(squares, len(self._scales))
 
+    def is_close(self, shot: Shot) -> bool:
+        return shot.squares - self.standard.expected < (_CLOSE * self.standard.size) ** 2
+
+    def hope(self, shot: Shot) -> float:
+        """The share of the squares beyond random errors that a step of the coefficients should leave."""
+        linear, expected = self.linearise(shot, shot.guess.unknowns), self.standard.expected
+        now, least = (
+            np.sum(one**2)
+            for one in (linear.residual, eliminated(linear.matrix, linear.residual[:, None])[0])
+        )
+        return float(max(least - expected, 0.1 * expected) / max(now - expected, 1e-300))
+
     def shoot(self, guess: Guess) -> Shot:
         # Random errors average out over the rows, and an integrator's do not.
         accuracy = min(0.02, self.standard.independent**-0.5)
@@ -156,7 +169,7 @@ class Misfit:
         for damping in _DAMPINGS[max(shot.damping - 1, 0) :]:
             step = newton_step(np.vstack([factor, damping * np.diag(norms)[:-1]]), now, penalty) - now
             hoped = np.sum((factor @ np.append(step, -1)) ** 2) + np.sum((penalty * (now + step)) ** 2)
-            if before - self.loss(hoped) < _PROGRESS / 10:
+            if before - self.loss(hoped) < _FUTILE:
                 break
             trial = self.shoot(self.moved(shot.guess, linear, step, 1 / (1 + damping)))
             if (gain := before - self._objective(trial, penalty)) > 0:

@@ -13,7 +13,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import Evidence
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.transfer import grid_like
-from rhs_learn._integrate.batch import Rate, Stepper
+from rhs_learn._integrate.batch import STAGES, Rate, Stepper
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Equation, Law, Part, spans, width
 
@@ -169,9 +169,9 @@ class Shooter:
 
         stepper, duration = Stepper.of(system, batch.times[0], start), np.ptp(batch.times, axis=0).max()
         steps = self._first_steps(batch, stepper, ROUGH * self._change[batch])
+        self._afford(batch, start.size * (forced + count * len(patterns)), steps)
         kicks = np.kron(np.eye(count), patterns).reshape(-1, count, system.grid.size).swapaxes(0, 1)
         kicks = np.concatenate([np.zeros((count, forced, system.grid.size)), kicks], axis=1)[:, :, None]
-        self._afford(batch, start.size * kicks.shape[1], steps)
         found = []
         for members in np.array_split(
             np.arange(kicks.shape[1]), 1 + start.size * kicks.shape[1] // _VALUES_AT_ONCE
@@ -216,7 +216,7 @@ class Shooter:
             fine = march(2 * steps)
             error, misfit = self._size(fine - coarse) / 15, self._size(fine - batch.states[:, :, None])
             wanted = max(accuracy * min(misfit, self._change[batch]), _FINEST)
-            if error < wanted or (np.isfinite(error) and 4 * steps > _MOST_STEPS):
+            if error < wanted or (np.isfinite(error) and 2 * steps > _MOST_STEPS / 2):
                 if misfit < self._change[batch]:
                     self._steps[batch] = 2 * steps, error
                 return fine + (fine - coarse) / 15
@@ -255,7 +255,7 @@ class Shooter:
         return stepper.march(paid, states, batch.times, steps)
 
     def _afford(self, batch: Batch, values: int, steps: int) -> None:
-        if 4 * steps * (len(batch.times) - 1) * (values + _OVERHEAD) > self.work:
+        if STAGES * steps * (len(batch.times) - 1) * (values + _OVERHEAD) > self.work:
             raise OutOfWork
 
     def _size(self, differences: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from rhs_learn._fit.refine.selection import Selection, field_rows
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import load_batches, pick_windows
 from rhs_learn._fit.rows import Rows, Sample, Target
-from rhs_learn._fit.runs import Run, Stretch, whole_runs
+from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.search import Candidate, Shortlist
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence
@@ -21,15 +21,16 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Term
 
 _WORK, _FINAL_WORK = 2.5e8, 3e8  # evaluations of a rate at a point; each some ten seconds at most
-_SEARCH_POINTS, _FINAL_POINTS = 1536, 2**13  # in the starts of all windows
-_GAIN = 2.0  # terms that one descent must be worth, for rates to count as the cause of a misfit
+_SEARCH_POINTS = 1536  # in the starts of all windows
+_REMOVABLE = 0.25  # the share of the squares that one step must leave, for rates to count as their cause
 _ROUNDS = 8
-_CLOSE = 0.3  # of the change: a law that misses more says nothing about walls, and is no better than rates
 _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, and all
 
 
 def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    if shortlist is None or survey.masked or (shortlist.best.explained and not survey.rare):
+    if shortlist is None or survey.masked:
+        return shortlist
+    if not survey.rare and (shortlist.best.explained or not shortlist.best.left_over):
         return shortlist
     windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
     attempt = _Attempt(shortlist, _shooter(sample.runs, windows, survey, wishes, _WORK, 0.5), wishes)
@@ -47,19 +48,15 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
 
 
 def final_rows(
-    law: Law, grid: Grid, span: int, runs: Sequence[Run], survey: Survey, wishes: Wishes
-) -> tuple[list[Rows], Grid, Sequence[Stretch]] | None:
-    """Each equation's rows about the best fit to windows of all the runs; the walls; and those windows.
-
-    None if the work allows no such fit.
-    """
-    windows = pick_windows(runs, whole_runs(runs), span, _FINAL_POINTS)
+    law: Law, grid: Grid, windows: Sequence[Stretch], runs: Sequence[Run], survey: Survey, wishes: Wishes
+) -> tuple[list[Rows], Grid] | None:
+    """Each equation's rows about the best fit to the windows, and the walls; None if it is too dear."""
     misfit = Misfit(_shooter(runs, windows, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
         shot, linear = misfit.converged(shot)
         targets = [Target(name, one.known) for name, one in law.equations.items()]
-        return list(field_rows(misfit, shot, linear, targets)), shot.guess.grid, windows
+        return list(field_rows(misfit, shot, linear, targets)), shot.guess.grid
     return None
 
 
@@ -81,20 +78,20 @@ class _Attempt:
         first = misfit.shoot(Guess(law, self.grid, starts))
         if not survey.rare:
             first = self._with_walls(first, by_rates=True)
-            if not self._score(misfit.descend(first, 1)) < self._score(first) - _GAIN:
+            if not (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE):
                 return
-        with suppress(OutOfWork), misfit.shooter.sparing(0.5 * survey.rare):
-            if first.squares < misfit.standard.size**2 and self._close(first := misfit.descend(first, 3)):
+        with suppress(OutOfWork), misfit.shooter.sparing(0.6 * survey.rare):
+            if first.squares < misfit.standard.size**2 and self.misfit.is_close(
+                first := misfit.descend(first, 3)
+            ):
                 self._search(misfit.descend(first))
         # Among noise, a wrong law may fit too, so there a second start is always worth having.
         settled = self.found and self.found.explained and survey.errors.pointwise
         if survey.rare and law.closed_form and not settled:
-            fresh = Guess(replace(law, scheme=self.laws.leading[0]), self.grid, starts).with_terms(
-                [], np.zeros(0)
-            )
-            self._search(self._from_low_modes(fresh))
+            empty = Guess(replace(law, scheme=self.laws.leading[0]), self.grid, starts)
+            self._from_low_modes(empty.with_terms([], np.zeros(0)))
 
-    def _from_low_modes(self, guess: Guess) -> Shot:
+    def _from_low_modes(self, guess: Guess) -> None:
         """Admit ever more modes, since a fast wave aliases unless the slow ones have set its speed.
 
         A short law far from the truth gives no hint of what it lacks, so the usual terms are fitted
@@ -107,21 +104,21 @@ class _Attempt:
             band = Misfit(self.misfit.shooter, (), highest)
             share = (band.standard.size / self.misfit.standard.size) ** 2
             if share > _EMPTY and band.standard.values.size >= 2 * len(unknowns):
-                guess = band.descend(band.shoot(guess.with_terms(unknowns, guess.values_of(unknowns)))).guess
-                unknowns = usual
+                shot = band.descend(band.shoot(guess.with_terms(unknowns, guess.values_of(unknowns))))
+                if unknowns is usual and not band.is_close(shot):
+                    return
+                guess, unknowns = shot.guess, usual
             if share > _FULL:
                 break
-        return self.misfit.descend(self.misfit.shoot(guess.with_terms(usual, guess.values_of(usual))), 20)
-
-    def _close(self, shot: Shot) -> bool:
-        return shot.squares - self.misfit.standard.expected < (_CLOSE * self.misfit.standard.size) ** 2
+        start = self.misfit.shoot(guess.with_terms(usual, guess.values_of(usual)))
+        self._search(self.misfit.descend(start, 20))
 
     def _search(self, shot: Shot) -> None:
         misfit, selection = self.misfit, self._selection
         for _ in range(_ROUNDS if np.isfinite(shot.squares) else 0):
             shot = self._with_walls(shot)
             linear = selection.linearised(misfit, shot)
-            close = self._close(shot)
+            close = self.misfit.is_close(shot)
             if close and (self._best is None or self._score(shot) < self._score(self._best)):
                 self._best, self.found = shot, self._candidate(shot, linear)
             better = selection.improved(misfit, shot, linear, self.laws.schemes if close else [])
@@ -132,7 +129,7 @@ class _Attempt:
     def _with_walls(self, shot: Shot, by_rates: bool = False) -> Shot:
         """The shot under the walls that suit its law best, if they do better."""
         guess, shooter = shot.guess, self.misfit.shooter
-        if not guess.grid.walls or not (by_rates or self._close(shot)):
+        if not guess.grid.walls or not (by_rates or self.misfit.is_close(shot)):
             return shot
         batches = [batch for batch in shooter.batches if batch.run.grid is self.grid][:3]
         evidence = [shooter.evidence(guess, batch) for batch in batches]

@@ -48,7 +48,7 @@ def sound(fitted, noisy):
 
 
 @pytest.fixture(scope="module")
-def cases(fitted, periodic, sound):
+def cases(fitted, periodic, sound, noisy):
     def sweep():
         laws = {k: lambda d, t, x, u, k=k: 0.1 * d(u, 2) + np.sin(k * u) for k in (2.0, 3.0, 4.0)}
         return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto")
@@ -65,6 +65,7 @@ def cases(fitted, periodic, sound):
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "unexplained": lambda: fitted(labelled(walk)),
+        "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "memorised": lambda: fitted(loosely_positional(), "auto"),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain

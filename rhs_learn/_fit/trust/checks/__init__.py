@@ -8,6 +8,7 @@ CHECKS: tuple[Check, ...] = (
     data.drowned_fields,
     data.few_runs,
     closure.unexplained,
+    closure.uncoupled,
     closure.memorised,
     ambiguity.mere_translation,
     data.sparse_sweep,

@@ -6,6 +6,7 @@ from rhs_learn._fit.families.position import SEVERAL_RUNS
 from rhs_learn._fit.search.growth import is_second_order
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.trust.checks.prediction import USELESS
+from rhs_learn._law.terms import Term
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
 _FAILING, _ROUGH, _CLOSE = 0.2, 0.015, 2e-3
@@ -38,6 +39,17 @@ def unexplained(fit: Fit) -> Iterator[str]:
                 f"The law is only an approximation: it leaves {share:.0%} of the rate of {name} "
                 "unexplained, and may fail from other states; "
                 f"{remedy if candidate.law.closed_form else 'a field or forcing may be missing'}."
+            )
+
+
+def uncoupled(fit: Fit) -> Iterator[str]:
+    if (candidate := fit.winner.candidate) and any(fit.survey.errors.levels.values()):
+        law = candidate.law
+        fluxes = any((part if isinstance(part, Term) else part.carrier).flux for part in candidate.parts)
+        if candidate.parts and not fluxes and not any(symbol.order for symbol in law.symbols()):
+            yield (
+                "The law has no diffusion, nor any other derivative in space, so its points do not interact. "
+                "Noise hides a weak diffusion first: if there is one, give it with known=."
             )
 
 

@@ -9,17 +9,16 @@ from rhs_learn._fit.survey.boundaries import STILL
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._law.law import Block
 
-_ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the rates were read
+_ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the snapshots were enough
 _DROWNED = 0.85  # noise as a share of a field's spread
 _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
 def rare_snapshots(fit: Fit) -> Iterator[str]:
-    verdict = fit.winner.verdict
-    if fit.survey.coarse and not (verdict and verdict.error < _ACCURATE * verdict.change):
+    if fit.survey.coarse and not (fit.winner.verdict and fit.winner.within(_ACCURATE)):
         yield (
-            "The snapshots are too far apart in time: each differs so much from the next that rates cannot "
-            "be read from them. Save the simulation several times more often."
+            "The snapshots are too far apart in time: each differs so much from the next that no law was "
+            "found that leads from one to the other. Save the simulation several times more often."
         )
 
 
