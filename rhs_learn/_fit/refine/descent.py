@@ -19,7 +19,7 @@ from rhs_learn._law.law import Block, width
 from rhs_learn._least_squares.triangular import newton_step, triangle
 
 _PROGRESS, _FUTILE = 0.1, 0.01  # of a term's price: a gain that ends the descent, and one not worth a trial
-_CLOSE = 0.3  # of the change: a law that misses more says nothing about walls, and is no better than rates
+CLOSE = 0.3  # of the change: a law that misses more says nothing about walls, and is no better than rates
 _DAMPINGS = (0.0, 0.003, 0.03, 0.2, 1.0)  # of each column's norm
 _TYPICAL = 3.0  # windows whose misfit is beyond this multiple of the median count for less
 
@@ -95,7 +95,7 @@ class Misfit:
         return self.standard.joint_loss(squares, len(self._scales))
 
     def is_close(self, shot: Shot) -> bool:
-        return shot.squares - self.standard.expected < (_CLOSE * self.standard.size) ** 2
+        return shot.squares - self.standard.expected < (CLOSE * self.standard.size) ** 2
 
     def hope(self, shot: Shot) -> float:
         """The share of the squares beyond random errors that a step of the coefficients should leave."""

@@ -24,6 +24,7 @@ _FINEST = 1e-11  # of their spread
 _NUDGE = 1e-5  # of their spread: how far a sensitivity's member strays
 _MOST_STEPS = 2**12  # per interval
 _STIFFER = 4  # the factor by which a guess may need more steps for stability than the last good one took
+_COEFFICIENTS = 20  # that double the cost of a rate, as a learned function's cosines do
 _OVERHEAD = 2000  # points that cost as much as one call does
 _VALUES_AT_ONCE = 2**18
 
@@ -77,6 +78,7 @@ class Shooter:
         self, batches: Sequence[Batch], survey: Survey, work: float, tell: Callable[[float], None]
     ) -> None:
         self.batches, self.survey, self.work, self._tell = batches, survey, work, tell
+        self._dearness = 1.0  # of the law at hand
         self._spreads = np.reshape(list(survey.spreads.values()), (-1, 1, 1, 1))
         self._change = {one: self._size(one.states[1:, :, None] - one.states[:1, :, None]) for one in batches}
         self._steps: dict[
@@ -237,7 +239,7 @@ class Shooter:
         return int(np.ceil(max(stable, min(steps * (last / error) ** 0.25, steps), 1)))
 
     def _system(self, guess: Guess, batch: Batch) -> DiscreteLaw:
-        axes = batch.run.grid.axes
+        axes, self._dearness = batch.run.grid.axes, 1 + guess.coefficients.size / _COEFFICIENTS
         state = dict(
             zip(self.survey.fields, batch.starts[:, 0].reshape(-1, *batch.run.grid.shape), strict=True)
         )
@@ -247,7 +249,7 @@ class Shooter:
         self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int
     ) -> np.ndarray:
         def paid(time: np.ndarray, state: np.ndarray) -> np.ndarray:
-            self.work -= state.size + _OVERHEAD
+            self.work -= self._dearness * state.size + _OVERHEAD
             return rate(time, state)
 
         self._afford(batch, states.size, steps)
@@ -255,7 +257,7 @@ class Shooter:
         return stepper.march(paid, states, batch.times, steps)
 
     def _afford(self, batch: Batch, values: int, steps: int) -> None:
-        if STAGES * steps * (len(batch.times) - 1) * (values + _OVERHEAD) > self.work:
+        if STAGES * steps * (len(batch.times) - 1) * (self._dearness * values + _OVERHEAD) > self.work:
             raise OutOfWork
 
     def _size(self, differences: np.ndarray) -> float:

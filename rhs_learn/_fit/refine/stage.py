@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhs_learn._fit.refine.descent import Linear, Misfit, Shot
+from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
 from rhs_learn._fit.refine.selection import Selection, field_rows
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import load_batches, pick_windows
@@ -20,7 +20,7 @@ from rhs_learn._grid.grid import Grid
 from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Term
 
-_WORK, _FINAL_WORK = 2.5e8, 3e8  # evaluations of a rate at a point; each some ten seconds at most
+_WORK, _FINAL_WORK = 3e8, 3.5e8  # evaluations of a rate at a point; each some ten seconds at most
 _SEARCH_POINTS = 1536  # in the starts of all windows
 _REMOVABLE = 0.25  # the share of the squares that one step must leave, for rates to count as their cause
 _ROUNDS = 8
@@ -38,7 +38,7 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
         attempt.run()
     if survey.rare and not (attempt.found and attempt.found.explained):
         shortlist.follow()
-        if shortlist.best is not attempt.origin:
+        if shortlist.best is not attempt.origin and shortlist.best.left_over < CLOSE:
             attempt.misfit.shooter.work += _WORK / 2
             with suppress(OutOfWork):
                 attempt.run()
