@@ -24,6 +24,7 @@ _STEP_SLACK, _STEP_SHARE = (
     1.05,
     0.15,
 )  # a simulator's step is at most the saving interval, and its error small
+_CLIMBABLE = 200  # columns
 _PENALISED = 1e-7  # of a column's norm: a lesser ridge only anchors a block's affine part
 
 
@@ -180,7 +181,11 @@ class EquationSearch:
         starts += [
             one for length, one in {len(s): s for s in path[::-1]}.items() if length <= len(path[0]) + 1
         ]
-        return self.fit(self._join(search.climb_by(score, min(starts, key=score)), fixed))
+        best = min(starts, key=score)
+        # Beside many learned functions, the exact score is too dear to ask of each neighbour.
+        return self.fit(
+            self._join(best if sum(map(width, fixed)) > _CLIMBABLE else search.climb_by(score, best), fixed)
+        )
 
     def _search(
         self, fixed: Sequence[Column], banned: Sequence[Term] = (), decay: float | None = None
