@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._fit.mending import filled, without_spikes
 from rhs_learn._grid.derivatives import MIN_POINTS
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.quantities import given_values, real_parts
 from rhs_learn._snapshots import check_values
+from rhs_learn._snapshots.checks.values import holes_in
 
 Values = dict[str, np.ndarray]  # each broadcasts to (snapshots, *grid)
 Ranges = Mapping[str, tuple[float, float]]  # each quantity's least and greatest value
 
 MAX_DIMENSIONS = 3
 MAX_SNAPSHOT_VALUES = 2**22
+_SPIKED = (
+    "spiked"  # the attribute of a run's data, which is all that a worker gets, that names what has spikes
+)
+_SPARE = 12  # snapshots; a shorter run cannot do without its first
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,15 @@ class Run:
     def length(self) -> int:
         return self.data.sizes["time"]
 
+    @property
+    def can_spare_start(self) -> bool:
+        return self.length >= _SPARE
+
+    @property
+    def points(self) -> list[np.ndarray]:
+        """The coordinates along each axis of the loaded arrays, time first."""
+        return [self.times, *(axis.points for axis in self.grid.axes)]
+
     def named(self, role: str) -> list[str]:
         return [str(name) for name, values in self.data.coords.items() if values.attrs.get("role") == role]
 
@@ -44,25 +59,72 @@ class Run:
         return replace(self, data=self.data.isel(time=snapshots))
 
     def load(self) -> Values:
-        """The fields, the given quantities, and any stored rates under `rate_name`."""
+        """The fields, the given quantities, and any stored rates under `rate_name`, all mended."""
+        return self.mend()[0]
+
+    def mend(self) -> tuple[Values, Damage]:
+        """What `load` gives, and the holes and spikes that were filled in it."""
+        values, holes = self._stored()
+        spiked, missing, spikes = self.data.attrs.get(_SPIKED, ()), {}, {}
+        for name, one in values.items():
+            if name in spiked:
+                own = holes.get(name, np.zeros(one.shape, bool))
+                values[name], found = without_spikes(one, own, self.points)
+                spikes[name] = float(found.mean())
+            elif name in holes:
+                values[name] = filled(one, holes[name], self.points)
+            if name in holes:
+                missing[name] = float(holes[name].mean())
+        return values, Damage(missing, spikes)
+
+    def _stored(self) -> tuple[Values, Values]:
+        """The values, and where those that have holes have them."""
         data = self.data.compute()
-        check_values(data)
+        damaged = check_values(data)
         dims = ("time", *self.grid.names)
         values: Values = {}
-        for name, field in data.data_vars.items():
-            values |= real_parts(str(name), self.grid.trim(field.values), field.dtype.kind == "c")
-        for name in self.named("rate"):
-            of = data[name].attrs["of"]
-            parts = real_parts(
-                of, self.grid.trim(data[name].transpose(*dims).values), data[of].dtype.kind == "c"
-            )
-            values |= {rate_name(field): rate for field, rate in parts.items()}
-        for name in (*self.named("parameter"), *self.named("forcing"), *self.named("static")):
-            values[name] = self.grid.trim(given_values(data[name], dims))
+        holes: Values = {}
+        givens = [name for role in ("parameter", "forcing", "static") for name in self.named(role)]
+        for name in (*map(str, data.data_vars), *self.named("rate"), *givens):
+            if name in givens:
+                parts = {name: self.grid.trim(given_values(data[name], dims))}
+            else:
+                of = name if name in data.data_vars else data[name].attrs["of"]
+                stored = self.grid.trim(data[name].transpose(*dims).values)
+                parts = real_parts(of, stored, data[of].dtype.kind == "c")
+                parts = parts if of == name else {rate_name(part): one for part, one in parts.items()}
+            values |= parts
+            if name in damaged:
+                where = data[name].copy(data=holes_in(data[name].variable))
+                holes |= dict.fromkeys(parts, self.grid.trim(given_values(where, dims)) > 0)
         for name in self.named("parameter"):
             if values[name].all():
                 values[reciprocal(name)] = 1 / values[name]
-        return values
+        return values, holes
+
+
+@dataclass(frozen=True)
+class Damage:
+    """The shares of each quantity's values that are missing or spikes, and whether runs start roughly."""
+
+    holes: Mapping[str, float] = field(default_factory=dict)
+    spikes: Mapping[str, float] = field(default_factory=dict)
+    rough_start: bool = False
+
+    def repaired(self, run: Run) -> Run:
+        """The run as the fit should see it: it mends its spikes as it loads, and has no rough start."""
+        if self.spikes:
+            run = replace(run, data=run.data.assign_attrs({_SPIKED: tuple(self.spikes)}))
+        return run.part(slice(1, None)) if self.rough_start and run.can_spare_start else run
+
+    def describe(self) -> list[str]:
+        words = [
+            f"{kind} mended in "
+            + ", ".join(f"{100 * share:.2g} % of {name}" for name, share in shares.items())
+            for kind, shares in (("missing values", self.holes), ("spikes", self.spikes))
+            if shares
+        ]
+        return words + ["the first snapshot is left out, as it is not smooth"] * self.rough_start
 
 
 @dataclass(frozen=True)
@@ -137,7 +199,7 @@ def _check_grid(data: xr.Dataset, names: list[str]) -> None:
                 f"{MIN_POINTS}. Use a finer grid, select one value of '{name}', or name it as the runs with "
                 "run= (--run)."
             )
-    size = sum(field.size * (1 + (field.dtype.kind == "c")) for field in data.data_vars.values())
+    size = sum(one.size * (1 + (one.dtype.kind == "c")) for one in data.data_vars.values())
     size //= data.sizes["time"]
     if size > MAX_SNAPSHOT_VALUES:
         raise DataError(

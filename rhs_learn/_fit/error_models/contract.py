@@ -4,12 +4,40 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
+
 from rhs_learn._fit.rows import Design, Plan, Rows, Target
-from rhs_learn._fit.runs import Run, Values
+from rhs_learn._fit.runs import Damage, Run, Values
 from rhs_learn._grid.grid import Grid
+
+NEGLIGIBLE = 5e-5  # of a field's spread; for smaller errors, smooth test functions suffice
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    """What errors are recognised from, with holes and spikes mended already.
+
+    Attributes
+    ----------
+    stretches
+        Of a few consecutive snapshots each, from all over the runs.
+    block, points
+        One long stretch on part of the grid, and its coordinates along each axis, time first.
+    spreads, varying
+        The standard deviations of the fields; and of those and the given fields that vary as they do.
+    damage
+        What was mended.
+    """
+
+    stretches: Sequence[Values]
+    block: Values
+    points: Sequence[np.ndarray]
+    spreads: Mapping[str, float]
+    varying: Mapping[str, float]
+    damage: Damage
 
 
 @dataclass(frozen=True)
@@ -22,6 +50,8 @@ class ErrorModel(ABC):
         The standard deviation of each field's random error; 0 where the values can be taken as they are.
     spreads
         Each field's standard deviation.
+    damage
+        The holes, spikes and rough start that come on top of it.
     pointwise
         Whether a rate can be read at a single point.
     span
@@ -30,13 +60,14 @@ class ErrorModel(ABC):
 
     levels: Mapping[str, float]
     spreads: Mapping[str, float]
+    damage: Damage = field(default_factory=Damage, kw_only=True)
     pointwise: ClassVar[bool]
     span: ClassVar[int]
 
     @classmethod
     @abstractmethod
-    def recognise(cls, stretches: Sequence[Values], spreads: Mapping[str, float]) -> ErrorModel | None:
-        """The model, if these stretches of consecutive snapshots bear its kind of error."""
+    def recognise(cls, glimpse: Glimpse) -> ErrorModel | None:
+        """The model, if the data bear its kind of error."""
 
     @abstractmethod
     def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
@@ -60,4 +91,8 @@ class ErrorModel(ABC):
 
     def describe(self) -> list[str]:
         """The errors in words, for the report."""
+        return [*self.words(), *self.damage.describe()]
+
+    def words(self) -> list[str]:
+        """This model's own part of that."""
         return []

@@ -6,12 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.variances import VarianceRows
 from rhs_learn._fit.error_models.wiener import denoise, noise_map
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
 from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
-from rhs_learn._fit.rows.weak_form import TimeTests, mode_tests, smooth_time_tests
+from rhs_learn._fit.rows.weak_form import TimeTests, _axis_modes, mode_tests, smooth_time_tests
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
+from rhs_learn._grid.grid import Grid
 from rhs_learn._law.law import Law
 
 Evaluate = Callable[[Segment], np.ndarray]
@@ -24,11 +26,16 @@ _NOISE_VALUES = 2**23  # drawn in all to measure it
 
 
 @dataclass(frozen=True, eq=False)
-class _ModeSegment(Segment):
-    """`values` are filtered; `removed` is what the filter took out, and `noise` the level at each point."""
+class ModeSegment(Segment):
+    """`values` are filtered; `removed` is what the filter took out, and `noise` the level at each point.
+
+    Noise that is not white has its `colours`, and the `powers` that they give each spatial test function.
+    """
 
     removed: Values = field(default_factory=dict)
     noise: Values = field(default_factory=dict)
+    colours: Mapping[str, Colour] = field(default_factory=dict)
+    powers: Values = field(default_factory=dict)
 
     def rows(self, evaluate: Evaluate) -> np.ndarray:
         # Linear in the noise, so that it averages out instead of biasing products of the data.
@@ -44,24 +51,40 @@ class _ModeSegment(Segment):
         return _slope(evaluate, single, evaluate(single), self.draw(np.random.default_rng(0), picks)).T
 
     def draw(self, rng: np.random.Generator, picks: np.ndarray | slice = slice(None)) -> Values:
-        return {name: one[picks] * rng.standard_normal(one[picks].shape) for name, one in self.noise.items()}
+        """Fresh noise. Single snapshots get as much as the slow test functions in time would gather."""
+        drawn = {name: one[picks] * rng.standard_normal(one[picks].shape) for name, one in self.noise.items()}
+        for name, colour in self.colours.items():
+            whole = isinstance(picks, slice)
+            drawn[name] = colour.tint(drawn[name], not whole) * (
+                1.0 if whole else colour.gain(slice(1)) ** 0.5
+            )
+        return drawn
 
     def signal(self) -> np.ndarray:
         """Per row, the power of the fields over that of their noise."""
         scaled = [(self.values[n] - self.values[n].mean()) / _rms(one) for n, one in self.noise.items()]
-        return (self.project(np.tensordot(self.time.mean, scaled, (1, 1))) ** 2).max(axis=1).ravel()
+        power = self.project(np.tensordot(self.time.mean, scaled, (1, 1))) ** 2
+        for index, name in enumerate(self.noise):
+            if name in self.colours:
+                power[:, index] /= self._coloured(name, self.time.mean)
+        return power.max(axis=1).ravel()
 
     def rate_variance(self, name: str) -> np.ndarray:
         """Per row, the variance that noise gives a field's rate."""
         squares = np.mean(self.noise[name].reshape(self.shape[0], -1) ** 2, axis=1)
+        if name in self.colours:
+            return self._coloured(name, self.time.first * np.sqrt(squares)).ravel()
         return np.repeat(self.time.first**2 @ squares, self.families().size)
+
+    def _coloured(self, name: str, in_time: np.ndarray) -> np.ndarray:
+        return np.outer(self.colours[name].variances(0, in_time), self.powers[name])
 
 
 class Modes(Plan):
     leading, unbroken = (8, 2), True
 
-    def __init__(self, levels: Mapping[str, float]) -> None:
-        self.levels = levels
+    def __init__(self, levels: Mapping[str, float], colours: Mapping[str, Colour]) -> None:
+        self.levels, self.colours = levels, colours
         # Noise hides the simulator's stencil, and then an accurate one gives the least biased coefficients.
         self.scheme_costs = {2: 0.4, 4: 0.35, 6: 0.3, 8: 0.0, 16: 0.2, "spectral": 1.0}
 
@@ -115,10 +138,13 @@ class Modes(Plan):
             factors.append(np.sqrt(np.mean(steps**2, axis=1)) / np.linalg.norm(inverse, axis=1) * student)
         return factors
 
-    def _segment(self, run: Run, budget: int) -> _ModeSegment:
+    def _segment(self, run: Run, budget: int) -> ModeSegment:
         values = run.load()
-        noise = {name: noise_map(values[name], level) for name, level in self.levels.items()}
-        filtered = {name: denoise(values[name], run.grid, _rms(one)) for name, one in noise.items()}
+        noise, filtered = {}, {}
+        for name, level in self.levels.items():
+            one, colour = values[name], self.colours.get(name, Colour())
+            noise[name] = np.full(one.shape, level) if colour.kernels else noise_map(one, level)
+            filtered[name] = denoise(one, run.grid, _rms(noise[name]), colour)
         bands = np.max([one.bands for one in filtered.values()], axis=0)
         sizes, space = np.array([run.length, *run.grid.shape]), [1.0] * len(run.grid.axes)
         counts = np.minimum(1.15 * bands * sizes + _FEWEST_MODES, sizes * np.array([0.5, *space]))
@@ -129,7 +155,16 @@ class Modes(Plan):
         tests = [mode_tests(run.grid, counts[1:].astype(int).tolist())]
         smooth = {name: one.values for name, one in filtered.items()}
         removed = {name: values[name] - one for name, one in smooth.items()}
-        return _ModeSegment(run.grid, values | smooth, time, tests, removed=removed, noise=noise)
+        powers = {name: _powers(colour, run.grid, counts[1:]) for name, colour in self.colours.items()}
+        return ModeSegment(run.grid, values | smooth, time, tests, None, removed, noise, self.colours, powers)
+
+
+def _powers(colour: Colour, grid: Grid, counts: np.ndarray) -> np.ndarray:
+    """The variance that unit noise gives each of the `mode_tests`."""
+    powers = np.ones(1)
+    for index, (axis, count) in enumerate(zip(grid.axes, counts, strict=True)):
+        powers = np.kron(powers, colour.variances(1 + index, _axis_modes(axis, int(count)), axis.periodic))
+    return powers
 
 
 def _slope(evaluate: Evaluate, segment: Segment, base: np.ndarray, direction: Values) -> np.ndarray:

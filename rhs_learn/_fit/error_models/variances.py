@@ -27,6 +27,8 @@ class VarianceRows(Rows):
         The columns' response to noise, (modes, samples, coefficients).
     rate_variance, signal
         Per row, the variance that noise gives the rate, and the fields' power over that of their noise.
+    shared
+        How many rows share one error, so that it takes as many more to prove a term.
     """
 
     decays, systematic = (8.0, 48.0), False  # flexibility has a price, so a smooth function may ask for less
@@ -38,9 +40,10 @@ class VarianceRows(Rows):
         response: np.ndarray,
         rate_variance: np.ndarray,
         signal: np.ndarray,
+        shared: float = 1.0,
     ) -> None:
         super().__init__(design, target)
-        self._response, self._rate_variance = response, rate_variance
+        self._response, self._rate_variance, self._shared = response, rate_variance, shared
         self._target_response = target.combine(design, response)
         # The search by plain least squares looks only at rows with signal, where its bias is slight.
         self._focus = np.sqrt((signal + 1e-3) / (signal + 3.0))
@@ -49,7 +52,8 @@ class VarianceRows(Rows):
         loud, slow = np.quantile(signal, 0.85), np.median(rate_variance)
         self.strong = (signal >= loud) & (rate_variance <= slow)
         self.expected = float(self.values.size)
-        self.unit, self.flexibility = _CHI_SQUARE_PER_TERM, 1 / _CHI_SQUARE_PER_TERM
+        self.unit = _CHI_SQUARE_PER_TERM * shared
+        self.flexibility = 1 / self.unit
 
     def start(self, columns: Sequence[Column], pilot: Pilot | None) -> None:
         """Without a pilot the weights are cautious: as if each term alone had to explain the rate."""
@@ -69,7 +73,9 @@ class VarianceRows(Rows):
         """This also raises a term's price where more than noise is left at best, or the noise is very low."""
         excess = max(1.0, least_squares / self.independent)
         beyond_noise = least_squares - _POSSIBLE * self.independent
-        self.unit = max(_CHI_SQUARE_PER_TERM * excess, 0.3 * beyond_noise, (5e-4 * self.size) ** 2)
+        self.unit = max(
+            _CHI_SQUARE_PER_TERM * self._shared * excess, 0.3 * beyond_noise, (5e-4 * self.size) ** 2
+        )
         self.flexibility = 1 / self.unit
         return float(np.sqrt(excess))
 
@@ -116,7 +122,7 @@ class VarianceRows(Rows):
         return 0.0  # these weights pass over nothing
 
     def at_floor(self, squares: float, size: float, stepped: bool) -> bool:
-        three_sigma = 3 * self.values.size**0.5
+        three_sigma = 3 * (self._shared * self.values.size) ** 0.5
         return squares < _LIKELY * self.values.size + three_sigma
 
     def longest(self, dimensions: int) -> float:
@@ -128,7 +134,7 @@ class VarianceRows(Rows):
     def doubt(self, squares: float, all_squares: float, count: int) -> float:
         """Noise averages out over the rows; only what is left beyond it need not."""
         excess = max(1.0, squares / self.values.size)
-        return float(np.sqrt(excess + max(0.0, excess - _POSSIBLE) * self.values.size / count))
+        return float(np.sqrt(self._shared * excess + max(0.0, excess - _POSSIBLE) * self.values.size / count))
 
     def _identifiable(self, columns: Sequence[Column]) -> bool:
         """Whether every mix of the terms is mostly signal.
@@ -149,3 +155,10 @@ class VarianceRows(Rows):
     def _variance(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         noise = self._target_response - response @ coefficients
         return self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode], noise
+
+
+def independent_rows(design: Design, target: Target, shared: float) -> VarianceRows:
+    """Rows with errors of unit variance, to which the columns add nothing."""
+    rows, columns = design.matrix.shape
+    response = np.zeros((design.mode.max() + 1, 1, columns))
+    return VarianceRows(design, target, response, np.ones(rows), np.full(rows, 1e9), shared)

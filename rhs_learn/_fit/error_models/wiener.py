@@ -1,4 +1,4 @@
-"""Measuring white noise in snapshots, and filtering it out."""
+"""Measuring white noise in snapshots, and filtering out noise of any colour."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 from scipy import fft, linalg, ndimage
 
+from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._grid.grid import Grid
 
 _LONGEST_BASIS = 2048  # longer axes make do with cosines
@@ -76,7 +77,7 @@ class Filtered:
     bands: tuple[float, ...]
 
 
-def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
+def denoise(values: np.ndarray, grid: Grid, level: float, colour: Colour) -> Filtered:
     """A Wiener filter for snapshots (time, *grid), with the signal's spectrum estimated from themselves."""
     periodic = [1 + index for index, axis in enumerate(grid.axes) if axis.periodic]
     bounded = [axis for axis in range(values.ndim) if axis not in periodic]
@@ -88,13 +89,20 @@ def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
     spectrum = fft.dctn(_transformed((values - mean) / level, bases), axes=long, norm="ortho")
     if periodic:
         spectrum = fft.fftn(spectrum, axes=periodic, norm="ortho")
-    power = np.abs(spectrum) ** 2
+    frequencies = [
+        np.abs(np.fft.fftfreq(size)) * 2 if axis in periodic else np.arange(size) / size
+        for axis, size in enumerate(values.shape)
+    ]
+    noise = np.ones(())
+    for axis in range(len(colour.kernels)):
+        own = colour.variances(axis, bases[axis]) if axis in bases else colour.power(axis, frequencies[axis])
+        noise = np.multiply.outer(noise, own)
+    power = np.abs(spectrum) ** 2 / noise
     modes = ["wrap" if axis in periodic else "reflect" for axis in range(values.ndim)]
     local = ndimage.uniform_filter(np.minimum(power, 1e8), 5 if values.ndim == 2 else 3, mode=modes)
     gain = np.where(local > _SIGNAL, 1 - 1 / np.maximum(local, 1.0), 0.0)
     bands = []
-    for axis, size in enumerate(values.shape):
-        frequency = np.abs(np.fft.fftfreq(size)) * 2 if axis in periodic else np.arange(size) / size
+    for axis, (size, frequency) in enumerate(zip(values.shape, frequencies, strict=True)):
         others = tuple(other for other in range(values.ndim) if other != axis)
         clear = frequency[local.max(axis=others) > _CLEAR_SIGNAL]
         bands.append(float(min(1.0, clear.max(initial=0.0) + 2 / size)))
@@ -105,7 +113,7 @@ def denoise(values: np.ndarray, grid: Grid, level: float) -> Filtered:
     smooth = mean + level * _transformed(
         fft.idctn(spectrum, axes=long, norm="ortho"), {axis: basis.T for axis, basis in bases.items()}
     )
-    return Filtered(smooth, level * float(np.sqrt(gain.mean())), tuple(bands))
+    return Filtered(smooth, level * float(np.sqrt(np.mean(gain * noise))), tuple(bands))
 
 
 @lru_cache(maxsize=4)

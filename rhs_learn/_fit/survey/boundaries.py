@@ -19,7 +19,8 @@ _FIXED_VALUE = 0.45  # a wall that changes by less than this share of the change
 
 
 def read_boundaries(runs: Sequence[Run], survey: Survey, requests: Requests) -> tuple[list[Run], list[str]]:
-    """The runs on grids that know their boundaries, and notes on what was ambiguous."""
+    """The runs on grids that know their boundaries, repaired as the survey asks; and notes on doubts."""
+    runs = [survey.errors.damage.repaired(run) for run in runs]
     first = runs[0].grid
     peers = [run for run in runs if run.grid is first]
     samples = [_sample(peers[index]) for index in spread_evenly(len(peers), 4)]

@@ -1,19 +1,21 @@
 """A first look at the runs: the fields' ranges, their errors, and how finely they were saved."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.error_models import ErrorModel, recognise_errors
+from rhs_learn._fit.error_models import ErrorModel, Glimpse, recognise_errors
 from rhs_learn._fit.error_models.wiener import noise_level
-from rhs_learn._fit.runs import Ranges, Run, Values, spread_evenly, value_ranges, widest
+from rhs_learn._fit.runs import Damage, Ranges, Run, Values, spread_evenly, value_ranges, widest
+from rhs_learn._fit.survey.damage import spiked_names, starts_roughly
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol
 from rhs_learn._model.quantities import field_parts
 
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
+_BLOCK, _LONG = 2**16, 128  # values and snapshots of the one long stretch
 _TOO_COARSE = 0.7  # second over first differences in time of a wave saved nine times a period
 _FEW = 8  # snapshots
 _EXTREME = 1e40  # beyond it, or its reciprocal, the squares of a field's powers leave the range of floats
@@ -48,7 +50,13 @@ class Survey:
 
 def survey(runs: Sequence[Run]) -> Survey:
     fields = [part for parts in field_parts(runs[0].data).values() for part in parts]
-    source, stretches = runs[0].data.attrs["source"], _stretches(runs)
+    source, (stretches, damage) = runs[0].data.attrs["source"], _stretches(runs)
+    shape = stretches[0][1][fields[0]].shape
+    given = [name for name in runs[0].named("forcing") if stretches[0][1][name].shape == shape]
+    if spiked := spiked_names(stretches, [*fields, *given]):
+        stretches, damage = _stretches([Damage(spikes=dict.fromkeys(spiked, 0.0)).repaired(r) for r in runs])
+    starts = [values for run, values in stretches[:1] if runs[0].can_spare_start]
+    damage = replace(damage, rough_start=any(starts_roughly(values, fields) for values in starts))
     samples = {name: [values[name] for _, values in stretches] for name in fields}
     spreads, coarseness = {}, []
     for name, arrays in samples.items():
@@ -59,14 +67,18 @@ def survey(runs: Sequence[Run]) -> Survey:
             )
         spreads[name] = float(np.nanstd(np.concatenate([one.ravel() for one in arrays])))
         if _mean_square(arrays, 1) > (_ROUND_OFF * largest) ** 2:
-            coarseness.append(_coarseness(arrays))
+            coarseness.append(_coarseness(arrays, [run.times for run, _ in stretches]))
     if not coarseness:
         raise DataError(
             f"{source}: {', '.join(map(repr, fields))} is constant in time, so there is no law to learn. "
             "Choose a field that evolves with fields= (--fields)."
         )
     spreads = {name: spread or max(spreads.values()) for name, spread in spreads.items()}
-    errors = recognise_errors([values for _, values in stretches], spreads)
+    varying = spreads | {
+        name: spread for name in given if (spread := float(np.nanstd(stretches[0][1][name])))
+    }
+    block, points = _block(damage.repaired(max(runs, key=lambda run: run.length)), list(varying))
+    errors = recognise_errors(Glimpse([one for _, one in stretches], block, points, spreads, varying, damage))
     if all(errors.levels[name] > _PURE_NOISE * spreads[name] for name in fields):
         raise DataError(
             f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, "
@@ -93,21 +105,46 @@ def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:
     return value_ranges(values | slopes)
 
 
-def _stretches(runs: Sequence[Run]) -> list[tuple[Run, Values]]:
+def _stretches(runs: Sequence[Run]) -> tuple[list[tuple[Run, Values]], Damage]:
+    """Short stretches from all over the runs, the very first snapshots first, and what was mended in them."""
     count = int(np.clip(_VALUES // (_STRETCH * runs[0].grid.size), 2, 32))
     chosen = [runs[index] for index in spread_evenly(len(runs), count)]
-    stretches = []
+    stretches, found = [], []
     for run in chosen:
         wanted = min(max(2, count // len(chosen)), -(-run.length // _STRETCH))
         for start in spread_evenly(max(1, run.length - _STRETCH + 1), wanted):
-            stretches.append((run, run.part(slice(start, start + _STRETCH)).load()))
-    return stretches
+            values, damage = (part := run.part(slice(start, start + _STRETCH))).mend()
+            stretches.append((part, values))
+            found.append(damage)
+
+    def mean(shares: Sequence[Mapping[str, float]]) -> dict[str, float]:
+        names = dict.fromkeys(name for one in shares for name in one)
+        return {name: sum(one.get(name, 0.0) for one in shares) / len(shares) for name in names}
+
+    return stretches, Damage(mean([one.holes for one in found]), mean([one.spikes for one in found]))
 
 
-def _coarseness(samples: Sequence[np.ndarray]) -> float:
+def _block(run: Run, names: Sequence[str]) -> tuple[Values, list[np.ndarray]]:
+    """The last snapshots in the middle of the grid, and their coordinates."""
+    dimensions = len(run.grid.axes)
+    longest = min(_LONG, round(2 * _BLOCK ** (1 / (1 + dimensions))), max(_STRETCH, _VALUES // run.grid.size))
+    part = run.part(slice(-longest, None))
+    side = round((_BLOCK / part.length) ** (1 / dimensions))
+    middle = (slice(None), *(slice(max(0, (n - side) // 2), (n + side) // 2) for n in run.grid.shape))
+    values = part.load()
+    points = [one[kept] for one, kept in zip(part.points, middle, strict=True)]
+    return {name: values[name][middle] for name in names}, points
+
+
+def _coarseness(samples: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> float:
     """Second over first differences in time, of which only what stands clear of noise and rounding counts."""
     variance = noise_level(samples) ** 2
-    first, second = _mean_square(samples, 1) - 2 * variance, _mean_square(samples, 2) - 6.6 * variance
+    # Where snapshots are missing, steps count as if they were as short as the shortest.
+    steps = [
+        (np.diff(one, axis=0).T * (np.diff(when).min() / np.diff(when))).T
+        for one, when in zip(samples, times, strict=True)
+    ]
+    first, second = _mean_square(steps, 0) - 2 * variance, _mean_square(steps, 1) - 6.6 * variance
     return float(np.sqrt(max(second, 0.0) / first)) if first > variance / 2 else 0.0
 
 

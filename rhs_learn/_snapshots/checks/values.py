@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.checks.fills import with_fills_settled
@@ -21,6 +22,8 @@ from rhs_learn._snapshots.options import flag, listed
 
 MASKED = "masked_points"  # in a variable's encoding: how many of how many points are NaN at all times
 _SEARCH_VALUES = 2**28  # how far back the search for the last written record goes one record at a time
+_WIDEST_HOLE = {1: 8, 2: 5}  # points along each axis that are too many to mend, by the number of axes; else 4
+_MOST_MISSING = 0.5  # of a snapshot's values
 
 
 def without_unwritten(run: Run, named: bool) -> Run:
@@ -44,12 +47,24 @@ def without_unwritten(run: Run, named: bool) -> Run:
                 f"{run.label}: dropped the last {count - written} of {count} records, as half written "
                 f"or {DROPPED}."
             )
-    if not run.gaps:
-        return run
-    absent = np.logical_and.reduce([_all_missing(variable) for variable in run.fields.values()])
-    if absent.any() and not run.own:
+    # A large source is searched only if there is a sign of lost snapshots.
+    suspects = [v for v in run.fields.values() if run.gaps or any(map(_has_blank, probes(v)))]
+    absent = np.logical_or.reduce([np.zeros(run.times.size, bool), *map(_all_missing, suspects)])
+    if absent.all():
+        raise run.error(f"no snapshot holds all the fields. Choose fewer with {flag('fields')}.")
+    if absent.any() and not run.gaps:
+        run = run.noting(
+            f"{run.label}: left out {absent.sum()} of {absent.size} snapshots in which a field is missing "
+            f"(all NaN), the first at time={run.times[absent.argmax()]:g}."
+        )
+    elif absent.any() and not run.own:
         run = run.noting(f"Snapshots that are {DROPPED} are taken as absent from their run.")
     return run.select(np.flatnonzero(~absent)) if absent.any() else run
+
+
+def _has_blank(snapshots: np.ndarray) -> bool:
+    flat = snapshots.reshape(len(snapshots), -1)
+    return bool(np.isnan(flat[np.isnan(flat[:, 0])]).all(1).any())
 
 
 def _written_records(run: Run) -> int:
@@ -128,7 +143,7 @@ def in_time_order(run: Run) -> Run:
 
 
 def checked(run: Run) -> Run:
-    """The run with its masks noted, once its values pass: all of them if in memory, else a few snapshots."""
+    """The run with masks and holes noted, once its values pass: all if in memory, else a few snapshots."""
     axes = {dim: axis.values for dim, axis in run.axes.items()}
     groups: list[dict[str, xr.Variable]] = [dict(run.fields), dict(run.extras)]
     for group in groups:
@@ -136,55 +151,74 @@ def checked(run: Run) -> Run:
             if "time" not in variable.dims:
                 continue
             rows = slice(None) if lazy.in_memory(variable) else probe_rows(run.times.size)
-            masked = _check(run.label, name, variable[rows], {"time": run.times[rows]} | axes, None)
+            masked, holes = _check(run.label, name, variable[rows], {"time": run.times[rows]} | axes, None)
             points = math.prod(variable.shape[1:])
             group[name] = variable.copy(deep=False)
             group[name].encoding = {MASKED: (masked, points)}
             if masked and not any(note.startswith(f"{name!r} is masked") for note in run.notes):
                 run = run.noting(f"{name!r} is masked (NaN at all times) at {masked} of {points} points.")
+            if holes and not any(note.startswith(f"{name!r} has scattered") for note in run.notes):
+                run = run.noting(f"{name!r} has scattered missing values (NaN), which a fit fills in.")
     return replace(run, fields=groups[0], extras=groups[1])
 
 
-def check_values(snapshots: xr.Dataset) -> None:
-    """Raise a DataError if a run from `open_runs`, or some times of it, has missing values outside its mask.
+def check_values(snapshots: xr.Dataset) -> list[str]:
+    """The variables with holes in a run from `open_runs`, or in some times of it.
 
-    Opening a large source checks only a few snapshots, so call this on each block once it is loaded.
+    Raises a DataError for infinite values, and for holes too large to mend. Opening a large source checks
+    only a few snapshots, so call this on each block once it is loaded.
     """
+    damaged = []
     if "time" not in snapshots.dims:
         snapshots = snapshots.expand_dims("time")
     coordinates = {dim: snapshots[dim].values for dim in snapshots.dims}
     for name, variable in snapshots.variables.items():
         if "time" in variable.dims and name != "time" and variable.size:
-            masked, points = variable.encoding.get(MASKED, (None, None))
-            whole = points == variable.size // variable.sizes["time"]
             label = snapshots.attrs.get("source", "the dataset")
             ordered = variable if variable.dims[0] == "time" else variable.transpose("time", ...)
-            _check(label, str(name), ordered, coordinates, masked if whole else None)
+            damaged += [str(name)] * _check(label, str(name), ordered, coordinates, _masked(variable))[1]
+    return damaged
+
+
+def holes_in(variable: xr.Variable) -> np.ndarray:
+    """Where loaded snapshots lack values that can be filled in: not in their mask, nor on its shore."""
+    missing = np.isnan(variable.values)
+    if _masked(variable) == 0:
+        return missing
+    return missing & ~ndimage.binary_dilation(missing.all(variable.get_axis_num("time"), keepdims=True))
+
+
+def _masked(variable: xr.Variable) -> int | None:
+    """The number of masked points, if that is known."""
+    masked, points = variable.encoding.get(MASKED, (None, None))
+    return masked if points == variable.size // variable.sizes["time"] else None
 
 
 def _check(
     label: str, name: str, variable: xr.Variable, coordinates: Mapping[Any, np.ndarray], masked: int | None
-) -> int:
-    """The number of masked points, which must be `masked` if that is known."""
+) -> tuple[int, bool]:
+    """The number of masked points, which is `masked` if that is known, and whether there are holes."""
     if not masked and all(np.isfinite(values).all() for _, values in blocks(variable)):
-        return 0
-    always = np.ones(variable.shape[1:], bool)
-    for _, values in blocks(variable):
-        always &= np.isnan(values).all(0)
-    if always.all() or (masked is not None and always.sum() != masked):
-        if masked:
-            raise DataError(
-                f"{label}: {name!r} has {always.sum()} missing points from time={coordinates['time'][0]:g} "
-                f"on, but {masked} at other times. Fill them, or cut off those times with {flag('trim')}."
-            )
+        return 0, False
+    lacking = sum(np.isnan(values).sum(0) for _, values in blocks(variable))
+    always = np.array(lacking == variable.shape[0])
+    if masked and (
+        always.all() or not masked <= always.sum() <= masked + _MOST_MISSING * (always.size - masked)
+    ):
+        raise DataError(
+            f"{label}: {name!r} has {always.sum()} missing points from time={coordinates['time'][0]:g} "
+            f"on, but {masked} at other times. Fill them, or cut off those times with {flag('trim')}."
+        )
+    if masked == 0 or always.all() or (masked is None and _by_chance(np.array(lacking), variable.shape[0])):
         always[...] = False
-    count, first = 0, None
+    count, first, holes = 0, None, False
     for start, values in blocks(variable):
-        bad = ~(np.isfinite(values) | always)
+        missing = np.isnan(values) & ~always
+        bad, holes = np.isinf(values) | _beyond_mending(missing, always), holes or bool(missing.any())
         if first is None and bad.any():
             row, *point = np.unravel_index(bad.argmax(), bad.shape)
             first = (start + row, *point)
-        count += int(bad.sum())
+        count += int((missing | bad).sum())
     if first is not None:
         place = ", ".join(
             f"{dim}={coordinates[dim][i]:g}" for dim, i in zip(variable.dims, first, strict=True)
@@ -192,9 +226,26 @@ def _check(
         before = f"the times before {coordinates['time'][first[0]]:g}"
         choice = before if first[0] or masked is not None else "later times"
         raise DataError(
-            f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf), the "
-            f"first at {place}. Fill them, or select {choice}: "
-            "trim={'time': (0, n)} (--trim time=0:n) drops the last n snapshots. "
+            f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf). Only "
+            f"small holes can be mended, and these cannot, the first at {place}. Fill them, or select "
+            f"{choice}: trim={{'time': (0, n)}} (--trim time=0:n) drops the last n snapshots. "
             "Fill values, and values outside a variable's valid range, count as missing."
         )
-    return int(always.sum())
+    return int(always.sum()), holes
+
+
+def _by_chance(lacking: np.ndarray, snapshots: int) -> bool:
+    """Whether scattered holes explain the points that are `lacking` in every one of a few snapshots."""
+    always = lacking == snapshots
+    expected = lacking.size * (lacking[~always].mean() / snapshots) ** snapshots
+    return bool(always.sum() <= 2 * expected + 5 * expected**0.5 + (expected > 1e-3))
+
+
+def _beyond_mending(missing: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Those of the missing values (time, *grid) that are in wide holes, or in snapshots with too many."""
+    if not mask.ndim or not missing.any():
+        return missing
+    box = [1, *(min(size, _WIDEST_HOLE.get(mask.ndim, 4)) for size in mask.shape)]
+    wide = ndimage.binary_opening(missing, np.ones(box))
+    counts = missing.sum(tuple(range(1, missing.ndim)), keepdims=True)
+    return wide | (missing & (counts > _MOST_MISSING * np.count_nonzero(~mask)))

@@ -1,0 +1,115 @@
+"""Noise that is alike at neighbouring points: its spectrum along each axis, and how to measure that."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from rhs_learn._fit.mending import Points, along, differences
+
+_QUIETEST = 0.03  # of a spectrum's peak: below this, a measured one is mostly its own error
+_TAIL = 3  # times the lag at which a correlation halves: beyond it, the measured one is chance
+_ECHO = 0.25  # a correlation that returns to this size is that of a wave
+_ROOM = 6  # times the lag at which a correlation halves, that an axis must hold
+_NEIGHBOURHOOD = 400  # points over which the local size of noise is measured
+_LOUD = 2.5  # times the median local variance: more than noise reaches, so a front passes here
+_UNEVEN = 6.0  # between high and low local variances; a signal's differences vary far more
+_CHANCE = 0.1  # a correlation between neighbours that white noise may show
+
+
+@dataclass(frozen=True, eq=False)
+class Colour:
+    """Per axis, time first, the symmetric kernel that makes this noise from white noise. White has none."""
+
+    kernels: Sequence[np.ndarray] = ()
+
+    @classmethod
+    def of(cls, correlations: Sequence[np.ndarray]) -> Colour:
+        """From each axis's correlations at the lags 0, 1, 2 and so on."""
+        kernels = []
+        for one in correlations:
+            padded = np.pad(one, (0, one.size))
+            power = fft.rfft(np.r_[padded, padded[:0:-1]]).real
+            root = fft.irfft(np.sqrt(np.maximum(power, _QUIETEST * power.max())), 2 * padded.size - 1)
+            kernels.append(fft.fftshift(root))
+        return cls(kernels)
+
+    def gain(self, axes: slice = slice(None)) -> float:
+        """The power of the slowest modes over that of white noise: how many points share one error."""
+        return float(np.prod([kernel.sum() ** 2 for kernel in self.kernels[axes]]))
+
+    def tint(self, white: np.ndarray, first: int = 0) -> np.ndarray:
+        """White noise (time, *grid) given this colour along the axes from `first` on."""
+        for axis, kernel in list(enumerate(self.kernels))[first:]:
+            white = ndimage.convolve1d(white, kernel, axis, mode="wrap")
+        return white
+
+    def variances(self, axis: int, functions: np.ndarray, periodic: bool = False) -> np.ndarray:
+        """The variance of unit noise along an axis, weighed with each of `functions` (count, points)."""
+        if self.kernels:
+            kernel = self.kernels[axis]
+            padded = functions if periodic else np.pad(functions, ((0, 0), (0, kernel.size)))
+            functions = ndimage.convolve1d(padded, kernel, mode="wrap")
+        return np.sum(functions**2, axis=1)
+
+    def power(self, axis: int, frequencies: np.ndarray) -> np.ndarray:
+        """The same for waves, whose frequencies are shares of the highest."""
+        kernel = self.kernels[axis]
+        return (
+            np.cos(np.pi * np.outer(frequencies, np.arange(kernel.size) - kernel.size // 2)) @ kernel
+        ) ** 2
+
+
+def quiet_part(rest: np.ndarray) -> np.ndarray | None:
+    """Where differences are as large as they mostly are; None unless that is all over, as under noise."""
+    if not np.isfinite(rest).all():
+        return None
+    local = ndimage.uniform_filter(rest**2, round(_NEIGHBOURHOOD ** (1 / rest.ndim)))
+    low, middle, high = np.quantile(local, [0.1, 0.5, 0.75])
+    return local < _LOUD * middle if high < _UNEVEN * low else None
+
+
+def measure_colour(values: np.ndarray, points: Points, order: int) -> tuple[float, list[np.ndarray]] | None:
+    """The standard deviation of noise and its correlations along each axis, if differences show such noise.
+
+    Smoothing and interpolation work axis by axis. So differences along all other axes, which remove the
+    signal, leave the correlations along one axis as they were.
+    """
+    if min(values.shape) < 2 * order:
+        return None
+    matrices = [differences(one, order) for one in points]
+    correlations, sizes = [], []
+    for axis in range(values.ndim):
+        rest = values
+        for other in (other for other in range(values.ndim) if other != axis):
+            rest = along(matrices[other], rest, other)
+        if (quiet := quiet_part(rest)) is None or (found := _correlations(rest, quiet, axis)) is None:
+            return None
+        correlations.append(found)
+        mixed = along(matrices[axis], rest, axis)
+        inner = np.take(quiet, np.arange(mixed.shape[axis]) + order // 2, axis)
+        sizes.append([np.mean(rest[quiet] ** 2), np.mean(mixed[inner] ** 2)])
+    # Differencing along an axis scales the variance by the same factor, whatever was done along the others.
+    without, mixed = np.transpose(sizes)
+    return float(np.sqrt(np.mean(mixed) * np.prod(without / mixed))), correlations
+
+
+def _correlations(rest: np.ndarray, quiet: np.ndarray, axis: int) -> np.ndarray | None:
+    """At the lags before they die out; None if they do not."""
+    size = rest.shape[axis]
+    others = tuple(other for other in range(rest.ndim) if other != axis)
+    products, pairs = (
+        fft.irfft(np.sum(np.abs(fft.rfft(one, 2 * size, axis)) ** 2, others))[: size // 2 + 1]
+        for one in (rest * quiet, 1.0 * quiet)
+    )
+    every = products / np.maximum(pairs, 1.0) * pairs[0] / products[0]
+    half = int(np.argmax(2 * every < 1))
+    if not 0 < _ROOM * half <= size or every[1] < -_CHANCE:
+        return None
+    kept = _TAIL * half
+    if every[: 2 * kept].min() < -_ECHO or every[kept : 2 * kept].max(initial=0.0) > _ECHO:
+        return None
+    return every[: kept if every[1] > _CHANCE else 1]

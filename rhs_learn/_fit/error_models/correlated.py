@@ -1,0 +1,49 @@
+"""Noise that neighbouring points or snapshots share, as in smoothed, interpolated or denoised data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rhs_learn._fit.error_models.colour import Colour, measure_colour
+from rhs_learn._fit.error_models.contract import NEGLIGIBLE, Glimpse
+from rhs_learn._fit.error_models.white import White, white_levels
+
+_ORDERS = (6, 4)  # of differences: noise is the same in both, and what is left of a signal is not
+_SAME_LEVEL, _SAME_GAIN = 1.3, 1.6  # the ratios between the two measurements that chance allows
+_SHARED = 1.5  # points per error; with fewer, the noise is as good as white
+_LOUDEST = 0.3  # of a field's spread; beyond it, a chaotic field cannot be told from its noise
+_MARGIN = 1.1  # on the level: few errors are independent, so it is known only roughly
+
+
+class Correlated(White):
+    @classmethod
+    def recognise(cls, glimpse: Glimpse) -> Correlated | None:
+        found = {name: one for name in glimpse.varying if (one := _noise_of(glimpse, name))}
+        if not found:
+            return None
+        levels = white_levels(glimpse) | {name: _MARGIN * level for name, (level, _) in found.items()}
+        return cls.with_levels(levels, glimpse, colours={name: one for name, (_, one) in found.items()})
+
+    def words(self) -> list[str]:
+        shared = ", ".join(f"{one.gain():.0f} values of {name}" for name, one in self.colours.items())
+        axes = [
+            word
+            for word, axes in (("time", slice(1)), ("space", slice(1, None)))
+            if any(
+                kernel.sum() > kernel.max() for one in self.colours.values() for kernel in one.kernels[axes]
+            )
+        ]
+        return [f"{super().words()[0]}, correlated in {' and '.join(axes)} over about {shared}"]
+
+
+def _noise_of(glimpse: Glimpse, name: str) -> tuple[float, Colour] | None:
+    values, spread, found = glimpse.block[name], glimpse.varying[name], []
+    for order in _ORDERS:
+        if not (measured := measure_colour(values, glimpse.points, order)):
+            return None
+        level, colour = measured[0], Colour.of(measured[1])
+        if colour.gain() < _SHARED or not NEGLIGIBLE < level / spread < _LOUDEST:
+            return None
+        found.append((level, colour))
+    ratios = [found[0][0] / found[1][0], found[0][1].gain() / found[1][1].gain()]
+    return found[0] if (np.abs(np.log(ratios)) < np.log([_SAME_LEVEL, _SAME_GAIN])).all() else None

@@ -1,0 +1,138 @@
+"""Finding spikes in snapshots, and filling holes, from nothing but the snapshots at hand.
+
+Arrays are (time, *grid), and `points` holds the coordinates along each of those axes.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import cg
+
+Points = Sequence[np.ndarray]
+
+_ORDERS = (2, 4, 6)  # of the differences that a fill keeps small: low ones suit noise, high ones exact data
+_NEARBY = 21  # differences along a line that show how smooth it is there
+_STILLEST = 1e-8  # of the usual squares: a line that never changes, such as a wall, cannot outweigh more
+_ROUND_OFF = 1e-13  # of the values
+_REACH, _CROWD = 2, 0.85  # a front fills more of the box within this reach than lies above this quantile
+_SPIKE = 5.0  # times that quantile: more than noise, a kink or a jump reaches
+_PROMINENT = 3.0  # times the mean in the box: a cheap test that even a cluster of spikes passes
+_FAINTEST = 1e-6  # of the values' range: a simulator's own tolerance
+_ROUNDS = 4  # each uncovers the spikes that larger ones hid
+_SAMPLE = 9973  # values that give a quantile well enough
+_GATHERED = 2**22  # neighbours in memory at once
+
+
+def differences(points: np.ndarray, order: int, lag: int = 1) -> sparse.csr_array:
+    """Divided differences of points `lag` apart, as rows scaled so that white noise keeps its size."""
+    columns = np.arange(points.size - order * lag)[:, None] + lag * np.arange(order + 1)
+    gaps = points[columns][:, :, None] - points[columns][:, None, :]
+    weights = 1 / (gaps / gaps[:, -1:, :1] + np.eye(order + 1)).prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    starts = np.arange(len(columns) + 1) * (order + 1)
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(columns), points.size))
+
+
+def along(matrix: sparse.sparray, values: np.ndarray, axis: int) -> np.ndarray:
+    lines = np.moveaxis(values, axis, 0)
+    return np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)
+
+
+def filled(values: np.ndarray, holes: np.ndarray, points: Points) -> np.ndarray:
+    """The values with the smoothest fill in their `holes`. Any other NaN is a mask, and stays.
+
+    The fill minimises differences along every axis, each weighted by how small its intact neighbours are.
+    So it leans on time where fronts are sharp, and on space where snapshots are far apart.
+    """
+    if not holes.any():
+        return values
+    centre = np.nanmean(intact := np.where(holes, np.nan, values))
+    intact, places = intact - centre, np.nonzero(holes)
+    start, least = np.where(holes, 0.0, intact), (_ROUND_OFF * np.nanmax(np.abs(values)) or 1.0) ** 2
+    best = [_best_differences(intact, points[axis], axis) for axis in range(values.ndim)]
+    least += _STILLEST * min((found[2] for found in best if found), default=0.0)
+    blocks, targets = [], []
+    for axis, (matrix, squares, usual) in ((axis, found) for axis, found in enumerate(best) if found):
+        entries = matrix.T.tocsr()[places[axis]].tocoo()  # (holes, differences along the axis)
+        where = tuple(entries.col if a == axis else one[entries.row] for a, one in enumerate(places))
+        rows, row = np.unique(np.ravel_multi_index(where, squares.shape), return_inverse=True)
+        total, share = (
+            ndimage.correlate1d(one, np.ones(_NEARBY), axis).ravel()[rows]
+            for one in (np.nan_to_num(squares), 1.0 * np.isfinite(squares))
+        )
+        target = along(matrix, start, axis).ravel()[rows]
+        local = np.where(share > 2, total / np.maximum(share, 1), usual)
+        weights = np.isfinite(target) / np.sqrt(local + least)
+        shape = (rows.size, places[0].size)
+        blocks.append(sparse.csr_array((entries.data * weights[row], (row, entries.row)), shape))
+        targets.append(-np.nan_to_num(target) * weights)
+    result = values.copy()
+    result[places] = centre + _solve(sparse.vstack(blocks), np.concatenate(targets)) if blocks else centre
+    return result
+
+
+def roughness(values: np.ndarray, points: Points) -> np.ndarray:
+    """How far each value is from what its neighbours predict, along the axis where they predict best."""
+    misses = []
+    for axis in (axis for axis, size in enumerate(values.shape) if size > 2):
+        matrix = differences(points[axis], min(4, values.shape[axis] - 1))
+        square = matrix.T @ matrix
+        misses.append(np.abs(along(sparse.diags_array(1 / square.diagonal()) @ square, values, axis)))
+    return np.nan_to_num(np.minimum.reduce(misses)) if len(misses) > 1 else np.zeros(values.shape)
+
+
+def spikes_in(rough: np.ndarray, span: float) -> np.ndarray:
+    """Where the `roughness` of values with the range `span` stands alone, unlike that of a front."""
+    floor = _FAINTEST * span + float(np.median(rough.ravel()[:: 1 + rough.size // _SAMPLE]))
+    found = rough > _SPIKE * floor
+    if found.any():
+        found &= rough > _PROMINENT * ndimage.uniform_filter(rough, 2 * _REACH + 1, mode="mirror")
+    if not found.any():
+        return found
+    padded, places = np.pad(rough, _REACH, "reflect"), np.argwhere(found)
+    steps = np.array(list(product(range(2 * _REACH + 1), repeat=rough.ndim)))
+    strides = np.cumprod([1, *padded.shape[:0:-1]])[::-1]
+    box = np.delete(steps, len(steps) // 2, axis=0) @ strides
+    for some in np.array_split(places, 1 + len(places) * len(box) // _GATHERED):
+        around = padded.ravel()[(some @ strides)[:, None] + box]
+        crowd = np.quantile(around, _CROWD, axis=1, method="higher")
+        found[tuple(some.T)] = rough[tuple(some.T)] > _SPIKE * crowd
+    return found
+
+
+def without_spikes(values: np.ndarray, holes: np.ndarray, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    """The values with their holes and spikes filled, and where the spikes were."""
+    mended, spikes = filled(values, holes, points), np.zeros(values.shape, bool)
+    span = float(np.ptp(np.nanquantile(mended.ravel()[:: 1 + mended.size // _SAMPLE], [0.05, 0.95])))
+    for _ in range(_ROUNDS):
+        found = spikes_in(roughness(mended, points), span) & ~(spikes | holes)
+        if not found.any():
+            break
+        spikes |= found
+        mended = filled(values, holes | spikes, points)
+    return mended, spikes
+
+
+def _best_differences(
+    intact: np.ndarray, points: np.ndarray, axis: int
+) -> tuple[sparse.csr_array, np.ndarray, float] | None:
+    """Of the order that predicts best along an axis: the matrix, the squared differences, and their mean."""
+    best, typical = None, np.inf
+    for order in (order for order in _ORDERS if order < intact.shape[axis]):
+        squares = along(matrix := differences(points, order), intact, axis) ** 2
+        if not (known := squares[np.isfinite(squares)]).size:
+            break
+        # Under noise all orders tie, and the lowest amplifies it least.
+        if 2 * np.median(known) < typical:
+            best, typical = (matrix, squares, float(known.mean())), np.median(known)
+    return best
+
+
+def _solve(matrix: sparse.sparray, target: np.ndarray) -> np.ndarray:
+    """Holes seldom touch, so this system is nearly diagonal. Those that no difference reaches are NaN."""
+    norms = np.sqrt(matrix.multiply(matrix).sum(axis=0))
+    scaled = matrix @ sparse.diags_array(1 / np.where(norms > 0, norms, 1.0))
+    solution = cg((scaled.T @ scaled).tocsr(), scaled.T @ target, rtol=1e-15, maxiter=500)[0]
+    return solution / np.where(norms > 0, norms, np.nan)
