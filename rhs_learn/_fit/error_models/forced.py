@@ -18,8 +18,8 @@ from rhs_learn._fit.runs import Run, Values
 from rhs_learn._grid.grid import Grid
 
 _ORDER = 4  # of differences in time, which leave little of the motion that the law drives
-_TRIALS = ((6, 1), (4, 2), (4, 3))  # other orders and lags, in which a random walk takes steps of that size
-_SAME = (0.6, 1.4)  # their variances over the first; damping lowers them, and noise gives 1 / lag
+_TRIALS = ((6, 1), (6, 2), (4, 3))  # other orders and lags, in which a random walk takes steps of that size
+_SAME = (0.7, 1.4)  # their variances over the first; damping lowers them, and noise gives 1 / lag
 _FEWEST = 24  # snapshots, to tell a random walk from a signal
 _HEAVY_TAILS = 6.0  # kurtosis; Gaussian kicks have 3, and a passing shock far more
 _STRONGEST = 0.5  # of the change between snapshots; stronger kicks bias the law, as the state follows them
@@ -72,7 +72,7 @@ class Forced(ErrorModel):
 
 @dataclass(frozen=True, eq=False)
 class _KickedSegment(ModeSegment):
-    """`kicks` is each spatial mode's gain in variance per unit of time, and `steps` the time per snapshot."""
+    """`kicks` is each spatial mode's gain in variance per unit of time, and `steps` are those in time."""
 
     kicks: Values = field(default_factory=dict)
     steps: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -81,7 +81,7 @@ class _KickedSegment(ModeSegment):
         return {}
 
     def rate_variance(self, name: str) -> np.ndarray:
-        return np.outer(self.time.mean**2 @ (1 / self.steps), self.kicks[name]).ravel()
+        return np.outer(_walk_variances(self.time.first, self.steps), self.kicks[name]).ravel()
 
 
 class _KickedModes(Modes):
@@ -95,7 +95,7 @@ class _KickedModes(Modes):
         return [np.full(pilot.coefficients.size, 2.0) for pilot in pilots]
 
     def _segment(self, run: Run, budget: int) -> ModeSegment:
-        one, kicks, steps = super()._segment(run, budget), {}, np.gradient(run.times)
+        one, kicks, steps = super()._segment(run, budget), {}, np.diff(run.times)
         values = one.values | {name: one.values[name] + part for name, part in one.removed.items()}
         for name, level in self.levels.items():
             variances = np.mean(_steps(one.project(values[name]), run.times) ** 2, axis=0)
@@ -103,10 +103,15 @@ class _KickedModes(Modes):
         return replace(_KickedSegment(**vars(one)), values=values, removed={}, kicks=kicks, steps=steps)
 
 
+def _walk_variances(rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The variances of weighted sums, (rows, snapshots), of a random walk whose steps have these variances."""
+    return np.cumsum(rows, axis=1)[:, :-1] ** 2 @ steps
+
+
 def _steps(values: np.ndarray, times: np.ndarray, order: int = _ORDER, lag: int = 1) -> np.ndarray:
     """Differences in time, scaled to the size of the steps of a random walk between snapshots."""
     matrix = differences(times, order, lag)
-    gains = np.cumsum(matrix.toarray(), axis=1)[:, :-1] ** 2 @ (np.diff(times) / np.diff(times).mean())
+    gains = _walk_variances(matrix.toarray(), np.diff(times) / np.diff(times).mean())
     return along(matrix / np.sqrt(gains)[:, None], values, 0)
 
 
