@@ -6,17 +6,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from rhs_learn._fit.mending import Points, along, differences
 
 _QUIETEST = 0.03  # of a spectrum's peak: below this, a measured one is mostly its own error
 _TAIL = 3  # times the lag at which a correlation halves: beyond it, the measured one is chance
-_ECHO = 0.25  # a correlation that returns to this size is that of a wave
+_ECHO = 0.35  # a correlation that returns to this size is that of a wave
 _ROOM = 6  # times the lag at which a correlation halves, that an axis must hold
-_NEIGHBOURHOOD = 400  # points over which the local size of noise is measured
-_LOUD = 2.5  # times the median local variance: more than noise reaches, so a front passes here
+_NEIGHBOURHOOD = 200  # points over which the local size of noise is measured
+_LOUD = 3.0  # times the usual local variance: more than noise reaches, so a front passes here
 _UNEVEN = 6.0  # between high and low local variances; a signal's differences vary far more
+_LOW_ORDER = 4  # of differences that, taken along all axes, leave little of a signal
+_OUTLYING = 30.0  # times the median square: nearly four standard deviations
 _CHANCE = 0.1  # a correlation between neighbours that white noise may show
 
 
@@ -68,19 +70,28 @@ def quiet_part(rest: np.ndarray) -> np.ndarray | None:
     if not np.isfinite(rest).all():
         return None
     local = ndimage.uniform_filter(rest**2, round(_NEIGHBOURHOOD ** (1 / rest.ndim)))
-    low, middle, high = np.quantile(local, [0.1, 0.5, 0.75])
+    low, middle, high = np.quantile(local, [0.1, 0.35, 0.65])
     return local < _LOUD * middle if high < _UNEVEN * low else None
 
 
-def measure_colour(values: np.ndarray, points: Points, order: int) -> tuple[float, list[np.ndarray]] | None:
+def is_even(values: np.ndarray, points: Points) -> bool:
+    """Whether differences along all axes at once are as large everywhere: a quick test for any noise."""
+    if min(values.shape) < 2 * _LOW_ORDER:
+        return False
+    for axis, one in enumerate(points):
+        values = along(differences(one, _LOW_ORDER), values, axis)
+    return quiet_part(values) is not None
+
+
+def measure_colour(values: np.ndarray, points: Points, orders: Sequence[int]) -> tuple[float, list[np.ndarray]] | None:
     """The standard deviation of noise and its correlations along each axis, if differences show such noise.
 
     Smoothing and interpolation work axis by axis. So differences along all other axes, which remove the
     signal, leave the correlations along one axis as they were.
     """
-    if min(values.shape) < 2 * order:
+    if (np.less(values.shape, np.multiply(2, orders))).any():
         return None
-    matrices = [differences(one, order) for one in points]
+    matrices = [_band_pass(one, order) for one, order in zip(points, orders, strict=True)]
     correlations, sizes = [], []
     for axis in range(values.ndim):
         rest = values
@@ -90,11 +101,24 @@ def measure_colour(values: np.ndarray, points: Points, order: int) -> tuple[floa
             return None
         correlations.append(found)
         mixed = along(matrices[axis], rest, axis)
-        inner = np.take(quiet, np.arange(mixed.shape[axis]) + order // 2, axis)
-        sizes.append([np.mean(rest[quiet] ** 2), np.mean(mixed[inner] ** 2)])
+        inner = np.take(quiet, np.arange(mixed.shape[axis]) + (rest.shape[axis] - mixed.shape[axis]) // 2, axis)
+        sizes.append([_variance(rest[quiet]), _variance(mixed[inner])])
     # Differencing along an axis scales the variance by the same factor, whatever was done along the others.
     without, mixed = np.transpose(sizes)
     return float(np.sqrt(np.mean(mixed) * np.prod(without / mixed))), correlations
+
+
+def _band_pass(points: np.ndarray, order: int) -> sparse.csr_array:
+    """Differences that are blind to the shortest waves, where smoothed noise is fainter than other errors."""
+    matrix = differences(points, order)
+    for _ in range(order // 3):
+        matrix = matrix[1:] + matrix[:-1]
+    return matrix
+
+
+def _variance(sample: np.ndarray) -> float:
+    squares = sample**2
+    return float(np.mean(squares[squares <= _OUTLYING * np.median(squares)]))
 
 
 def _correlations(rest: np.ndarray, quiet: np.ndarray, axis: int) -> np.ndarray | None:

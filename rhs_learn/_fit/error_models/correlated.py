@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhs_learn._fit.error_models.colour import Colour, measure_colour
+from rhs_learn._fit.error_models.colour import Colour, is_even, measure_colour
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, Glimpse
 from rhs_learn._fit.error_models.white import White, white_levels
 
-_ORDERS = (6, 4)  # of differences: noise is the same in both, and what is left of a signal is not
+# Of differences in time and in space. Noise is the same in all, and what is left of a signal is not.
+_ORDERS = ((3, 4), (4, 6), (4, 8), (4, 10), (4, 12), (4, 14))
 _SAME_LEVEL, _SAME_GAIN = 1.3, 1.6  # the ratios between the two measurements that chance allows
 _SHARED = 1.5  # points per error; with fewer, the noise is as good as white
 _LOUDEST = 0.3  # of a field's spread; beyond it, a chaotic field cannot be told from its noise
@@ -37,13 +38,16 @@ class Correlated(White):
 
 
 def _noise_of(glimpse: Glimpse, name: str) -> tuple[float, Colour] | None:
-    values, spread, found = glimpse.block[name], glimpse.varying[name], []
-    for order in _ORDERS:
-        if not (measured := measure_colour(values, glimpse.points, order)):
+    """The level and colour on which two successive orders first agree."""
+    values, spread, last = glimpse.block[name], glimpse.varying[name], None
+    for in_time, in_space in _ORDERS if is_even(values, glimpse.points) else ():
+        measured = measure_colour(values, glimpse.points, [in_time, *[in_space] * (values.ndim - 1)])
+        found = measured and (measured[0], Colour.of(measured[1]))
+        if found and (found[1].gain() < _SHARED or not NEGLIGIBLE < found[0] / spread < _LOUDEST):
             return None
-        level, colour = measured[0], Colour.of(measured[1])
-        if colour.gain() < _SHARED or not NEGLIGIBLE < level / spread < _LOUDEST:
-            return None
-        found.append((level, colour))
-    ratios = [found[0][0] / found[1][0], found[0][1].gain() / found[1][1].gain()]
-    return found[0] if (np.abs(np.log(ratios)) < np.log([_SAME_LEVEL, _SAME_GAIN])).all() else None
+        if found and last:
+            ratios = [found[0] / last[0], found[1].gain() / last[1].gain()]
+            if (np.abs(np.log(ratios)) < np.log([_SAME_LEVEL, _SAME_GAIN])).all():
+                return found
+        last = found
+    return None
