@@ -8,7 +8,7 @@ from spectral import Box, solve
 
 from atlas.case import Kind
 from atlas.cases.given import fokker_planck
-from atlas.cases.local import cahn_hilliard
+from atlas.cases.local import cahn_hilliard, fitzhugh_nagumo, keller_segel
 from atlas.solvers.labels import labelled
 from atlas.solvers.periodic import evolve
 from atlas.variants import white
@@ -86,3 +86,41 @@ def consolidation(seed):
 add_noisy = partial(kind.add, limit=3e-2, seconds=20, gigabytes=1.5, spoil=white(0.01))
 add_noisy("Cahn–Hilliard, 64², 1 % noise", lambda seed: cahn_hilliard(seed, 2, 64, 16, 2))
 add_noisy("Fokker–Planck, 1 % noise", fokker_planck)
+
+
+def battered(data, rng):
+    """White noise, spikes and holes, in every field."""
+    data = white(0.01)(data, rng)
+    for name, one in data.items():
+        struck, lost = rng.random((2, *one.shape)) < np.reshape([0.002, 0.03], (2, *[1] * one.ndim))
+        error = 3 * float(one.std()) * struck * rng.standard_normal(one.shape)
+        data = data.assign({name: one + np.where(lost, np.nan, error)})
+    return data
+
+
+def regridded(data, rng):
+    """Noise of 1 % on every other point, interpolated linearly to the points between."""
+    for name, one in data.items():
+        noise = 0.01 * float(one.std()) * rng.standard_normal(one.shape)
+        noise[:, 1::2] = (noise[:, ::2] + np.roll(noise[:, ::2], -1, axis=1)) / 2
+        data = data.assign({name: one + noise})
+    return data
+
+
+kind.add(
+    "FitzHugh–Nagumo, 64², noise, spikes and NaN",
+    fitzhugh_nagumo,
+    limit=3e-2,
+    spoil=battered,
+    terms={
+        "u": {"u_xx": 1, "u_yy": 1, "u": 1, "u^3": -1, "v": -1},
+        "v": {"v_xx": 0.5, "v_yy": 0.5, "u": 0.2, "v": -0.1, "1": 0.02},
+    },
+)
+kind.add(
+    "Keller–Segel, interpolated noise",
+    keller_segel,
+    limit=3e-2,
+    spoil=regridded,
+    terms={"n": {"n_xx": 0.2, "c_x*n_x": -0.6, "n*c_xx": -0.6}, "c": {"c_xx": 0.5, "n": 1, "c": -1}},
+)

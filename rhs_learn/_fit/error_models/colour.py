@@ -83,7 +83,9 @@ def is_even(values: np.ndarray, points: Points) -> bool:
     return quiet_part(values) is not None
 
 
-def measure_colour(values: np.ndarray, points: Points, orders: Sequence[int]) -> tuple[float, list[np.ndarray]] | None:
+def measure_colour(
+    values: np.ndarray, points: Points, orders: Sequence[int]
+) -> tuple[float, list[np.ndarray]] | None:
     """The standard deviation of noise and its correlations along each axis, if differences show such noise.
 
     Smoothing and interpolation work axis by axis. So differences along all other axes, which remove the
@@ -101,7 +103,9 @@ def measure_colour(values: np.ndarray, points: Points, orders: Sequence[int]) ->
             return None
         correlations.append(found)
         mixed = along(matrices[axis], rest, axis)
-        inner = np.take(quiet, np.arange(mixed.shape[axis]) + (rest.shape[axis] - mixed.shape[axis]) // 2, axis)
+        inner = np.take(
+            quiet, np.arange(mixed.shape[axis]) + (rest.shape[axis] - mixed.shape[axis]) // 2, axis
+        )
         sizes.append([_variance(rest[quiet]), _variance(mixed[inner])])
     # Differencing along an axis scales the variance by the same factor, whatever was done along the others.
     without, mixed = np.transpose(sizes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import comb
 from typing import ClassVar
 
 import numpy as np
@@ -88,6 +89,10 @@ class ErrorModel(ABC):
     def doubtful_modes(self, values: Values, grid: Grid) -> list[int]:
         """Per axis, the number of modes in which `cleaned` snapshots may still be off."""
         return [0] * len(grid.axes)
+
+    def difference_variance(self, name: str, order: int) -> float:
+        """The variance that errors give a field's differences of this order from snapshot to snapshot."""
+        return comb(2 * order, order) * self.levels[name] ** 2
 
     def describe(self) -> list[str]:
         """The errors in words, for the report."""

@@ -25,6 +25,10 @@ class Correlated(White):
         levels = white_levels(glimpse) | {name: _MARGIN * level for name, (level, _) in found.items()}
         return cls.with_levels(levels, glimpse, colours={name: one for name, (_, one) in found.items()})
 
+    def difference_variance(self, name: str, order: int) -> float:
+        stencil = np.diff(np.eye(order + 1), order, axis=0)
+        return float(self.colours.get(name, Colour()).variances(0, stencil)[0]) * self.levels[name] ** 2
+
     def words(self) -> list[str]:
         shared = ", ".join(f"{one.gain():.0f} values of {name}" for name, one in self.colours.items())
         axes = [

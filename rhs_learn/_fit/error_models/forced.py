@@ -104,7 +104,7 @@ class _KickedModes(Modes):
 
 
 def _walk_variances(rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The variances of weighted sums, (rows, snapshots), of a random walk whose steps have these variances."""
+    """The variances of sums, (rows, snapshots), over a random walk whose steps have these variances."""
     return np.cumsum(rows, axis=1)[:, :-1] ** 2 @ steps
 
 

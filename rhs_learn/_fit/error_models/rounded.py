@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, Glimpse
 from rhs_learn._fit.error_models.white import White, white_levels
 
@@ -14,12 +15,13 @@ _SAMPLE = 2**16  # values that are looked at
 _FEWEST_STEPS = 10  # fewer distinct values are the plateaus of an exact solution
 _ON_STEP = 0.02  # of a step: what storing a rounded value in single precision may move it
 _MOST_DIGITS = 4  # with more, the error is negligible
+_TERRACE = 0.8  # the quantile of terraces' widths that counts; the widest are plateaus, which hold no error
 _NOISIER = 1.5  # times the error of one rounding: a larger error has another cause
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rounded(White):
-    """Rounding acts as white noise, whose level the step gives even where a field is too slow to show it."""
+    """Rounding acts as noise whose level the step gives. It is white unless neighbours round alike."""
 
     steps: tuple[str, ...] = ()
 
@@ -35,8 +37,9 @@ class Rounded(White):
         if not found:
             return None
         levels |= {name: max(levels[name], level) for name, (level, _) in found.items()}
+        colours = {name: one for name in found if (one := _colour(glimpse.block[name])).gain() > _NOISIER}
         steps = tuple(f"{name} is rounded to {words}" for name, (_, words) in found.items())
-        return replace(cls.with_levels(levels, glimpse), steps=steps)
+        return replace(cls.with_levels(levels, glimpse, colours=colours), steps=steps)
 
     def words(self) -> list[str]:
         return [f"{', '.join(self.steps)}, which acts as {super().words()[0]}"]
@@ -61,6 +64,16 @@ def _rounding(stretches: Sequence[np.ndarray]) -> tuple[float, str] | None:
                 found = level, f"{digits} significant digit{'s' * (digits > 1)}"
             break
     return found
+
+
+def _colour(values: np.ndarray) -> Colour:
+    """The error goes through one cycle across each terrace of equal values."""
+    correlations = []
+    for axis, size in enumerate(values.shape):
+        edges = np.diff(np.moveaxis(values, axis, -1), prepend=np.nan) != 0
+        width = min(float(np.quantile(np.diff(np.flatnonzero(edges), append=edges.size), _TERRACE)), size / 4)
+        correlations.append(max(0.0, 1 - 2 / width) ** np.arange(int(2 * width)))
+    return Colour.of(correlations)
 
 
 def _whole(numbers: np.ndarray) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 
 from rhs_learn._errors import DataError
 from rhs_learn._fit.error_models import ErrorModel, Glimpse, recognise_errors
-from rhs_learn._fit.error_models.wiener import noise_level
 from rhs_learn._fit.runs import Damage, Ranges, Run, Values, spread_evenly, value_ranges, widest
 from rhs_learn._fit.survey.damage import spiked_names, starts_roughly
 from rhs_learn._law.notation import range_key
@@ -58,7 +57,7 @@ def survey(runs: Sequence[Run]) -> Survey:
     starts = [values for run, values in stretches[:1] if runs[0].can_spare_start]
     damage = replace(damage, rough_start=any(starts_roughly(values, fields) for values in starts))
     samples = {name: [values[name] for _, values in stretches] for name in fields}
-    spreads, coarseness = {}, []
+    spreads, moving = {}, []
     for name, arrays in samples.items():
         largest = max(float(np.nanmax(np.abs(one))) for one in arrays)
         if largest and not 1 / _EXTREME < largest < _EXTREME:
@@ -67,8 +66,8 @@ def survey(runs: Sequence[Run]) -> Survey:
             )
         spreads[name] = float(np.nanstd(np.concatenate([one.ravel() for one in arrays])))
         if _mean_square(arrays, 1) > (_ROUND_OFF * largest) ** 2:
-            coarseness.append(_coarseness(arrays, [run.times for run, _ in stretches]))
-    if not coarseness:
+            moving.append(name)
+    if not moving:
         raise DataError(
             f"{source}: {', '.join(map(repr, fields))} is constant in time, so there is no law to learn. "
             "Choose a field that evolves with fields= (--fields)."
@@ -90,7 +89,7 @@ def survey(runs: Sequence[Run]) -> Survey:
         _ranges(run, one if masked else errors.cleaned(one, run.grid)[0], fields) for run, one in stretches
     ]
     ranges += [value_ranges({name: run.data[name].values for name in run.named("parameter")}) for run in runs]
-    coarse = max(coarseness) > _TOO_COARSE
+    coarse = max(_coarseness(stretches, name, errors) for name in moving) > _TOO_COARSE
     rare = coarse or max(run.length for run in runs) < _FEW
     return Survey(fields, widest(*ranges), spreads, errors, coarse, rare, masked)
 
@@ -136,16 +135,16 @@ def _block(run: Run, names: Sequence[str]) -> tuple[Values, list[np.ndarray]]:
     return {name: values[name][middle] for name in names}, points
 
 
-def _coarseness(samples: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> float:
+def _coarseness(stretches: Sequence[tuple[Run, Values]], name: str, errors: ErrorModel) -> float:
     """Second over first differences in time, of which only what stands clear of noise and rounding counts."""
-    variance = noise_level(samples) ** 2
     # Where snapshots are missing, steps count as if they were as short as the shortest.
     steps = [
-        (np.diff(one, axis=0).T * (np.diff(when).min() / np.diff(when))).T
-        for one, when in zip(samples, times, strict=True)
+        (np.diff(values[name], axis=0).T * (np.diff(run.times).min() / np.diff(run.times))).T
+        for run, values in stretches
     ]
-    first, second = _mean_square(steps, 0) - 2 * variance, _mean_square(steps, 1) - 6.6 * variance
-    return float(np.sqrt(max(second, 0.0) / first)) if first > variance / 2 else 0.0
+    noise = [errors.difference_variance(name, order) for order in (1, 2)]
+    first, second = _mean_square(steps, 0) - noise[0], _mean_square(steps, 1) - 1.1 * noise[1]
+    return float(np.sqrt(max(second, 0.0) / first)) if first > noise[0] / 4 else 0.0
 
 
 def _mean_square(samples: Sequence[np.ndarray], order: int) -> float:

@@ -22,7 +22,10 @@ from rhs_learn._snapshots.options import flag, listed
 
 MASKED = "masked_points"  # in a variable's encoding: how many of how many points are NaN at all times
 _SEARCH_VALUES = 2**28  # how far back the search for the last written record goes one record at a time
-_WIDEST_HOLE = {1: 8, 2: 5}  # points along each axis that are too many to mend, by the number of axes; else 4
+_WIDEST_HOLE = {
+    1: 12,
+    2: 5,
+}  # points along each axis that are too many to mend, by the number of axes; else 4
 _MOST_MISSING = 0.5  # of a snapshot's values
 
 
@@ -47,8 +50,7 @@ def without_unwritten(run: Run, named: bool) -> Run:
                 f"{run.label}: dropped the last {count - written} of {count} records, as half written "
                 f"or {DROPPED}."
             )
-    # A large source is searched only if there is a sign of lost snapshots.
-    suspects = [v for v in run.fields.values() if run.gaps or any(map(_has_blank, probes(v)))]
+    suspects = [variable for variable in run.fields.values() if run.gaps or _may_lack_snapshots(variable)]
     absent = np.logical_or.reduce([np.zeros(run.times.size, bool), *map(_all_missing, suspects)])
     if absent.all():
         raise run.error(f"no snapshot holds all the fields. Choose fewer with {flag('fields')}.")
@@ -62,9 +64,11 @@ def without_unwritten(run: Run, named: bool) -> Run:
     return run.select(np.flatnonzero(~absent)) if absent.any() else run
 
 
-def _has_blank(snapshots: np.ndarray) -> bool:
-    flat = snapshots.reshape(len(snapshots), -1)
-    return bool(np.isnan(flat[np.isnan(flat[:, 0])]).all(1).any())
+def _may_lack_snapshots(variable: xr.Variable) -> bool:
+    """A source on disk is searched only if a probe is blank, and a huge one never."""
+    flat = (block.reshape(len(block), -1) for block in probes(variable))
+    affordable = lazy.in_memory(variable) or variable.size <= _SEARCH_VALUES
+    return affordable and any(np.isnan(one[np.isnan(one[:, 0])]).all(1).any() for one in flat)
 
 
 def _written_records(run: Run) -> int:
