@@ -20,8 +20,9 @@ _REACH, _CROWD = 2, 0.85  # a front fills more of the box within this reach than
 _SPIKE = 5.0  # times that quantile: more than noise, a kink or a jump reaches
 _PROMINENT = 3.0  # times the mean in the box: a cheap test that even a cluster of spikes passes
 _FAINTEST = 1e-6  # of the values' range: a simulator's own tolerance
-_ROUNDS = 4  # each uncovers the spikes that larger ones hid
+_ROUNDS = 3  # each uncovers the spikes that larger ones hid
 _SAMPLE = 9973  # values that give a quantile well enough
+_MOST_STEPS = 150  # of conjugate gradients
 _GATHERED = 2**22  # neighbours in memory at once
 
 
@@ -119,20 +120,22 @@ def _best_differences(
     intact: np.ndarray, points: np.ndarray, axis: int
 ) -> tuple[sparse.csr_array, np.ndarray, float] | None:
     """Of the order that predicts best along an axis: the matrix, the squared differences, and their mean."""
-    best, typical = None, np.inf
-    for order in (order for order in _ORDERS if order < intact.shape[axis]):
-        squares = along(matrix := differences(points, order), intact, axis) ** 2
-        if not (known := squares[np.isfinite(squares)]).size:
-            break
+    lines = np.moveaxis(intact, axis, 0).reshape(points.size, -1)
+    lines, best, least = lines[:, :: 1 + lines.size // (2 * _SAMPLE) | 1], None, np.inf
+    for order in (order for order in _ORDERS if order < points.size):
+        some = ((matrix := differences(points, order)) @ lines) ** 2
         # Under noise all orders tie, and the lowest amplifies it least.
-        if 2 * np.median(known) < typical:
-            best, typical = (matrix, squares, float(known.mean())), np.median(known)
-    return best
+        if np.isfinite(some).any() and 2 * (typical := np.nanmedian(some)) < least:
+            best, least = matrix, typical
+    if best is None:
+        return None
+    squares = along(best, intact, axis) ** 2
+    return best, squares, float(np.nanmean(squares))
 
 
 def _solve(matrix: sparse.sparray, target: np.ndarray) -> np.ndarray:
     """Holes seldom touch, so this system is nearly diagonal. Those that no difference reaches are NaN."""
     norms = np.sqrt(matrix.multiply(matrix).sum(axis=0))
     scaled = matrix @ sparse.diags_array(1 / np.where(norms > 0, norms, 1.0))
-    solution = cg((scaled.T @ scaled).tocsr(), scaled.T @ target, rtol=1e-15, maxiter=500)[0]
+    solution = cg((scaled.T @ scaled).tocsr(), scaled.T @ target, rtol=1e-13, maxiter=_MOST_STEPS)[0]
     return solution / np.where(norms > 0, norms, np.nan)

@@ -94,8 +94,8 @@ class _KickedModes(Modes):
         """The state follows the kicks, so the rows are not independent of their errors."""
         return [np.full(pilot.coefficients.size, 2.0) for pilot in pilots]
 
-    def _segment(self, run: Run, budget: int) -> ModeSegment:
-        one, kicks, steps = super()._segment(run, budget), {}, np.diff(run.times)
+    def _segment(self, run: Run, budget: int, caution: float = 1.0) -> ModeSegment:
+        one, kicks, steps = super()._segment(run, budget, caution), {}, np.diff(run.times)
         values = one.values | {name: one.values[name] + part for name, part in one.removed.items()}
         for name, level in self.levels.items():
             variances = np.mean(_steps(one.project(values[name]), run.times) ** 2, axis=0)

@@ -138,13 +138,14 @@ class Modes(Plan):
             factors.append(np.sqrt(np.mean(steps**2, axis=1)) / np.linalg.norm(inverse, axis=1) * student)
         return factors
 
-    def _segment(self, run: Run, budget: int) -> ModeSegment:
+    def _segment(self, run: Run, budget: int, caution: float = 1.0) -> ModeSegment:
+        """With more `caution`, the filter keeps only what would stand out of so much louder noise."""
         values = run.load()
         noise, filtered = {}, {}
         for name, level in self.levels.items():
             one, colour = values[name], self.colours.get(name, Colour())
             noise[name] = np.full(one.shape, level) if colour.kernels else noise_map(one, level)
-            filtered[name] = denoise(one, run.grid, _rms(noise[name]), colour)
+            filtered[name] = denoise(one, run.grid, caution * _rms(noise[name]), colour)
         bands = np.max([one.bands for one in filtered.values()], axis=0)
         sizes, space = np.array([run.length, *run.grid.shape]), [1.0] * len(run.grid.axes)
         counts = np.minimum(1.15 * bands * sizes + _FEWEST_MODES, sizes * np.array([0.5, *space]))
