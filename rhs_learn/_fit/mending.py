@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 Points = Sequence[np.ndarray]
 
@@ -22,6 +22,7 @@ _PROMINENT = 3.0  # times the mean in the box: a cheap test that even a cluster 
 _FAINTEST = 1e-6  # of the values' range: a simulator's own tolerance
 _ROUNDS = 3  # each uncovers the spikes that larger ones hid
 _SAMPLE = 9973  # values that give a quantile well enough
+_RIDGE = 1e-14  # keeps holes that the rows cannot tell apart finite
 _MOST_STEPS = 150  # of conjugate gradients
 _GATHERED = 2**22  # neighbours in memory at once
 
@@ -70,7 +71,7 @@ def filled(values: np.ndarray, holes: np.ndarray, points: Points) -> np.ndarray:
         blocks.append(sparse.csr_array((entries.data * weights[row], (row, entries.row)), shape))
         targets.append(-np.nan_to_num(target) * weights)
     result = values.copy()
-    result[places] = centre + _solve(sparse.vstack(blocks), np.concatenate(targets)) if blocks else centre
+    result[places] = centre + _solve(blocks, targets) if blocks else centre
     return result
 
 
@@ -107,12 +108,16 @@ def without_spikes(values: np.ndarray, holes: np.ndarray, points: Points) -> tup
     """The values with their holes and spikes filled, and where the spikes were."""
     mended, spikes = filled(values, holes, points), np.zeros(values.shape, bool)
     span = float(np.ptp(np.nanquantile(mended.ravel()[:: 1 + mended.size // _SAMPLE], [0.05, 0.95])))
+    tried = holes.copy()
     for _ in range(_ROUNDS):
-        found = spikes_in(roughness(mended, points), span) & ~(spikes | holes)
+        found = spikes_in(rough := roughness(mended, points), span) & ~tried
         if not found.any():
             break
-        spikes |= found
-        mended = filled(values, holes | spikes, points)
+        tried |= found
+        mended = filled(values, holes | spikes | found, points)
+        # A spike moves by about its roughness. A value that does not was rough only for its neighbours.
+        spikes |= found & (2 * np.abs(mended - values) > rough)
+        mended = np.where(holes | spikes, mended, values)
     return mended, spikes
 
 
@@ -133,9 +138,24 @@ def _best_differences(
     return best, squares, float(np.nanmean(squares))
 
 
-def _solve(matrix: sparse.sparray, target: np.ndarray) -> np.ndarray:
-    """Holes seldom touch, so this system is nearly diagonal. Those that no difference reaches are NaN."""
-    norms = np.sqrt(matrix.multiply(matrix).sum(axis=0))
-    scaled = matrix @ sparse.diags_array(1 / np.where(norms > 0, norms, 1.0))
-    solution = cg((scaled.T @ scaled).tocsr(), scaled.T @ target, rtol=1e-13, maxiter=_MOST_STEPS)[0]
-    return solution / np.where(norms > 0, norms, np.nan)
+def _solve(blocks: Sequence[sparse.sparray], targets: Sequence[np.ndarray]) -> np.ndarray:
+    """Least squares over the rows of each axis. Holes that no row reaches are NaN.
+
+    One axis tends to outweigh the others, and its rows couple holes only along lines, so they are factorised
+    to precondition conjugate gradients.
+    """
+    normals = [block.T @ block for block in blocks]
+    diagonals = np.array([one.diagonal() for one in normals])
+    total, leading = diagonals.sum(axis=0), int(np.argmax(np.median(diagonals, axis=1)))
+    scales = np.where(total > 0, total, 1.0) ** -0.5
+    scale, ridge = sparse.diags_array(scales), _RIDGE * sparse.eye_array(total.size)
+    lines = normals[leading] + sparse.diags_array(np.delete(diagonals, leading, axis=0).sum(axis=0))
+    factors = splu((scale @ lines @ scale + ridge).tocsc())
+    solution = cg(
+        (scale @ sum(normals) @ scale + ridge).tocsr(),
+        scales * sum(block.T @ target for block, target in zip(blocks, targets, strict=True)),
+        rtol=_ROUND_OFF,
+        maxiter=_MOST_STEPS,
+        M=LinearOperator(lines.shape, factors.solve),
+    )[0]
+    return np.where(total > 0, scales * solution, np.nan)

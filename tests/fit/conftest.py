@@ -90,6 +90,29 @@ def clean(burgers):
 
 
 @pytest.fixture(scope="session")
+def kicked(waves):
+    """Runs of u_t = 0.2 u_xx - u u_x with smooth random forcing, by three-point differences."""
+
+    def run(walls=False):
+        x, rng, step = np.arange(64 + walls) * np.pi / 32, np.random.default_rng(0), 1 / 1200
+        u, states = np.sin(x) + 0.5 * np.sin(1.5 * x) if walls else waves(x), []
+        patterns = np.sin(np.outer(np.arange(1, 13), x / 2))
+        patterns = patterns if walls else np.vstack([patterns[1::2], np.cos(np.outer(np.arange(1, 7), x))])
+
+        def rate(u):
+            left, right = np.roll(u, 1), np.roll(u, -1)
+            change = 0.2 * (left - 2 * u + right) / x[1] ** 2 - u * (right - left) / (2 * x[1])
+            return np.pad(change[1:-1], 1) if walls else change
+
+        for _ in range(61 * 20):
+            states.append(u)
+            u = u + step * rate(u + step / 2 * rate(u)) + 2e-3 * step**0.5 * rng.normal(size=12) @ patterns
+        return xr.Dataset({"u": (("time", "x"), states[::20])}, {"time": np.linspace(0, 1, 61), "x": x})
+
+    return run
+
+
+@pytest.fixture(scope="session")
 def unseen(burgers):
     return burgers(seed=1, size=0.6)
 

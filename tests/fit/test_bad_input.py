@@ -5,7 +5,7 @@ import xarray as xr
 import rhs_learn as rl
 
 DAMAGE = {
-    "a missing value": (lambda d: d.where((d.time != d.time[7]) | (d.x != d.x[3])), "missing"),
+    "a wide hole": (lambda d: d.where((d.time != d.time[7]) | (d.x > d.x[20])), "missing"),
     "an infinite value": (lambda d: d.where((d.time != d.time[7]) | (d.x != d.x[3]), np.inf), "infinite"),
     "one snapshot": (lambda d: d.isel(time=[0]), "snapshot"),
     "repeated times": (lambda d: d.assign_coords(time=np.arange(61) // 2), "time"),

@@ -67,12 +67,12 @@ def test_stored_values_can_be_indexed_and_pickled(wave, save, large, seed):
 
 def test_missing_values_in_large_files_are_found_block_by_block(wave, save, large):
     data = wave(np.arange(100.0)).where(wave().x > 0)
-    data.u[40:45, 3] = np.nan
+    data.u[40:45, 3:] = np.nan
     (run,) = open_runs(save(data))
     check_values(run.isel(time=slice(40)).load())
     with pytest.raises(DataError, match="first at time=40"):
         check_values(run.isel(time=slice(30, 50)).load())
-    with pytest.raises(DataError, match="2 missing points from time=41"):
+    with pytest.raises(DataError, match="14 missing points from time=41"):
         check_values(run.isel(time=slice(41, 44)).compute())
 
 

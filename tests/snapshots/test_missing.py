@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from rhs_learn import DataError, open_snapshots
+from rhs_learn import open_snapshots
 
 TIMES, POINTS, WRITTEN = 9, 14, 7
 TYPES = {
@@ -131,11 +131,12 @@ def test_data_that_use_their_whole_type_keep_the_default_fill_value(tmp_path, ki
 
 
 @pytest.mark.parametrize(("stored", "attrs"), [(0, {"_FillValue": 0}), (999, {"valid_max": 400})])
-def test_a_lone_missing_value_is_located(tmp_path, stored, attrs):
+def test_a_lone_missing_value_is_kept_with_a_note(tmp_path, stored, attrs):
     values = 280 + np.arange(63.0).reshape(9, 7) / 9
     values[4, 2] = stored
-    with pytest.raises(DataError, match=r"run\.nc: 'u' has 1 missing .* time=1, x=0\.5.*valid range"):
-        open_snapshots(write(tmp_path / "run.nc", values, attrs))
+    data = open_snapshots(write(tmp_path / "run.nc", values, attrs))
+    assert np.argwhere(np.isnan(data.u.values)).tolist() == [[4, 2]]
+    assert "'u' has scattered missing values" in data.attrs["notes"]
 
 
 def test_a_valid_range_in_other_terms_is_ignored_with_a_note(tmp_path):

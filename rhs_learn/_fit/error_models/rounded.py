@@ -129,7 +129,8 @@ def _rounding(values: np.ndarray) -> Rounding | None:
     gaps = np.diff(common)
     fixed = Rounding(step=float(gaps.min())) if _whole(gaps / gaps.min()) else None
     for floating in (Rounding(digits=digits) for digits in range(1, _MOST_DIGITS + 1)):
-        if _whole(common / floating.steps(common)):
+        steps = floating.steps(common)
+        if _whole(common / steps) and np.all(2 * gaps > np.minimum(steps[1:], steps[:-1])):
             return fixed if fixed and floating.level(values) < _NOISIER * fixed.level(values) else floating
     return fixed
 

@@ -16,6 +16,7 @@ from rhs_learn._model.quantities import field_parts
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
 _BLOCK, _LONG = 2**16, 128  # values and snapshots of the one long stretch
 _TOO_COARSE = 0.7  # second over first differences in time of a wave saved nine times a period
+_DISCERNIBLE = 0.25  # of the variance that errors give a step: a smaller motion cannot be judged
 _FEW = 8  # snapshots
 _EXTREME = 1e40  # beyond it, or its reciprocal, the squares of a field's powers leave the range of floats
 _ROUND_OFF = 1e-14  # of a field's size
@@ -144,7 +145,7 @@ def _coarseness(stretches: Sequence[tuple[Run, Values]], name: str, errors: Erro
     ]
     noise = [errors.difference_variance(name, order) for order in (1, 2)]
     first, second = _mean_square(steps, 0) - noise[0], _mean_square(steps, 1) - 1.1 * noise[1]
-    return float(np.sqrt(max(second, 0.0) / first)) if first > noise[0] / 4 else 0.0
+    return float(np.sqrt(max(second, 0.0) / first)) if first > _DISCERNIBLE * noise[0] else 0.0
 
 
 def _mean_square(samples: Sequence[np.ndarray], order: int) -> float:
