@@ -20,7 +20,7 @@ _REACH, _CROWD = 2, 0.85  # a front fills more of the box within this reach than
 _SPIKE = 5.0  # times that quantile: more than noise, a kink or a jump reaches
 _PROMINENT = 3.0  # times the mean in the box: a cheap test that even a cluster of spikes passes
 _FAINTEST = 1e-6  # of the values' range: a simulator's own tolerance
-_ROUNDS = 3  # each uncovers the spikes that larger ones hid
+_ROUNDS = 4  # each uncovers the spikes that larger ones hid
 _SAMPLE = 9973  # values that give a quantile well enough
 _RIDGE = 1e-14  # keeps holes that the rows cannot tell apart finite
 _MOST_STEPS = 150  # of conjugate gradients
@@ -108,16 +108,17 @@ def without_spikes(values: np.ndarray, holes: np.ndarray, points: Points) -> tup
     """The values with their holes and spikes filled, and where the spikes were."""
     mended, spikes = filled(values, holes, points), np.zeros(values.shape, bool)
     span = float(np.ptp(np.nanquantile(mended.ravel()[:: 1 + mended.size // _SAMPLE], [0.05, 0.95])))
-    tried = holes.copy()
     for _ in range(_ROUNDS):
-        found = spikes_in(rough := roughness(mended, points), span) & ~tried
+        found = spikes_in(rough := roughness(mended, points), span) & ~(holes | spikes)
         if not found.any():
             break
-        tried |= found
         mended = filled(values, holes | spikes | found, points)
         # A spike moves by about its roughness. A value that does not was rough only for its neighbours.
-        spikes |= found & (2 * np.abs(mended - values) > rough)
+        moved = np.abs(mended - values)
+        spikes |= (confirmed := found & (2 * moved > rough) & (moved < _SPIKE * rough))
         mended = np.where(holes | spikes, mended, values)
+        if not confirmed.any():
+            break
     return mended, spikes
 
 
