@@ -17,7 +17,7 @@ from rhs_learn._atomic import PathLike, atomic_write
 from rhs_learn._errors import DataError
 from rhs_learn._numbers import plain_number
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "rhs_learn_format"
 _ARRAY_KEY = "$array"
 _MAX_VALUES = 2**29

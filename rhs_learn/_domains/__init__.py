@@ -2,10 +2,12 @@
 
 from rhs_learn._domains.box import Box
 from rhs_learn._domains.contract import Domain
+from rhs_learn._domains.curved import Curved
+from rhs_learn._domains.masked import MaskedBox
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._grid.grid import Grid
 
-DOMAINS: tuple[type[Domain], ...] = (Box,)  # the first that suits a grid serves it
+DOMAINS: tuple[type[Domain], ...] = (MaskedBox, Curved, Box)  # the first that suits a grid serves it
 
 
 def domain_of(grid: Grid, scheme: Scheme) -> Domain:

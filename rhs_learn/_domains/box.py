@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rhs_learn._domains.contract import Domain
+from rhs_learn._domains.maps import AffineMap, AxisMap, Drive
 from rhs_learn._grid.derivatives import (
-    AffineMap,
     LineOperator,
     Orders,
     Scheme,
@@ -41,19 +42,48 @@ class Box(Domain):
         return self._once(self._derivative, name, orders)
 
     def padding(self, name: str, axis: int) -> AffineMap:
-        if self.grid.axes[axis].periodic:
-            return AffineMap(self.grid.shape, ())
-        _, on_points, on_values = self._once(self._extension, name, axis)
-        band = Band(on_points, self.grid.shape[axis + 1 :])
-        return AffineMap(self.grid.shape, ((axis, band),), self._wall_shift(name, axis, on_values))
+        return self._extended(name, axis) if self.pads(axis) else AxisMap(self.grid.shape, ())
 
     def of_padded(self, name: str, axis: int, order: int) -> AffineMap:
-        shape = self.grid.shape
-        if self.grid.axes[axis].periodic:
-            return AffineMap(shape, ((axis, self._once(self._line, name, axis, order)[0]),))
-        stencil = self._stencil(name, axis, order)
-        padded = (*shape[:axis], stencil.shape[1], *shape[axis + 1 :])
-        return AffineMap(padded, ((axis, Band(stencil, shape[axis + 1 :])),))
+        if not self.pads(axis):
+            return AxisMap(self.grid.shape, ((axis, self._once(self._line, name, axis, order)[0]),))
+        return self._along(axis, self._stencil(name, axis, order))
+
+    def pads(self, axis: int) -> bool:
+        return not self.grid.axes[axis].periodic
+
+    def unpadded(self, axis: int, values: np.ndarray) -> np.ndarray:
+        if not self.pads(axis):
+            return values
+        ghosts, size = self._ghosts(axis), self.grid.shape[axis]
+        return values.reshape(-1, size + 2 * ghosts, prod(self.grid.shape[axis + 1 :]))[
+            :, ghosts:-ghosts
+        ].ravel()
+
+    def on_faces(self, name: str, axis: int, order: int) -> AffineMap:
+        padded, on_points, on_values = self._once(self._extension, name, axis)
+        low = self._ghosts(axis) - 1 + np.arange(self.grid.shape[axis] + 1)
+        if not name and not self.grid.axes[axis].periodic:  # a material goes on unchanged past the wall
+            inner = np.clip(np.arange(padded.size) - self._ghosts(axis), 0, low.size - 2)
+            on_points = sparse.eye_array(low.size - 1, format="csr")[inner]
+        below, above = (sparse.eye_array(padded.size, format="csr")[low + step] for step in (0, 1))
+        pick = (
+            sparse.diags_array(1 / np.diff(padded)[low]) @ (above - below) if order else (above + below) / 2
+        )
+        return self._along(axis, pick @ on_points, name, pick @ on_values)
+
+    def of_faces(self, axis: int) -> AffineMap:
+        widths = np.diff(self.faces(axis))
+        return self._along(
+            axis,
+            sparse.diags_array(
+                [-1 / widths, 1 / widths], offsets=[0, 1], shape=(widths.size, widths.size + 1)
+            ),
+        )
+
+    def faces(self, axis: int) -> np.ndarray:
+        padded, ghosts = self._once(self._extension, "", axis)[0], self._ghosts(axis)
+        return ((padded[1:] + padded[:-1]) / 2)[ghosts - 1 : padded.size - ghosts]
 
     def held(self, fields: Sequence[str]) -> tuple[np.ndarray, sparse.csr_array | None]:
         grid = self.grid
@@ -65,11 +95,11 @@ class Box(Domain):
             if not wall.pinned and wall.closure not in TIES:
                 continue
             layers = [numbers[fields.index(name)][grid.edge(axis, side, depth)].ravel() for depth in range(3)]
-            held[layers[0]] = True
+            held[own := np.ravel(layers[: wall.layers])] = True
             if rule is None and wall.pinned:
                 continue
             step = sparse.eye_array(numbers.size, format="lil")
-            step[layers[0], layers[0]] = 0.0
+            step[own, own] = 0.0
             for layer, weight in zip(layers[1:], TIES.get(wall.closure, ()), strict=False):
                 step[layers[0], layer] = weight
             rule = step.tocsr() if rule is None else step.tocsr() @ rule
@@ -83,20 +113,39 @@ class Box(Domain):
         return self._built[key]
 
     def _derivative(self, name: str, orders: Orders) -> AffineMap:
-        steps = []
+        lines = {
+            axis: self._once(self._line, name, axis, order) for axis, order in enumerate(orders) if order
+        }
         shifts: list[np.ndarray] = []
-        for axis, order in enumerate(orders):
-            if not order:
-                continue
-            operator, on_values = self._once(self._line, name, axis, order)
-            steps.append((axis, operator))
-            shifts = [operator(shift) for shift in shifts]
-            shift = self._wall_shift(name, axis, on_values)
-            if shift is not None:
+        drives: list[Drive] = []
+        for axis, (_, on_values) in lines.items():
+            shift, moving = self._from_walls(name, axis, on_values)
+            if len(lines) > 1:
                 # In a mixed derivative the wall's value is itself differentiated along the wall.
-                earlier = orders[:axis] + (0,) * (len(orders) - axis)
-                shifts.append(self.of("", earlier)(shift))
-        return AffineMap(self.grid.shape, tuple(steps), np.sum(shifts, axis=0) if shifts else None)
+                earlier = self.of("", orders[:axis] + (0,) * (len(orders) - axis))
+                later = AxisMap(self.grid.shape, tuple((a, line[0]) for a, line in lines.items() if a > axis))
+                shift = None if shift is None else later(earlier(shift))
+                moving = [drive.through(earlier).through(later) for drive in moving]
+            shifts, drives = shifts + ([] if shift is None else [shift]), drives + moving
+        steps = tuple((axis, line[0]) for axis, line in lines.items())
+        return AxisMap(self.grid.shape, steps, np.sum(shifts, axis=0) if shifts else None, tuple(drives))
+
+    def _ghosts(self, axis: int) -> int:
+        return reach_on(self.grid.axes[axis], self.scheme)
+
+    def _extended(self, name: str, axis: int) -> AffineMap:
+        """The field with its ghost points along an axis."""
+        _, on_points, on_values = self._once(self._extension, name, axis)
+        return self._along(axis, on_points, name, on_values)
+
+    def _along(
+        self, axis: int, matrix: sparse.sparray, name: str = "", on_values: np.ndarray | None = None
+    ) -> AffineMap:
+        """A matrix along one axis, plus what the walls of `name` give through the weights `on_values`."""
+        shape = self.grid.shape
+        shift, drives = (None, []) if on_values is None else self._from_walls(name, axis, on_values)
+        source = (*shape[:axis], matrix.shape[1], *shape[axis + 1 :])
+        return AxisMap(source, ((axis, Band(matrix, shape[axis + 1 :])),), shift, tuple(drives))
 
     def _line(self, name: str, index: int, order: int) -> tuple[LineOperator, np.ndarray]:
         axis, trailing = self.grid.axes[index], self.grid.shape[index + 1 :]
@@ -109,9 +158,8 @@ class Box(Domain):
     def _stencil(self, name: str, index: int, order: int) -> sparse.csr_array:
         axis = self.grid.axes[index]
         padded = self._once(self._extension, name, index)[0]
-        return centred_matrix(
-            padded, reach_on(axis, self.scheme), order, accuracy_on(axis, self.scheme), axis.uniform
-        )
+        even = axis.uniform and np.allclose(np.diff(padded), np.diff(padded)[0], rtol=1e-3, atol=0)
+        return centred_matrix(padded, self._ghosts(index), order, accuracy_on(axis, self.scheme), even)
 
     def _extension(self, name: str, index: int) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
         """Coordinates of the padded axis, and the padded values' weights on the points and the two walls."""
@@ -132,12 +180,18 @@ class Box(Domain):
         weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return padded, sparse.csr_array((weights, (rows, columns)), shape=(padded.size, size)), on_values
 
-    def _wall_shift(self, name: str, axis: int, on_values: np.ndarray) -> np.ndarray | None:
+    def _from_walls(
+        self, name: str, axis: int, on_values: np.ndarray
+    ) -> tuple[np.ndarray | None, list[Drive]]:
+        """What the fixed values of an axis's walls add to a map, and how their drivers do."""
         across = self.grid.shape[:axis] + self.grid.shape[axis + 1 :]
-        shifts = []
+        shifts, drives = [], []
         for side in (0, 1):
             wall = self.grid.wall(name, axis, side)
+            drive = Drive(
+                (name, axis, side), self.grid.along(axis, on_values[:, side]), axis - len(self.grid.axes)
+            )
             if wall.takes_value and wall.value is not None and np.any(wall.value):
-                value = np.expand_dims(np.broadcast_to(wall.value, across), axis)
-                shifts.append(self.grid.along(axis, on_values[:, side]) * value)
-        return np.sum(shifts, axis=0) if shifts else None
+                shifts.append(drive(np.broadcast_to(wall.value, across)))
+            drives += [drive] * (wall.takes_value and wall.driver is not None)
+        return np.sum(shifts, axis=0) if shifts else None, drives

@@ -8,6 +8,7 @@ from typing import Any
 from rhs_learn._errors import DataError
 from rhs_learn._fit.runs import make_runs
 from rhs_learn._fit.stages import learn
+from rhs_learn._fit.survey import with_geometry
 from rhs_learn._fit.wishes import Wishes, conserved_fields
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._law.functions import Library
@@ -29,6 +30,7 @@ def fit(
     *,
     seed: int = 0,
     boundaries: Boundaries | None = None,
+    geometry: str | None = None,
     known: Mapping[str, Any] | None = None,
     library: Library | None = None,
     conserve: bool | str | Sequence[str] = False,
@@ -53,9 +55,11 @@ def fit(
     seed : int
         Fixes the random features and every other random choice.
     boundaries : str, pair of str or mapping, optional
-        Conditions in place of inferred ones: "periodic", "dirichlet", "neumann" or "open", optionally
-        with a value and a place, as in "dirichlet=300@face". A pair sets the low and the high end; a
-        mapping sets them by axis ("x"), field ("u") or both ("u.x").
+        Conditions in place of inferred ones: "periodic", "dirichlet", "neumann", "robin", "driven" or "open",
+        optionally with values and a place, as in "dirichlet=300@face". A pair sets the low and the high end;
+        a mapping sets them by axis ("x"), field ("u") or both ("u.x"), and for the edge of a mask ("mask").
+    geometry : {"cartesian", "polar", "cylindrical", "spherical", "lonlat"}, optional
+        The coordinates. By default the axes' names and attributes suggest them, and the data decide.
     known : mapping, optional
         Terms to hold fixed, shaped like `Model.terms`. Only the rest is learned.
     library : mapping of names to functions, optional
@@ -101,8 +105,10 @@ def fit(
     ):
         tell("Reading", 0.0)
         datasets = open_runs(data, **reading)
-        runs, parts = make_runs(datasets), field_parts(datasets[0])
+        runs, parts = with_geometry(make_runs(datasets), geometry), field_parts(datasets[0])
         requests = parse_boundaries(boundaries, parts, runs[0].grid.names)
+        if any(request.signal is not None for request in requests.walls.values()):
+            raise DataError("boundaries: a fit reads a moving wall from the data. Say 'driven' for that end.")
         wishes = Wishes(method, requests, known, library, conserved_fields(conserve, parts), seed, tell)
         record = learn(runs, wishes, subsample, client)
     model = Model(record, [path for one in datasets for path in source_paths(one)])

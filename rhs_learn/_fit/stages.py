@@ -16,7 +16,8 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._model.record import Record
 from rhs_learn._parallel import Scheduler
 
-_CLEARLY_BETTER = 0.5  # of the held-out error: what another reading of the seams must reach
+_CLEARLY_BETTER = 0.5  # of the held-out error
+_UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boundaries= if there are any."
 
 
 def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
@@ -35,6 +36,10 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
     ruling, notes = attempt(wishes.requests.periodic)
     if disputed := ruling.disputed_seams():
         other, other_notes = attempt(disputed)
-        if other.winner.error < _CLEARLY_BETTER * ruling.winner.error:
+        # Walls have numbers to fit and a seam has none, so they must do clearly better.
+        fewer = len(other.sample.runs[0].grid.walls) < len(ruling.sample.runs[0].grid.walls)
+        if other.winner.error < ruling.winner.error * _CLEARLY_BETTER ** (-1 if fewer else 1):
+            if ruling.winner.error * _CLEARLY_BETTER < other.winner.error:
+                other_notes.append(_UNCLEAR)
             ruling, notes = other, other_notes
     return make_record(ruling, refit(ruling, subsample, scheduler), notes)

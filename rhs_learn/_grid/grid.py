@@ -16,16 +16,22 @@ import numpy as np
 from rhs_learn._grid.walls import Wall
 
 WallKey = tuple[str, int, int]  # field, axis, side (0 low, 1 high)
+MASK = "mask"  # stands where an axis would, for the edge of a masked region
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One axis, from its ascending coordinates as the user has them."""
+    """One axis, from its ascending coordinates as the user has them.
+
+    A curved one has a `role`, as `geometry` describes; an angle has `radians` to its unit.
+    """
 
     name: str
     coordinates: np.ndarray
     periodic: bool = False
     repeats_end: bool = False
+    role: str = ""
+    radians: float = 1.0
 
     @property
     def points(self) -> np.ndarray:
@@ -57,10 +63,15 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Axes, and each field's walls on those that are not periodic. A wall that is not listed is open."""
+    """Axes, and each field's walls on those that are not periodic. A wall that is not listed is open.
+
+    `mask` marks the points that hold no field, and `coasts` each field's condition on the edge of those.
+    """
 
     axes: tuple[Axis, ...]
     walls: Mapping[WallKey, Wall] = field(default_factory=dict)
+    mask: np.ndarray | None = None
+    coasts: Mapping[str, Wall] = field(default_factory=dict)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -87,7 +98,7 @@ class Grid:
             if axis.periodic
             else {name: [str(self.wall(name, index, side)) for side in (0, 1)] for name in fields}
             for index, axis in enumerate(self.axes)
-        }
+        } | ({MASK: {name: [str(one)] * 2 for name, one in self.coasts.items()}} if self.coasts else {})
 
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
         """Reshape values (n,) so that they broadcast along one axis of the grid."""

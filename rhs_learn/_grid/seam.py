@@ -42,7 +42,7 @@ def looks_periodic(lines: np.ndarray, noise: float = 0.0) -> bool:
     if noise:
         return _smooth_under_noise(lines)
     scale = np.abs(lines).max()
-    bend = _roughness(lines, 1)[0]
+    bend = np.maximum(*_roughness(lines, 1))  # equal ends may still meet in a kink
     telling = bend > max(1e-6 * bend.max(), _ROUND_OFF * scale)
     if not telling.any():
         return True

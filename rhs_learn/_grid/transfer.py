@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from rhs_learn._grid.driven import edge_name
+from rhs_learn._grid.geometry import pole_wall
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.seam import repeats_end, spans_whole_length
@@ -16,7 +18,7 @@ from rhs_learn._grid.walls import Wall, extrapolated_value
 
 def axis_like(trained: Axis, coordinates: np.ndarray, periodic: bool, lines: np.ndarray) -> Axis:
     """The axis on `coordinates`. `lines` (1, lines, points) are a state's values along it."""
-    axis = Axis(trained.name, coordinates, periodic)
+    axis = replace(trained, coordinates=coordinates, periodic=periodic, repeats_end=False)
     if not periodic:
         return axis
     if trained.periodic:
@@ -35,18 +37,22 @@ def axis_like(trained: Axis, coordinates: np.ndarray, periodic: bool, lines: np.
 def grid_like(
     trained: Grid, axes: Sequence[Axis], state: Mapping[str, np.ndarray], requests: Requests | None = None
 ) -> Grid:
-    """The trained walls on `axes`, changed as requested, with values left open read from `state`."""
+    """The trained walls on `axes`, changed as requested, with the mask and open values of `state`."""
     walls = {}
     for index, axis in enumerate(axes):
         for key in () if axis.periodic else ((name, index, side) for name in state for side in (0, 1)):
             wall = trained.wall(*key)
             if requests and key in requests.walls:
                 wall = requests.walls[key].imposed_on(wall)
+                if requests.walls[key].signal is not None:
+                    wall = replace(wall, driver=edge_name(key, trained))
+            if wall.place is not None:
+                wall = pole_wall(wall.kind, axis, key[2]) or Wall(wall.kind, wall.at, 0.0, "mirror")
             if wall.takes_value and wall.value is None:
                 wall = replace(
                     wall,
                     value=extrapolated_value(
-                        wall, axis.points, key[2], np.moveaxis(state[key[0]], index, -1)
+                        wall, axis.points, key[2], np.moveaxis(filled(state[key[0]]), index, -1)
                     ),
                 )
             elif wall.value is not None and np.ndim(wall.value):
@@ -54,7 +60,26 @@ def grid_like(
                     wall, *([one for one in every if one.name != axis.name] for every in (trained.axes, axes))
                 )
             walls[key] = wall
-    return Grid(tuple(axes), walls)
+    coasts = dict(trained.coasts)
+    for name, request in requests.coasts.items() if requests else ():
+        coast = request.imposed_on(coasts.get(name, Wall("open", "face")))
+        coasts[name] = replace(
+            coast, value=coast.value or 0.0, at="face" if coast.kind == "neumann" else coast.at
+        )
+    mask = mask_of(np.array(list(state.values()))) if coasts.keys() >= state.keys() else None
+    return Grid(tuple(axes), walls, mask, coasts)
+
+
+def mask_of(state: np.ndarray) -> np.ndarray | None:
+    """Where any field of a state (fields, *grid) is missing; None if nowhere."""
+    mask = np.isnan(state).any(axis=0)
+    return mask if mask.any() else None
+
+
+def filled(values: np.ndarray) -> np.ndarray:
+    """The values with their mean at masked points, where no law reads them but all must be finite."""
+    missing = np.isnan(values)
+    return np.where(missing, np.nanmean(values), values) if missing.any() and not missing.all() else values
 
 
 def _resampled(wall: Wall, old: Sequence[Axis], new: Sequence[Axis]) -> Wall:

@@ -10,6 +10,7 @@ from rhs_learn._grid.stencils import difference_weights
 
 # How simple codes impose a slope: by setting the edge node from its neighbours after every step.
 TIES = {"copy": np.array([1.0]), "copy2": np.array([4 / 3, -1 / 3])}
+_PLACES = {"node": "on the end node", "face": "on the cell face", "beyond": "one cell beyond the end"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,11 @@ class Wall:
     Attributes
     ----------
     kind
-        "dirichlet" (fixed value), "neumann" (fixed slope along the axis) or "open" (nothing imposed).
+        "dirichlet" (fixed value), "neumann" (fixed slope along the axis), "robin" (the outward slope plus
+        `transfer` times the field is fixed) or "open" (nothing imposed).
     at
-        "node" if the wall is the outermost point, "face" if it lies half a cell beyond.
+        "node" if the wall is the outermost point, "face" if it lies half a cell beyond, and "beyond" if a
+        whole one. A pole has its coordinate in `place`.
     value
         The value or slope, as a number or an array along the wall. None takes it from the initial state.
     closure
@@ -30,6 +33,10 @@ class Wall:
         or a key of `TIES`.
     seen
         For the reader only: the one value at which the training data held an end node.
+    driver, gain
+        A given quantity that moves the wall: `gain` times its value there is added to `value`.
+    layers
+        How many points a pinned wall takes from its driver. Fourth derivatives need two.
     """
 
     kind: str = "open"
@@ -38,6 +45,11 @@ class Wall:
     closure: str = "polynomial"
     degree: int = 2
     seen: float | None = None
+    transfer: float = 0.0
+    driver: str | None = None
+    gain: float = 1.0
+    layers: int = 1
+    place: float | None = None
 
     @property
     def pinned(self) -> bool:
@@ -51,7 +63,12 @@ class Wall:
     def __str__(self) -> str:
         if self.kind == "open":
             return "open"
-        if self.value is None:
+        if self.place is not None:
+            return f"a pole, across which the field is {'even' if self.kind == 'neumann' else 'odd'}"
+        if self.driver:
+            offset = f"{self.value:.6g} + " if np.any(self.value) else ""
+            amount = f"{offset}{f'{self.gain:.6g} '.removeprefix('1 ')}{self.driver}"
+        elif self.value is None:
             amount = "as in the initial state" + (
                 "" if self.seen is None else f" ({self.seen:.6g} in training)"
             )
@@ -59,8 +76,9 @@ class Wall:
             amount = f"{np.min(self.value):.4g} to {np.max(self.value):.4g} along the wall"
         else:
             amount = f"{self.value:.6g}"
-        name = "Dirichlet, value" if self.kind == "dirichlet" else "Neumann, slope"
-        return f"{name} {amount}, on the {'end node' if self.at == 'node' else 'cell face'}"
+        name = {"dirichlet": "Dirichlet, value", "neumann": "Neumann, slope"}.get(self.kind)
+        name = name or f"Robin, outward slope + {self.transfer:.6g} value ="
+        return f"{name} {amount}, {_PLACES[self.at]}"
 
 
 def inward(points: np.ndarray, side: int, at: str) -> np.ndarray:
@@ -68,6 +86,8 @@ def inward(points: np.ndarray, side: int, at: str) -> np.ndarray:
     distances = points[-1] - points[::-1] if side else points - points[0]
     if at == "node":
         return distances
+    if at == "beyond":
+        return distances + distances[1]
     # The face is where the grid's own stretching puts index -1/2.
     count = min(4, distances.size)
     face = difference_weights(np.arange(count) + 0.5, 0) @ distances[:count]
@@ -82,15 +102,17 @@ def ghost_rule(
     Returns their coordinates (count,), their weights (count, k) on the k values nearest the wall, and
     their weights (count,) on the wall's value.
     """
-    inside = inward(points, side, wall.at)
-    images = np.arange(count) + (wall.at == "node")
-    depth = inside[images]
+    inside = inward(points, side, wall.at) if wall.place is None else np.sort(np.abs(points - wall.place))
+    images = np.arange(count) + {"node": 1, "face": 0, "beyond": -1}[wall.at]
+    depth = np.where(images < 0, 0.0, inside[images])  # a wall beyond the end is itself the first ghost
     direction = -1.0 if side else 1.0
     coordinates = points[-side] - direction * (inside[0] + depth)
     if wall.closure in ("mirror", "clamp"):
         on_points, on_value = _reflection(wall, images, depth)
     else:
         on_points, on_value = _extrapolation(wall, inside, depth)
+    if wall.kind == "robin":
+        return coordinates, *_exchanging(wall, inside, depth, on_points, on_value)
     return coordinates, on_points, on_value * (direction if wall.kind == "neumann" else 1.0)
 
 
@@ -98,6 +120,8 @@ def observed_value(wall: Wall, points: np.ndarray, side: int, values: np.ndarray
     """The value or slope that `values` (..., points) show at the wall, by extrapolating `count` points."""
     inside = inward(points, side, wall.at)[:count]
     nearest = (values[..., ::-1] if side else values)[..., : inside.size]
+    if wall.kind == "robin":
+        return nearest @ (wall.transfer * difference_weights(inside, 0) - difference_weights(inside, 1))
     if wall.kind == "neumann":
         return nearest @ difference_weights(inside, 1) * (-1.0 if side else 1.0)
     return nearest @ difference_weights(inside, 0)
@@ -113,13 +137,13 @@ def extrapolated_value(wall: Wall, points: np.ndarray, side: int, values: np.nda
 
 
 def _reflection(wall: Wall, images: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    on_points = np.eye(images[-1] + 1)[images]
+    on_points = (images[:, None] == np.arange(images[-1] + 1)).astype(float)
     if wall.closure == "clamp":
         return on_points, np.zeros_like(depth)
-    if wall.kind == "neumann":
+    if wall.kind != "dirichlet":
         return on_points, -2 * depth
-    if wall.at == "face":
-        return -on_points, np.full_like(depth, 2.0)
+    if wall.at != "node":
+        return -on_points, np.where(images < 0, 1.0, 2.0)
     on_points[:, 0] -= 2.0
     return -on_points, np.zeros_like(depth)
 
@@ -130,7 +154,18 @@ def _extrapolation(wall: Wall, inside: np.ndarray, depth: np.ndarray) -> tuple[n
         return difference_weights(inside[: degree + 1] + depth[:, None], 0), np.zeros_like(depth)
     # Interpolate the first ghost and the inner points; the wall's condition then fixes that ghost.
     nodes = np.concatenate([[-depth[0]], inside[:degree]])
-    condition = difference_weights(nodes, int(wall.kind == "neumann"))
+    condition = difference_weights(nodes, int(wall.kind != "dirichlet"))
     weights = difference_weights(nodes + depth[:, None], 0)
     on_value = weights[:, 0] / condition[0]
     return weights[:, 1:] - np.outer(on_value, condition[1:]), on_value
+
+
+def _exchanging(
+    wall: Wall, inside: np.ndarray, depth: np.ndarray, on_points: np.ndarray, on_slope: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ghosts of a fixed inward slope, once that slope is `transfer` times the field, less the value."""
+    count = 1 if wall.closure == "mirror" else on_points.shape[1]
+    at_wall = difference_weights(np.concatenate([[-depth[0]], inside[:count]]), 0)
+    field = at_wall[0] * on_points[0] + np.pad(at_wall[1:], (0, on_points.shape[1] - count))
+    on_slope = on_slope / (1 - wall.transfer * at_wall[0] * on_slope[0])
+    return on_points + wall.transfer * np.outer(on_slope, field), -on_slope

@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
+from rhs_learn._domains.maps import AxisMap
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.walls import TIES
 from rhs_learn._law.discrete import DiscreteLaw
@@ -89,6 +90,8 @@ Modes = FourierModes | EigenModes
 def modes_of(system: DiscreteLaw) -> Modes | None:
     grid = system.grid
     shape = (len(system.fields), *grid.shape)
+    if not system.domain.separable:
+        return None
     if all(axis.periodic and axis.uniform for axis in grid.axes):
         return FourierModes(shape)
     if max(grid.shape) > _LONGEST_AXIS or any(wall.closure in TIES for wall in grid.walls.values()):
@@ -102,7 +105,9 @@ def modes_of(system: DiscreteLaw) -> Modes | None:
 
 def _axis_basis(system: DiscreteLaw, field: int, axis: int) -> _AxisBasis | None:
     free = np.ones(system.grid.shape[axis], bool)
-    free[[0, -1]] = [not system.grid.wall(system.fields[field], axis, side).pinned for side in (0, 1)]
+    for side, inwards in enumerate((free, free[::-1])):
+        wall = system.grid.wall(system.fields[field], axis, side)
+        inwards[: wall.layers * wall.pinned] = False
     inner = _line(system, field, axis, 2)[np.ix_(free, free)]
     symmetric = np.abs(inner - inner.T).max() <= 1e-12 * np.abs(inner).max()
     own = np.linalg.eigh(inner)[1] if symmetric else np.linalg.eig(inner)[1]
@@ -115,7 +120,9 @@ def _axis_basis(system: DiscreteLaw, field: int, axis: int) -> _AxisBasis | None
 
 def _line(system: DiscreteLaw, field: int, axis: int, order: int) -> np.ndarray:
     orders = tuple(order * (index == axis) for index in range(len(system.grid.axes)))
-    return system.domain.of(system.fields[field], orders).steps[0][1].matrix.toarray()
+    operator = system.domain.of(system.fields[field], orders)
+    assert isinstance(operator, AxisMap)
+    return operator.steps[0][1].matrix.toarray()
 
 
 def _transformed(values: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, width
+from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, Profile, width
 from rhs_learn._law.terms import Symbol, Term
 
 
@@ -25,6 +25,8 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
         return {"term": one, "features": None}
 
     def function(one: Function) -> dict[str, Any]:
+        if isinstance(one.call, Profile):
+            return {"inputs": one.inputs, "profile": asdict(one.call)}
         points = np.array([probe(symbol) for symbol in one.inputs])
         return {"inputs": one.inputs, "points": points, "values": _evaluated(one.call, points)}
 
@@ -63,6 +65,9 @@ def law_from_content(
         )
     functions = {}
     for name, one in content["functions"].items():
+        if "profile" in one:
+            functions[name] = Function(_symbols(one["inputs"]), Profile(**one["profile"]))
+            continue
         if name not in library:
             raise DataError(
                 f"{source} uses your function {name!r}, and a model file holds no code. "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 
@@ -13,38 +13,47 @@ import numpy as np
 from scipy import sparse
 
 from rhs_learn._domains import domain_of
-from rhs_learn._grid.derivatives import AffineMap, Orders
+from rhs_learn._domains.maps import AffineMap
+from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
+from rhs_learn._law.driving import Driving
 from rhs_learn._law.law import Equation, Law
 from rhs_learn._law.pointwise import Pointwise, Sum
+from rhs_learn._law.terms import Term
 
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
 Linearisation = dict[tuple[int, int, Orders], np.ndarray]
 Time = Any  # a number; or for a batch of states, times (k,) that repeat along it
 _Flux = tuple[int, int] | None
+_Points = tuple[int, bool] | None  # the grid's; or an axis, and whether its faces rather than its padding
 
 
 @dataclass(frozen=True, eq=False)
 class _Stage:
-    """Sums that are evaluated on the same points: the grid, or for fluxes the grid with one axis padded."""
+    """Sums that are evaluated on the same points: the grid, or for fluxes one axis's padding or faces."""
 
     pointwise: Pointwise
     points: int
-    size: int  # of the grid
+    grid: Grid
+    staggered: bool
+    driving: Driving
     targets: list[tuple[int, _Flux, AffineMap | None]]  # per sum: equation, outer derivative, its operator
     from_state: list[tuple[int, int, AffineMap]]  # channel, field, map
-    from_time: list[tuple[int, Callable[[float], np.ndarray], AffineMap]]
+    from_time: list[tuple[int, Callable[[float], np.ndarray], Callable[[np.ndarray], np.ndarray]]]
     fixed: list[tuple[int, np.ndarray]]
 
     def channels(self, time: Time, fields: np.ndarray) -> np.ndarray:
-        channels = np.empty((self.pointwise.rows, self.points * (fields.shape[1] // self.size)))
+        channels = np.empty((self.pointwise.rows, self.points * (fields.shape[1] // self.grid.size)))
         for row, index, operator in self.from_state:
             operator.into(fields[index], channels[row])
+            for drive in operator.drives:
+                moved = drive(self.driving.at(drive.key, time)).ravel()
+                channels[row].reshape(-1, moved.size)[...] += moved
         for row, values in self.fixed:
             channels[row].reshape(-1, values.size)[...] = values
-        for row, given, operator in self.from_time:
-            values = operator(np.broadcast_to(given(time), (*np.shape(time), *operator.shape))).ravel()
+        for row, given, apply in self.from_time:
+            values = apply(np.broadcast_to(given(time), (*np.shape(time), *self.grid.shape))).ravel()
             channels[row].reshape(-1, values.size)[...] = values
         return channels
 
@@ -65,19 +74,21 @@ class DiscreteLaw:
         self.fields = list(law.equations)
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
-        sums: dict[int | None, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
+        sums: dict[_Points, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
         sums[None].update({(index, None): Sum() for index in range(len(equations))})
 
-        def place(index: int, flux: _Flux) -> Sum:
-            return sums[flux[0] if flux and not grid.axes[flux[0]].periodic else None][index, flux]
+        def place(index: int, term: Term) -> Sum:
+            own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
+            return sums[(term.flux[0], term.staggered) if term.flux and own else None][index, term.flux]
 
         for index, equation in enumerate(equations):
             for term, value in equation.terms().items():
-                place(index, term.flux).terms[term] = value
+                place(index, term).terms[term] = value
             for block, weights in equation.blocks():
-                place(index, block.carrier.flux).blocks.append((block, weights))
+                place(index, block.carrier).blocks.append((block, weights))
         givens = {**self.domain.coordinates(), **givens}
-        self._stages = [self._stage(axis, members, law, givens) for axis, members in sums.items()]
+        self.driving = Driving(grid, self.fields, givens)
+        self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
         self._fluxes = [
             (number, output, equation, outer)
             for number, stage in enumerate(self._stages)
@@ -88,11 +99,11 @@ class DiscreteLaw:
         self._edge_places = np.divmod(self._edges, grid.size)
 
     def rate(self, time: Time, state: np.ndarray) -> np.ndarray:
-        return self.hold(self.sums(time, state)).ravel()
+        return self.hold(time, self.sums(time, state)).ravel()
 
     def sums(self, time: Time, state: np.ndarray) -> np.ndarray:
         """The equations' values at every point, held ones too: (equations, batch * points)."""
-        fields = state.reshape(len(self.fields), -1)
+        fields = self._fields(time, state)
         sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
         rate = sums[0][: self._outputs]
         for stage, output, equation, outer in self._fluxes:
@@ -101,19 +112,21 @@ class DiscreteLaw:
             rate[equation] += change
         return rate
 
-    def hold(self, rates: np.ndarray) -> np.ndarray:
+    def hold(self, time: Time, rates: np.ndarray) -> np.ndarray:
         """Set the rates (fields, batch * points) of held and tied nodes, in place."""
         if self._edges.size:
             batch = rates.reshape(len(rates), -1, self.grid.size).swapaxes(1, 2)
             tied = 0.0 if self._edge_rule is None else self._edge_rule @ batch.reshape(-1, batch.shape[2])
             batch[self._edge_places] = tied
+            if self.driving.pinned:
+                self.driving.move(time, rates)
         return rates
 
     def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array:
         count, size = self._shape
         blocks = [[sparse.csr_array((size, size)) for _ in range(count)] for _ in range(count)]
         for stage in self._stages:
-            partials = stage.pointwise.partials(stage.channels(time, state.reshape(self._shape)))
+            partials = stage.pointwise.partials(stage.channels(time, self._fields(time, state)))
             for output, (equation, _, outer) in enumerate(stage.targets):
                 for row, index, inner in stage.from_state:
                     if not partials[output, row].any():
@@ -122,6 +135,10 @@ class DiscreteLaw:
                     part.data *= np.repeat(partials[output, row], np.diff(part.indptr))
                     blocks[equation][index] += part if outer is None else self._matrices[outer] @ part
         whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
+        if self.driving.pinned:  # their drivers stand in for the driven nodes
+            whole = whole @ sparse.diags_array(
+                np.isnan(self._fields(time, np.full(state.size, np.nan))).ravel() * 1.0
+            )
         return self._holding @ whole if self._edges.size else whole
 
     def linearisation(self, time: Time, state: np.ndarray) -> Linearisation:
@@ -131,39 +148,55 @@ class DiscreteLaw:
         """
         found: Linearisation = defaultdict(lambda: np.zeros(state.size // len(self.fields)))
         for stage in self._stages:
-            partials = stage.pointwise.partials(stage.channels(time, state.reshape(len(self.fields), -1)))
+            partials = stage.pointwise.partials(stage.channels(time, self._fields(time, state)))
             for output, (equation, flux, outer) in enumerate(stage.targets):
                 for row, index, _ in stage.from_state:
                     values, orders = partials[output, row], stage.pointwise.symbols[row].orders
                     if outer is not None and flux is not None:
-                        size = self.grid.shape[flux[0]]
-                        inner = (outer.shape[flux[0]] - size) // 2 + np.arange(size)
-                        values = values.reshape(-1, *outer.shape).take(inner, 1 + flux[0]).ravel()
-                        orders = tuple(flux[1] * (axis == flux[0]) for axis in range(len(orders)))
+                        values = self._at_points(stage, flux[0], values)
+                        orders = tuple(n + flux[1] * (axis == flux[0]) for axis, n in enumerate(orders))
                     if values.any():
                         found[equation, index, orders] += values
         return dict(found)
 
+    def _fields(self, time: Time, state: np.ndarray) -> np.ndarray:
+        return self.driving.placed(time, state.reshape(len(self.fields), -1))
+
+    def _at_points(self, stage: _Stage, axis: int, values: np.ndarray) -> np.ndarray:
+        if not stage.staggered:
+            return self.domain.unpadded(axis, values)
+        faces = values.reshape(-1, self.grid.shape[axis] + 1, prod(self.grid.shape[axis + 1 :]))
+        return (faces[:, 1:] + faces[:, :-1]).ravel() / 2
+
     def _stage(
-        self, axis: int | None, sums: dict[tuple[int, _Flux], Sum], law: Law, givens: Mapping[str, Given]
+        self, points: _Points, sums: dict[tuple[int, _Flux], Sum], law: Law, givens: Mapping[str, Given]
     ) -> _Stage:
+        domain, (axis, staggered) = self.domain, points or (-1, False)
         pointwise = Pointwise(list(sums.values()), law.functions)
         targets = [
-            (index, flux, self.domain.of_padded(self.fields[0], *flux) if flux else None)
+            (
+                index,
+                flux,
+                (domain.of_faces(axis) if staggered else domain.of_padded(self.fields[0], *flux))
+                if flux
+                else None,
+            )
             for index, flux in sums
         ]
-        outer = targets[0][2]
-        stage = _Stage(
-            pointwise, prod(outer.shape if outer else self.grid.shape), self.grid.size, targets, [], [], []
-        )
+        count = prod(outer.shape if (outer := targets[0][2]) else self.grid.shape)
+        stage = _Stage(pointwise, count, self.grid, staggered, self.driving, targets, [], [], [])
         for row, (name, orders) in enumerate(pointwise.symbols):
-            operator = self.domain.of(name, orders) if axis is None else self.domain.padding(name, axis)
+            if staggered:
+                operator = domain.on_faces(name, axis, sum(orders))
+            else:
+                operator = domain.padding(name, axis) if points else domain.of(name, orders)
+            of_given = partial(domain.given_on_faces, name, axis) if staggered else operator
             if name in self.fields:
                 stage.from_state.append((row, self.fields.index(name), operator))
             elif callable(given := givens[name]):
-                stage.from_time.append((row, given, operator))
+                stage.from_time.append((row, given, of_given))
             else:
-                stage.fixed.append((row, operator(np.broadcast_to(given, self.grid.shape)).ravel()))
+                stage.fixed.append((row, of_given(np.broadcast_to(given, self.grid.shape)).ravel()))
         return stage
 
     @cached_property

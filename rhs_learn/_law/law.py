@@ -72,13 +72,13 @@ class Equation:
         fitted = {part: float(self.coefficients[span][0]) for part, span in placed if isinstance(part, Term)}
         return {**self.known, **fitted}
 
-    def differentiates(self, name: str, axis: int) -> bool:
-        """Whether the equation holds a derivative of the field `name` along an axis."""
+    def order_in(self, name: str, axis: int) -> int:
+        """The highest derivative of the field `name` along an axis."""
         terms = [*self.terms(), *(block.carrier.times(*block.features.inputs) for block, _ in self.blocks())]
-        return any(
-            factor.name == name and (factor.orders[axis] or (term.flux is not None and term.flux[0] == axis))
-            for term in terms
-            for factor in term.factors
+        outer = {term: term.flux[1] * (term.flux[0] == axis) if term.flux else 0 for term in terms}
+        return max(
+            (one.orders[axis] + n for term, n in outer.items() for one in term.factors if one.name == name),
+            default=0,
         )
 
     def blocks(self) -> Iterator[tuple[Block, np.ndarray]]:
@@ -89,10 +89,22 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """A library term written by the user: `call` maps arrays of the `inputs` to an array, point by point."""
+    """A user's library term, or a `Profile`: `call` maps arrays of the `inputs` to one, pointwise."""
 
     inputs: tuple[Symbol, ...]
     call: Callable[..., np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A function of position that takes the value at the nearest of the tabulated `points` on each axis."""
+
+    points: Sequence[np.ndarray]
+    values: np.ndarray
+
+    def __call__(self, *position: np.ndarray) -> np.ndarray:
+        pairs = zip(self.points, position, strict=True)
+        return self.values[tuple(np.searchsorted((one[1:] + one[:-1]) / 2, at) for one, at in pairs)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +131,10 @@ class Law:
             if Symbol(name) in found:
                 found = (found - {Symbol(name)}) | set(function.inputs)
         return found
+
+    def order_in(self, name: str, axis: int) -> int:
+        """The highest derivative of a field along an axis, in any equation."""
+        return max(equation.order_in(name, axis) for equation in self.equations.values())
 
     def with_coefficients(self, coefficients: Mapping[str, np.ndarray]) -> Law:
         equations = {

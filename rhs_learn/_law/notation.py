@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -37,13 +38,15 @@ class Notation:
 
     def term(self, term: Term) -> str:
         parts = [self.symbol(symbol) + (f"^{power}" if power > 1 else "") for symbol, power in term.powers()]
-        inner = "*".join(parts) or "1"
+        inner = re.sub("^/", "1/", "*".join(parts).replace("*/", "/")) or "1"
         return f"({inner})_{self.axes[term.flux[0]] * term.flux[1]}" if term.flux else inner
 
     def parse(self, text: str, symbols: Iterable[Symbol]) -> Term | None:
         """The product of `symbols` that `text` names, or None if it names none."""
         by_name = {self.symbol(symbol): symbol for symbol in symbols}
-        factors = [one for one in _factors(text.replace("**", "^")) if one != ("1", "")]
+        factors = [
+            one for one in _factors(re.sub(r"(?<!\b1)/", "*/", text.replace("**", "^"))) if one != ("1", "")
+        ]
         if any(
             name not in by_name or power not in ("", *(f"^{n}" for n in range(1, 10)))
             for name, power in factors

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhs_learn._kernels.cosine import cosine_gradients, cosine_sums
 from rhs_learn._kernels.polynomial import polynomial_sums
-from rhs_learn._law.law import Block, Function
+from rhs_learn._law.law import Block, Function, Profile
 from rhs_learn._law.terms import Symbol, Term
 
 _Monomial = tuple[int, tuple[int, ...], float]  # output, the channel of each factor, coefficient
@@ -99,7 +99,7 @@ class Pointwise:
             out[:, branch.inputs] += np.einsum("okn,kdn->odn", out[:, branch.outputs], slopes)
         for row, inputs, call in self._functions:
             # A user's function comes without a derivative, so take central differences.
-            for moved in inputs:
+            for moved in () if isinstance(call, Profile) else inputs:
                 step = 6e-6 * (np.abs(channels[moved]).max() or 1.0)
                 above, below = (
                     call(*(channels[i] + h * (i == moved) for i in inputs)) for h in (step, -step)

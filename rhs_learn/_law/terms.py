@@ -35,18 +35,29 @@ class Term(NamedTuple):
 
     @property
     def order(self) -> int:
-        return self.flux[1] if self.flux else max((factor.order for factor in self.factors), default=0)
+        return (
+            self.flux[1] + self.staggered
+            if self.flux
+            else max((factor.order for factor in self.factors), default=0)
+        )
 
     @property
     def carrier(self) -> Term:
         """The term without its plain factors: what its coefficient function multiplies."""
         return Term(tuple(factor for factor in self.factors if factor.order), self.flux)
 
+    @property
+    def staggered(self) -> bool:
+        """Whether it is the divergence of a flux with a slope in it, which is taken on the cells' faces."""
+        return self.flux is not None and any(factor.order for factor in self.factors)
+
     def powers(self) -> list[tuple[Symbol, int]]:
         return [(symbol, len(list(copies))) for symbol, copies in groupby(self.factors)]
 
     def expanded(self) -> Counter[Term]:
         """The same term with its outer derivative carried out by the product rule."""
+        if self.staggered and not all(factor.orders for factor in self.factors):
+            return Counter({self: 1})  # a profile has jumps, and no slope
         terms = Counter({Term(self.factors): 1})
         axis, order = self.flux or (0, 0)
         for _ in range(order):
@@ -72,4 +83,12 @@ def all_orders(dimensions: int, lowest: int = 0, highest: int = MAX_ORDER) -> li
 
 
 def _place(symbol: Symbol) -> tuple:
-    return symbol.order > 0, symbol.name.lower(), symbol.name, symbol.order, [-n for n in symbol.orders]
+    divides = symbol.name.startswith("/")
+    return (
+        divides,
+        symbol.order > 0,
+        symbol.name.lower(),
+        symbol.name,
+        symbol.order,
+        [-n for n in symbol.orders],
+    )

@@ -5,12 +5,16 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from rhs_learn._grid.driven import edge_signals, followed
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.simulation import Simulation
+from rhs_learn._model.walls import ADVICE
+
+_JOINS = 0.05  # of a field's spread
 
 
 def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset) -> list[str]:
@@ -20,7 +24,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     for name, parts in training.parts.items():
         values = result[layout.names[name]].values
         extremes |= {
-            part: (float(one.min()), float(one.max()))
+            part: (float(np.nanmin(one)), float(np.nanmax(one)))
             for part, one in zip(parts, (values.real, values.imag), strict=False)
         }
         slope = range_key(Symbol(name, (1,)), training.grid.names[:1], training.fields)
@@ -33,7 +37,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     }
     # An equation in closed form carries a little further than a learned function does.
     share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
-    found = _broken_seams(layout)
+    found = _broken_seams(layout) + _other_edges(simulation)
     if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
         found.append(
             "The initial state is of another shape than the training states, outside the range in which a "
@@ -51,16 +55,28 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     return found
 
 
+def _other_edges(simulation: Simulation) -> list[str]:
+    """Where the state does not join the training data's edge that is replayed beside it."""
+    layout, training, found = simulation.layout, simulation.layout.training, []
+    state = dict(zip(training.fields, layout.values(layout.state)[:, None], strict=True))
+    own = edge_signals(layout.grid, state)
+    for key, wall in followed(layout.grid).items():
+        if wall.pinned and layout.edges is None and key not in layout.signals:
+            signal = simulation.givens.values[name := str(wall.driver)]
+            gap = np.abs((signal(simulation.times[0]) if callable(signal) else signal) - own[name][0]).max()
+            if gap > _JOINS * training.spreads[key[0]] + 5 * training.noise.get(key[0], 0.0):
+                found.append(f"The initial state is {gap:.3g} away from the training data's {name}. {ADVICE}")
+    return found
+
+
 def _broken_seams(layout: Layout) -> list[str]:
     grid, found = layout.grid, []
-    fields = layout.pack(layout.state).reshape(-1, *grid.shape)
+    fields = layout.values(layout.state)
     for index, axis in enumerate(grid.axes):
         lines = np.moveaxis(fields, index + 1, -1).reshape(len(fields), -1, axis.size)
-        steps, jumps = (
-            np.abs(np.diff(lines)).max(axis=(1, 2)),
-            np.abs(lines[..., 0] - lines[..., -1]).max(axis=1),
-        )
-        if axis.periodic and (jumps > 3 * steps + 1e-12 * np.abs(lines).max()).any():
+        steps = np.nan_to_num(np.abs(np.diff(lines))).max(axis=(1, 2))
+        jumps = np.nan_to_num(np.abs(lines[..., 0] - lines[..., -1])).max(axis=1)
+        if axis.periodic and (jumps > 3 * steps + 1e-12 * np.nanmax(np.abs(lines))).any():
             found.append(
                 f"The model takes {axis.name} as periodic, but the initial state jumps between its "
                 "ends. If the domain has walls, give boundaries= (--boundary)."

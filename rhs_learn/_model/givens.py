@@ -10,10 +10,13 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._grid.driven import followed
+from rhs_learn._grid.transfer import filled
 from rhs_learn._law.discrete import Given
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.quantities import given_values, in_time
+from rhs_learn._model.walls import ADVICE, replay_for, signal_of
 from rhs_learn._snapshots import time_numbers
 from rhs_learn._snapshots.core.units import unit_key
 
@@ -25,11 +28,16 @@ class Givens:
     values: dict[str, Given] = field(default_factory=dict)
     extremes: dict[str, tuple[float, float]] = field(default_factory=dict)
     covered: dict[str, tuple[float, float]] = field(default_factory=dict)
+    walls: set[str] = field(default_factory=set)  # those that are the edges which walls follow
 
     def check_times(self, first: float, last: float) -> None:
         for name, (start, stop) in self.covered.items():
             slack = 1e-6 * (stop - start)
             if first < start - slack or last > stop + slack:
+                if name in self.walls:
+                    raise DataError(
+                        f"{name} is known from {start:g} to {stop:g}, not {first:g} to {last:g}. {ADVICE}"
+                    )
                 raise DataError(
                     f"The forcing {name!r} covers the times {start:g} to {stop:g}, not {first:g} to "
                     f"{last:g}. Give it over the whole range, or as a function of time."
@@ -79,7 +87,23 @@ def find_givens(
                 f"{need} Give forcing={{{name!r}: ...}} with a DataArray, or a function f(t, *coordinates). "
                 "On the command line, add it to the file for --like."
             )
+    _follow_edges(layout, found)
     return found
+
+
+def _follow_edges(layout: Layout, found: Givens) -> None:
+    drivers = {key: str(wall.driver) for key, wall in followed(layout.grid).items()}
+    for key in drivers.keys() & layout.signals.keys():
+        found.values[drivers[key]] = _field(drivers[key], signal_of(layout, key), layout, found)
+        found.extremes.pop(drivers[key], None)
+    if names := [name for key, name in drivers.items() if key not in layout.signals]:
+        replay = layout.edges or replay_for(layout, names)
+        for name in names:
+            found.values[name] = in_time(replay.times, replay.signals[name])
+            found.covered |= (
+                {name: (float(replay.times[0]), float(replay.times[-1]))} if replay.times.size > 1 else {}
+            )
+    found.walls.update(drivers.values())
 
 
 def _parameter(name: str, layout: Layout, parameters: Mapping[str, Any]) -> float:
@@ -121,6 +145,8 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
         )
     given = given.sortby(others) if others else given
     values = grid.trim(given_values(given, (*(others or ["time"]), *layout.dims)))
+    if grid.mask is not None and values.shape[1:] == grid.shape:
+        values = np.where(grid.mask, filled(values), values)
     if not np.isfinite(values).all():
         raise DataError(f"{name!r} has missing values. Fill them.")
     found.extremes[name] = (float(values.min()), float(values.max()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import MIN_POINTS
-from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
-from rhs_learn._grid.transfer import axis_like, grid_like
+from rhs_learn._grid.transfer import axis_like, filled, grid_like
 from rhs_learn._model.quantities import joined_parts, real_parts
-from rhs_learn._model.training import Training
+from rhs_learn._model.training import Replay, Training
 from rhs_learn._snapshots import open_snapshots, open_state
 from rhs_learn._snapshots.checks.residue import TINY, largest
 from rhs_learn._snapshots.core.run import SET_ASIDE
@@ -33,6 +33,8 @@ class Layout:
         The user's name for each of the model's fields and axes.
     original
         The state as the user gave it, whose order of dimensions and points results follow.
+    signals, edges
+        What the user gave to move the walls: functions or DataArrays, or a run.
     """
 
     training: Training
@@ -41,6 +43,8 @@ class Layout:
     names: Mapping[str, str]
     dims: tuple[str, ...]
     original: xr.DataArray | None = None
+    signals: Mapping[WallKey, Any] = field(default_factory=dict)
+    edges: Replay | None = None
 
     @classmethod
     def of(
@@ -67,7 +71,10 @@ class Layout:
             if isinstance(source, xr.Dataset)
             else None
         )
-        return cls(training, grid_like(training.grid, axes, trimmed, requests), state, names, dims, original)
+        signals = {key: one.signal for key, one in requests.walls.items() if one.signal is not None}
+        return cls(
+            training, grid_like(training.grid, axes, trimmed, requests), state, names, dims, original, signals
+        )
 
     @property
     def source(self) -> str:
@@ -82,7 +89,18 @@ class Layout:
         return given if len(given) == len(self.dims) else self.dims
 
     def pack(self, state: xr.Dataset) -> np.ndarray:
-        """A state in standard form, on this grid, as a vector (fields * points,)."""
+        """A state in standard form as a vector (fields * points,), its held nodes set and mask filled."""
+        fields = self.values(state)
+        if (mask := self.grid.mask) is not None:
+            for one in fields:
+                one[mask] = filled(np.where(mask, np.nan, one))[mask]
+        for (name, index, side), wall in self.grid.walls.items():
+            if wall.pinned and wall.value is not None and not wall.driver:
+                fields[self.training.fields.index(name)][self.grid.edge(index, side)] = wall.value
+        return fields.ravel()
+
+    def values(self, state: xr.Dataset) -> np.ndarray:
+        """A state in standard form, on this grid, as it is: (fields, *grid)."""
         names, dims = _match(self.training, state)
         for axis, dim in zip(self.grid.axes, dims, strict=True):
             if not axis.matches(state[dim].values):
@@ -91,20 +109,14 @@ class Layout:
                     f"right-hand side is for {_extent(axis.coordinates)}. Make one for the state's own grid "
                     "with model.rhs(state)."
                 )
-        fields = {
-            name: self.grid.trim(one).copy()
-            for name, one in _real_fields(self.training, state, names, dims).items()
-        }
-        for (name, index, side), wall in self.grid.walls.items():
-            if wall.pinned and wall.value is not None:
-                fields[name][self.grid.edge(index, side)] = wall.value
-        return np.concatenate([one.ravel() for one in fields.values()])
+        return self.grid.trim(np.array(list(_real_fields(self.training, state, names, dims).values())))
 
     def unpack(self, vectors: np.ndarray, leading: tuple[str, ...] = ()) -> xr.Dataset:
         """Vectors (*leading, fields * points) as a Dataset with the state's coordinates."""
         fields = np.moveaxis(
             vectors.reshape(*vectors.shape[:-1], len(self.training.fields), *self.grid.shape), len(leading), 0
         )
+        fields = fields if self.grid.mask is None else np.where(self.grid.mask, np.nan, fields)
         values = dict(zip(self.training.fields, self.grid.untrim(fields), strict=True))
         variables = {
             self.names[name]: (
@@ -185,10 +197,13 @@ def read_snapshots(training: Training, source: Any) -> xr.Dataset:
 
 
 def training_state(training: Training) -> xr.Dataset:
-    """A state of zeros on the training grid."""
+    """A state of zeros on the training grid, with its mask."""
     axes = training.grid.axes
     coords = {axis.name: (axis.name, axis.coordinates, training.attrs[axis.name]) for axis in axes}
     zeros = np.zeros([axis.coordinates.size for axis in axes])
+    zeros = (
+        zeros if training.grid.mask is None else np.where(training.grid.untrim(training.grid.mask), np.nan, 0)
+    )
     fields = {name: (training.grid.names, zeros, training.attrs[name]) for name in training.parts}
     return xr.Dataset(fields, coords, {"source": "the training grid"})
 

@@ -29,6 +29,7 @@ from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
+from rhs_learn._model.walls import driven_by, is_run
 from rhs_learn._model_file import write_model
 from rhs_learn._numbers import positive_number, whole_number
 from rhs_learn._parallel import Scheduler
@@ -73,7 +74,7 @@ class Model:
     def held_out_error(self) -> float | None:
         """The error of integrating held-out windows, relative to the fields' standard deviation.
 
-        It is infinite if such an integration failed, and None for masked data, which cannot be integrated.
+        It is infinite if such an integration failed, and None in older files of masked data.
         """
         return self._record.report["held_out_error"]
 
@@ -121,8 +122,10 @@ class Model:
         ----------
         state : xarray.Dataset, xarray.DataArray or path, optional
             A snapshot that gives the grid. By default, the training grid.
-        boundaries : str, pair of str or mapping, optional
-            Conditions in place of the fitted ones, written as for `fit`.
+        boundaries : str, pair, mapping, xarray.Dataset or path, optional
+            Conditions in place of the fitted ones, written as for `fit`. An end may also be a function of
+            time or a DataArray, for its value, or ``{"neumann": signal}`` for its slope. A run drives every
+            end that is not periodic with its own edge values.
         parameters : mapping, optional
             Values of the law's parameters. By default, the state's coordinates or attributes.
         forcing : mapping or xarray.Dataset, optional
@@ -183,9 +186,9 @@ class Model:
             {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)} if runs else {}
         )
         for index in range(state.sizes["run"]) if runs else [None]:
-            own_state, own_forcing = (_of_run(one, index) for one in (state, forcing))
+            own_state, own_walls, own_forcing = (_of_run(one, index) for one in (state, boundaries, forcing))
             simulation = self._simulation(
-                own_state, times, boundaries, parameters, own_forcing, method, tolerance, max_steps
+                own_state, times, own_walls, parameters, own_forcing, method, tolerance, max_steps
             )
             doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
@@ -251,6 +254,8 @@ class Model:
             raise DataError(
                 "A global model has its boundaries built in. Fit with method='local' to change them."
             )
+        if isinstance(law := self._record.law, Law) and is_run(boundaries, training):
+            return driven_by(self._layout(state, None), law, boundaries)
         if state is not None:
             return Layout.of(training, read_state(training, state), state, boundaries)
         layout = Layout.of(training, training_state(training), None, boundaries)

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rhs_learn._grid.driven import followed
 from rhs_learn._model.givens import find_givens
 from rhs_learn._model.layout import Layout, read_snapshots, read_state
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
 from rhs_learn._model.training import Training
+from rhs_learn._model.walls import with_edges
 from rhs_learn._snapshots import time_numbers
 from rhs_learn._snapshots.core.units import only_scales_differ, unit_of
 
@@ -66,6 +68,7 @@ def _run_rates(
     snapshots = [run.isel(time=index) for index in range(run.sizes["time"])] if "time" in run.dims else [run]
     present = next((one for one in snapshots if one.to_dataarray().notnull().any()), snapshots[0])
     layout = Layout.of(record.training, present, source)
+    layout = with_edges(layout, run) if followed(layout.grid) else layout
     givens = find_givens(
         layout,
         parameters,

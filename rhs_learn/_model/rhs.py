@@ -122,8 +122,7 @@ def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:
     vector = layout.pack(state)
     if missing := np.count_nonzero(~np.isfinite(vector)):
         raise DataError(
-            f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The law "
-            "can be integrated only on a whole box of points: select one without a mask, and give its "
-            "boundaries= (--boundary)."
+            f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The model "
+            "knows no condition for the edge of a mask. Fill them, or give boundaries={'mask': 'neumann'}."
         )
     return vector

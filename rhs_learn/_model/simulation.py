@@ -100,9 +100,10 @@ class Simulation:
             "method": self.method,
         }
         rollout = roll_out(system, state, self.times, spread, on_step=on_step, **options)
-        result = layout.unpack(rollout.states, ("time",)).assign_coords(
-            time=self.coordinate[: len(rollout.states)]
-        )
+        states = rollout.states
+        if isinstance(system, DiscreteLaw) and system.driving.pinned:
+            states = np.array([system.driving.placed(*one) for one in zip(self.times, states, strict=False)])
+        result = layout.unpack(states, ("time",)).assign_coords(time=self.coordinate[: len(rollout.states)])
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
             if "steps" not in rollout.failure:

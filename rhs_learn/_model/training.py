@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -13,6 +13,21 @@ from rhs_learn._errors import DataError
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall
 from rhs_learn._snapshots.core.units import unit_of, units_differ
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One run's `signals` (times, ...) for walls that follow the data, and its start's `fingerprint`."""
+
+    times: np.ndarray
+    signals: Mapping[str, np.ndarray]
+    start: np.ndarray
+
+
+def fingerprint(state: np.ndarray) -> np.ndarray:
+    """A few values of each field of a state (fields, *grid), by which to know it again."""
+    flat = np.nan_to_num(state.reshape(len(state), -1))
+    return flat[:, :: 1 + flat.shape[1] // 64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +56,7 @@ class Training:
     ranges: Mapping[str, tuple[float, float]]
     spreads: Mapping[str, float]
     noise: Mapping[str, float]
+    replays: Sequence[Replay] = ()
 
     @property
     def fields(self) -> list[str]:
@@ -66,11 +82,22 @@ class Training:
         grid = {
             "axes": [asdict(axis) for axis in self.grid.axes],
             "walls": [[key, asdict(wall)] for key, wall in self.grid.walls.items()],
+            "mask": self.grid.mask,
+            "coasts": {name: asdict(wall) for name, wall in self.grid.coasts.items()},
         }
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {"grid": grid}
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "grid": grid,
+            "replays": list(map(asdict, self.replays)),
+        }
 
     @classmethod
     def from_content(cls, content: Mapping[str, Any]) -> Training:
         axes = tuple(Axis(**axis) for axis in content["grid"]["axes"])
         walls = {(name, axis, side): Wall(**wall) for (name, axis, side), wall in content["grid"]["walls"]}
-        return cls(**{**content, "grid": Grid(axes, walls)})
+        # Format 1 has no mask, coasts or replays.
+        mask = content["grid"].get("mask")
+        coasts = {name: Wall(**wall) for name, wall in content["grid"].get("coasts", {}).items()}
+        grid = Grid(axes, walls, None if mask is None else mask.astype(bool), coasts)
+        return cls(
+            **{**content, "grid": grid, "replays": [Replay(**one) for one in content.get("replays", ())]}
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations_with_replacement
 
+from rhs_learn._fit.rows import Segment
 from rhs_learn._fit.runs import Ranges
 from rhs_learn._law.law import Block, Function, Part
 from rhs_learn._law.notation import Notation
@@ -23,6 +24,8 @@ class Inventory:
         The parameters that vary between runs, each with the number of its distinct values.
     coefficients
         Given fields: forcings and static coefficient fields.
+    metric
+        Per axis, its role in a curved geometry and the names of its factors.
     """
 
     axes: tuple[str, ...]
@@ -33,6 +36,7 @@ class Inventory:
     functions: Mapping[str, Function] = field(default_factory=dict)
     runs: int = 1
     seed: int = 0
+    metric: Sequence[tuple[str, Sequence[str]]] = ()
 
     @cached_property
     def notation(self) -> Notation:
@@ -58,9 +62,13 @@ class Inventory:
 
     def symbols(self) -> list[Symbol]:
         """Everything that the user may name in a term or as a function's argument."""
-        names = (*self.fields, *self.coefficients)
+        names, factors = (*self.fields, *self.coefficients), [one for _, own in self.metric for one in own]
         every = [Symbol(name, one) for one in all_orders(len(self.axes)) for name in names]
-        return every + self.plain(self.axes) + [Symbol(name) for name in (*self.parameters, *self.functions)]
+        return (
+            every
+            + self.plain(self.axes)
+            + [Symbol(name) for name in (*self.parameters, *self.functions, *factors)]
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,11 @@ class Family:
         Whether the terms are in every search. Other families join only where the residual points to them.
     cost
         What a law pays for drawing on the family at all, beside the `cost` of each part.
+    discover
+        For a family that knows its own signs in the data, in place of that score: the functions that its
+        terms need, or None if it sees no such sign.
+    replaces
+        Whether its terms take the place of another, which is then left out beside them.
     """
 
     name: str
@@ -85,6 +98,8 @@ class Family:
     blocks: Callable[[Inventory], Mapping[Block, Block]] = lambda inventory: {}
     plain: bool = False
     cost: float = 0.0
+    discover: Callable[[Inventory, Sequence[Segment]], Mapping[str, Function] | None] | None = None
+    replaces: Callable[[Term], bool] = lambda term: False
 
 
 def cost(part: Part) -> float:

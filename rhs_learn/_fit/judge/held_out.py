@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
 from rhs_learn._integrate.rollout import roll_out
 from rhs_learn._law.discrete import Given
-from rhs_learn._model.quantities import in_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Window:
     grid: Grid
     times: np.ndarray
     states: np.ndarray
-    givens: Mapping[str, Given]
+    givens: Callable[[Grid], Mapping[str, Given]]  # for a grid with walls
     doubt: np.ndarray
 
 
@@ -51,7 +53,7 @@ def load_window(run: Run, stretch: Stretch, survey: Survey) -> Window:
     part = run.part(slice(stretch.start - lead, stretch.stop))
     values, doubt = survey.errors.cleaned(part.load(), run.grid)
     states = np.stack([values[name] for name in survey.fields], axis=1)
-    givens = {name: in_time(part.times, one) for name, one in values.items() if name not in survey.fields}
+    givens = partial(givens_of, times=part.times, values=values, fields=survey.fields)
     return Window(
         run.grid, part.times[lead:], states[lead:], givens, np.array([doubt[n] for n in survey.fields])
     )
@@ -65,11 +67,18 @@ def validate(
     for window in windows:
         truth = window.states.reshape(window.times.size, -1)
         spread = np.repeat(spreads, truth.shape[1] // spreads.size)
-        changes.append(np.mean(((truth[1:] - truth[0]) / spread) ** 2))
+        changes.append(np.nanmean(((truth[1:] - truth[0]) / spread) ** 2))
         if failure is None:
             system, steps = system_for(window), 300 + 30 * window.times.size
-            rollout = roll_out(system, truth[0], window.times, spread, tolerance=tolerance, max_steps=steps)
+            rollout = roll_out(
+                system,
+                filled(window.states[0]).ravel(),
+                window.times,
+                spread,
+                tolerance=tolerance,
+                max_steps=steps,
+            )
             failure = rollout.failure
-            errors.append(np.inf if failure else np.mean(((rollout.states - truth)[1:] / spread) ** 2))
+            errors.append(np.inf if failure else np.nanmean(((rollout.states - truth)[1:] / spread) ** 2))
     floor = np.sqrt(np.mean([(window.doubt / spreads) ** 2 for window in windows]))
     return Verdict(float(np.sqrt(np.mean(errors))), float(np.sqrt(np.mean(changes))), float(floor), failure)

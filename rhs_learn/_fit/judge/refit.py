@@ -9,7 +9,7 @@ import xarray as xr
 
 from rhs_learn._fit.judge.posedness import is_lasting
 from rhs_learn._fit.judge.trials import Ruling
-from rhs_learn._fit.refine import final_rows, pick_windows
+from rhs_learn._fit.refine import final_rows, fitted_numbers, pick_windows
 from rhs_learn._fit.rows import Columns, Pilot, Plan
 from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
 from rhs_learn._fit.search import Candidate, Estimate
@@ -67,13 +67,10 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
 
 def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: bool) -> Refit | None:
     runs, survey, grid = ruling.sample.runs, ruling.survey, ruling.winner.walls.grid
-    # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots.
-    lasting = (
-        not survey.errors.pointwise
-        and candidate.explained
-        and law.closed_form
-        and is_lasting(law, ruling.sample)
-    )
+    # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots;
+    # and they keep clear of the walls.
+    sound = not survey.errors.pointwise and candidate.explained and law.closed_form and not survey.masked
+    lasting = sound and (bool(fitted_numbers(grid)) or is_lasting(law, ruling.sample))
     if not (candidate.walls or lasting):
         return None
     span = max(run.length for run in runs) if lasting else survey.errors.span

@@ -1,7 +1,7 @@
 """Trying candidates on the held-out windows, and the one score that picks the winner."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from rhs_learn._fit.families import learned
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
 from rhs_learn._fit.rows import MANY_RUNS, Sample
+from rhs_learn._fit.runs import Stretch, spread_evenly
 from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, strictest, variants
 from rhs_learn._fit.search.whole_state import global_candidates, obstacle
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence, quiet_seams
+from rhs_learn._fit.walls import WallFit, first_walls, fit_walls, gather_evidence, quiet_seams
 from rhs_learn._fit.wishes import Wishes
+from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.choice import System
 from rhs_learn._law.discrete import DiscreteLaw
@@ -23,28 +25,27 @@ from rhs_learn._model.global_law import GlobalLaw
 GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
 _NEGLIGIBLE = 5e-7  # an error within the integrator's own
+_REPLAYED = 2**20  # values of a field
 _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A law with its walls and its verdict. A global law has no `candidate`; masked data give no verdict."""
+    """A law with its walls and its verdict. A global law has no `candidate`."""
 
     law: Law | GlobalLaw
     candidate: Candidate | None
     walls: WallFit
-    verdict: Verdict | None
+    verdict: Verdict
     ill_posed: bool = False
 
     @property
     def error(self) -> float:
-        return self.verdict.error if self.verdict else 0.0
+        return self.verdict.error
 
     def within(self, share: float) -> bool:
         """Whether the error is below this share of the fields' change in the windows, noise aside."""
-        if self.verdict is None:
-            return self.candidate is not None and self.candidate.left_over < share
         noise = 3 * self.verdict.floor
         return self.error <= share * self.verdict.change + noise + _NEGLIGIBLE
 
@@ -58,7 +59,7 @@ def scores(trials: Sequence[Trial]) -> list[float]:
     lengths = {one: one.length(strictest(candidates)) for one in candidates}
     opaque, found = min(lengths.values(), default=0.0) + _OPAQUE, []
     for trial in trials:
-        error = min(trial.error, 1e30) + (trial.verdict.floor if trial.verdict else 0.0) + _NEGLIGIBLE / 5
+        error = min(trial.error, 1e30) + trial.verdict.floor + _NEGLIGIBLE / 5
         length = lengths[trial.candidate] if trial.candidate else opaque
         found.append(_PER_E_FOLD * np.log(error) + length + _ILL_POSED * trial.ill_posed)
     return found
@@ -83,29 +84,54 @@ class Ruling:
         """Whether each axis is periodic after all, if the winner suggests that one was misread."""
         walls, given = self.winner.walls, self.wishes.requests.periodic
         misread = walls.misread or ([] if self.winner.within(GOOD) else quiet_seams(self.sample, self.survey))
-        if set(misread) <= given.keys() or self.winner.within(GOOD / 10):
+        periodic = all(walls.grid.axes[index].periodic for index in misread)
+        if set(misread) <= given.keys() or (periodic and self.winner.within(GOOD / 10)):
             return {}
         return {
             index: axis.periodic != (index in misread) for index, axis in enumerate(walls.grid.axes)
         } | given
 
     def hear(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
+        tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
+        verdict = self.integrate(law, walls.grid, self.windows, tolerance)
+        self.trials.append(
+            Trial(law, candidate, walls, verdict, isinstance(law, Law) and is_ill_posed(law, self.sample))
+        )
+        return self.trials[-1]
+
+    def replays(self) -> Iterator[tuple[Verdict, Callable[[], float]]]:
+        """The winner over the first and the last training run; and on demand, how far a near start strays."""
+        runs, winner = self.sample.runs, self.winner
+        for index in spread_evenly(len(runs), 2).tolist():
+            stretch = Stretch(index, 0, min(runs[index].length, max(2, _REPLAYED // runs[index].grid.size)))
+            window = load_window(runs[index], stretch, self.survey)
+            whole = self.integrate(winner.law, winner.walls.grid, [window], 1e-5)
+
+            def stray(window: Window = window, error: float = whole.error) -> float:
+                states = window.states.copy()
+                states[0] += winner.error * (states[-1] - states[0]) / (winner.verdict.change + 1)
+                twin = replace(window, states=states)
+                return abs(self.integrate(winner.law, winner.walls.grid, [twin], 1e-5).error - error)
+
+            yield whole, stray
+
+    def integrate(
+        self, law: Law | GlobalLaw, grid: Grid, windows: Sequence[Window], tolerance: float
+    ) -> Verdict:
         def system(window: Window) -> System:
             if isinstance(law, GlobalLaw):
                 return law
-            state = dict(zip(self.survey.fields, window.states[0], strict=True))
-            return DiscreteLaw(law, grid_like(walls.grid, window.grid.axes, state), window.givens)
+            own = grid_like(
+                grid, window.grid.axes, dict(zip(self.survey.fields, window.states[0], strict=True))
+            )
+            return DiscreteLaw(law, own, window.givens(own))
 
-        tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
-        verdict = validate(system, self.windows, self.survey, tolerance) if self.windows else None
-        ill_posed = isinstance(law, Law) and is_ill_posed(law, self.sample)
-        self.trials.append(Trial(law, candidate, walls, verdict, ill_posed))
-        return self.trials[-1]
+        return validate(system, windows, self.survey, tolerance)
 
 
 def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Ruling:
     runs = sample.runs
-    windows = [load_window(runs[one.run], one, survey) for one in sample.held_out if not survey.masked]
+    windows = [load_window(runs[one.run], one, survey) for one in sample.held_out]
     ruling = Ruling(sample, survey, wishes, shortlist, windows)
     wishes.progress("Integrating held-out windows", 0.6)
     if shortlist:
@@ -133,10 +159,15 @@ def _settled(trial: Trial) -> bool:
 def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> None:
     """Integrate candidates that are in order of promise, with the walls that suit the first."""
     first, runs, survey, heard = group[0], ruling.sample.runs, ruling.survey, []
-    walls = first.walls or WallFit(runs[0].grid)
-    if ruling.windows and not first.walls and first.left_over < LOOSE:
+    walls = first.walls or WallFit(first_walls(first.law, runs[0].grid, survey))
+    if not first.walls and first.left_over < LOOSE:
         walls = fit_walls(
-            first.law, walls.grid, gather_evidence(first.law, runs, survey), survey, ruling.wishes.requests
+            first.law,
+            walls.grid,
+            gather_evidence(first.law, runs, survey),
+            runs[0],
+            survey,
+            ruling.wishes.requests,
         )
     for candidate in group:
         if candidate.estimates in heard:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter, Unknown
+from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter, Unknown, WallNumber
 from rhs_learn._fit.refine.windows import Batch
 from rhs_learn._fit.rows import Design, Rate, Rows, Target
 from rhs_learn._fit.rows.weak_form import slow_modes
 from rhs_learn._fit.search.priors import likeliest_priors
-from rhs_learn._grid.grid import WallKey
+from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._law.law import Block, width
 from rhs_learn._least_squares.triangular import newton_step, triangle
 
@@ -59,7 +59,7 @@ class Linear:
     """
 
     unknowns: Sequence[Unknown]
-    walls: Sequence[WallKey]
+    walls: Sequence[WallNumber]
     matrix: np.ndarray
     residual: np.ndarray
     windows: np.ndarray
@@ -156,10 +156,8 @@ class Misfit:
                 shot, linear = better, self.linearise(better, unknowns, slopes)
         return shot, linear
 
-    def _movable(self, shot: Shot) -> list[WallKey]:
-        """The walls whose values are unknowns. A value of zero was chosen as such, and stays."""
-        values = {key: shot.guess.grid.walls[key].value for key in self._free_walls}
-        return [key for key, value in values.items() if isinstance(value, float) and value]
+    def _movable(self, shot: Shot) -> list[WallNumber]:
+        return [one for one in fitted_numbers(shot.guess.grid) if one[0] in self._free_walls]
 
     def _step(self, shot: Shot, linear: Linear) -> tuple[Shot, float]:
         """The shot after one step, with Levenberg's damping if need be, and the gain in its score."""
@@ -188,16 +186,14 @@ class Misfit:
     def moved(self, guess: Guess, linear: Linear, step: np.ndarray, share: float) -> Guess:
         """The guess after a step of the coefficients, and a share of what it implies for walls and starts."""
         lift = linear.on_walls @ np.append(-step, 1.0)
-        walls = {
-            key: replace(guess.grid.walls[key], value=float(guess.grid.walls[key].value + share * change))
-            for key, change in zip(linear.walls, lift, strict=True)
-        }
         shifts, starts = iter(linear.starts), []
         for batch, start in zip(self.shooter.batches, guess.starts, strict=True):
             amounts = np.array([next(shifts) @ np.r_[-step, -lift, 1.0] for _ in range(start.shape[1])])
             patterns = amounts.reshape(start.shape[1], len(start), -1).swapaxes(0, 1)
             starts.append(start + share * patterns @ batch.freedom[: patterns.shape[2]])
-        placed = Guess(guess.law, guess.grid.with_walls(walls), starts)
+        placed = replace(guess, starts=starts).with_numbers(
+            dict(zip(linear.walls, share * lift, strict=True))
+        )
         return placed.with_terms(linear.unknowns, guess.values_of(linear.unknowns) + step)
 
     def _objective(self, shot: Shot, penalty: np.ndarray) -> float:
@@ -214,6 +210,17 @@ class Misfit:
             values = slow_modes(grid, self.band, values.reshape(*values.shape[:-1], *grid.shape))
         rows = values.shape[0] * values.shape[1] * values.shape[4]
         return (one.reshape(rows, values.shape[2]) for one in values.transpose(3, 0, 1, 4, 2))
+
+
+def fitted_numbers(grid: Grid) -> list[WallNumber]:
+    """The walls' numbers that are unknowns. A value of zero or a gain of one was chosen, and stays."""
+    usual = {"value": 0.0, "transfer": 0.0, "gain": 1.0}
+    numbers = [(key, name) for key, wall in grid.walls.items() if wall.takes_value for name in usual]
+    return [
+        (key, name)
+        for key, name in numbers
+        if isinstance(one := getattr(grid.walls[key], name), float) and one != usual[name]
+    ]
 
 
 def eliminated(nuisances: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rhs_learn._fit.refine.windows import Batch
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.walls import Evidence
+from rhs_learn._fit.walls import Evidence, relative_noise
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.batch import STAGES, Rate, Stepper
@@ -18,6 +19,7 @@ from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Equation, Law, Part, spans, width
 
 Unknown = tuple[str, Part]  # a part of one field's equation
+WallNumber = tuple[WallKey, str]  # an attribute of a wall, whose changes count in small shares of itself
 
 ROUGH = 3e-3  # of the fields' change: the accuracy that sensitivities need
 _FINEST = 1e-11  # of their spread
@@ -56,6 +58,13 @@ class Guess:
             one: self.coefficients[span] for one, span in zip(own, spans([p for _, p in own]), strict=True)
         }
         return np.concatenate([[], *(values.get(one, np.zeros(width(one[1]))) for one in unknowns)])
+
+    def with_numbers(self, changes: Mapping[WallNumber, float]) -> Guess:
+        walls = dict(self.grid.walls)
+        for (key, name), change in changes.items():
+            moved: dict[str, Any] = {name: float(getattr(walls[key], name) * (1 + _NUDGE * change))}
+            walls[key] = replace(walls[key], **moved)
+        return replace(self, grid=self.grid.with_walls(walls))
 
     def with_terms(self, unknowns: Sequence[Unknown], coefficients: np.ndarray) -> Guess:
         owners = np.array([name for name, part in unknowns for _ in range(width(part))])
@@ -107,9 +116,9 @@ class Shooter:
         ]
 
     def sensitivities(
-        self, guess: Guess, unknowns: Sequence[Unknown], walls: Sequence[WallKey], free: bool
+        self, guess: Guess, unknowns: Sequence[Unknown], walls: Sequence[WallNumber], free: bool
     ) -> list[np.ndarray]:
-        """By each coefficient, each wall's value and, if the starts are `free`, each field's patterns."""
+        """By each coefficient, each wall's number and, if the starts are `free`, each field's patterns."""
         parts = list(dict.fromkeys(part for _, part in unknowns))
         outputs = [Equation((part,), unit) for part in parts for unit in np.eye(width(part))]
         first = dict(zip(parts, np.cumsum([0, *map(width, parts)]), strict=False))
@@ -118,8 +127,8 @@ class Shooter:
         found = []
         for batch, start in zip(self.batches, guess.starts, strict=True):
             system, patterns = self._system(guess, batch), batch.freedom[: None if free else 0]
-            columns = DiscreteLaw(guess.law, system.grid, batch.givens, outputs or None)
-            moved = [self._system(_raised(guess, key), batch) for key in walls]
+            columns = DiscreteLaw(guess.law, system.grid, batch.givens(system.grid), outputs or None)
+            moved = [self._system(guess.with_numbers({one: 1.0}), batch) for one in walls]
             found.append(
                 self._perturbed(
                     batch, start, system, columns, np.reshape(pairs, (-1, 2)).astype(int), moved, patterns
@@ -141,9 +150,12 @@ class Shooter:
             got = self._converged(replace(guess, grid=grid), batch, start, 0.1)
             return np.nan_to_num(samples(batch.states[:, :, None] - got), nan=1e3 * self._spreads.max())
 
-        return Evidence(
-            samples(batch.states), samples(batch.states - start), residual, self.survey.errors.pointwise
-        )
+        givens = {
+            name: one(batch.times[0, 0]) if callable(one) else one
+            for name, one in batch.givens(guess.grid).items()
+        }
+        noise = relative_noise(self.survey) / np.sqrt(len(batch.times) - 1)
+        return Evidence(samples(batch.states), samples(batch.states - start), residual, givens, noise)
 
     def _perturbed(
         self,
@@ -192,7 +204,7 @@ class Shooter:
                 rates = system.sums(time, state).reshape(count, 1 + members.size, -1)
                 if members[0] < forced:
                     rates[:, 1:] += by * sources(time, state.reshape(rates.shape)[:, 0].ravel(), members)
-                return system.hold(rates.reshape(count, -1))
+                return system.hold(time, rates.reshape(count, -1))
 
             states = np.concatenate(
                 [start[:, None], start[:, None] + nudges[..., None] * kicks[:, members]], axis=1
@@ -243,7 +255,8 @@ class Shooter:
         state = dict(
             zip(self.survey.fields, batch.starts[:, 0].reshape(-1, *batch.run.grid.shape), strict=True)
         )
-        return DiscreteLaw(guess.law, grid_like(guess.grid, axes, state), batch.givens)
+        grid = grid_like(guess.grid, axes, state)
+        return DiscreteLaw(guess.law, grid, batch.givens(grid))
 
     def _march(
         self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int
@@ -263,10 +276,3 @@ class Shooter:
     def _size(self, differences: np.ndarray) -> float:
         with np.errstate(all="ignore"):
             return float(np.sqrt(np.mean((differences / self._spreads) ** 2)))
-
-
-def _raised(guess: Guess, key: WallKey) -> Guess:
-    wall = guess.grid.walls[key]
-    return replace(
-        guess, grid=guess.grid.with_walls({key: replace(wall, value=np.asarray(wall.value) + 1.0)})
-    )

@@ -9,7 +9,7 @@ import numpy as np
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
 from rhs_learn._fit.refine.selection import Selection, field_rows
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
-from rhs_learn._fit.refine.windows import load_batches, pick_windows
+from rhs_learn._fit.refine.windows import Batch, load_batches, pick_windows
 from rhs_learn._fit.rows import Rows, Sample, Target
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.search import Candidate, Shortlist
@@ -30,10 +30,21 @@ _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, a
 def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
     if shortlist is None or survey.masked:
         return shortlist
-    if not survey.rare and (shortlist.best.explained or not shortlist.best.left_over):
+    if not survey.rare and (shortlist.best.explained or not 0 < shortlist.best.left_over < CLOSE):
         return shortlist
     windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
-    attempt = _Attempt(shortlist, _shooter(sample.runs, windows, survey, wishes, _WORK, 0.5), wishes)
+    law, walls = shortlist.best.law, WallFit(sample.runs[0].grid)
+    if walls.grid.walls and not survey.rare:
+        walls = fit_walls(
+            law,
+            walls.grid,
+            gather_evidence(law, sample.runs, survey),
+            sample.runs[0],
+            survey,
+            wishes.requests,
+        )
+    batches = load_batches(sample.runs, windows, survey, walls.grid)
+    attempt = _Attempt(shortlist, _shooter(batches, survey, wishes, _WORK, 0.5), walls, wishes)
     with suppress(OutOfWork):
         attempt.run()
     if survey.rare and not (attempt.found and attempt.found.explained):
@@ -51,7 +62,10 @@ def final_rows(
     law: Law, grid: Grid, windows: Sequence[Stretch], runs: Sequence[Run], survey: Survey, wishes: Wishes
 ) -> tuple[list[Rows], Grid] | None:
     """Each equation's rows about the best fit to the windows, and the walls; None if it is too dear."""
-    misfit = Misfit(_shooter(runs, windows, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
+    misfit = Misfit(
+        _shooter(load_batches(runs, windows, survey, grid), survey, wishes, _FINAL_WORK, 0.8),
+        _free_walls(grid, wishes),
+    )
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
         shot, linear = misfit.converged(shot)
@@ -63,23 +77,21 @@ def final_rows(
 class _Attempt:
     """Searches from the shortlist's best law. `found` is the best candidate so far, if any is good."""
 
-    def __init__(self, shortlist: Shortlist, shooter: Shooter, wishes: Wishes) -> None:
+    def __init__(self, shortlist: Shortlist, shooter: Shooter, walls: WallFit, wishes: Wishes) -> None:
         self.shortlist, self.wishes, self.laws = shortlist, wishes, shortlist.laws
-        self.origin, self.grid = shortlist.best, self.laws.sample.runs[0].grid
+        self.origin, self.grid = shortlist.best, walls.grid
         self.misfit = Misfit(shooter, _free_walls(self.grid, wishes))
         self.found: Candidate | None = None
         self._best: Shot | None = None
-        self._walls = WallFit(self.grid)
+        self._walls = walls
 
     def run(self) -> None:
         misfit, survey, self.origin = self.misfit, self.misfit.shooter.survey, self.shortlist.best
         self._selection = Selection(self.laws, self.laws.terms_of(self.shortlist.grown))
         law, starts = self.origin.law, [batch.starts for batch in misfit.shooter.batches]
         first = misfit.shoot(Guess(law, self.grid, starts))
-        if not survey.rare:
-            first = self._with_walls(first, by_rates=True)
-            if not (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE):
-                return
+        if not (survey.rare or (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE)):
+            return
         with suppress(OutOfWork), misfit.shooter.sparing(0.6 * survey.rare):
             if first.squares < misfit.standard.size**2 and self.misfit.is_close(
                 first := misfit.descend(first, 3)
@@ -126,19 +138,17 @@ class _Attempt:
                 break
             shot = misfit.descend(better)
 
-    def _with_walls(self, shot: Shot, by_rates: bool = False) -> Shot:
-        """The shot under the walls that suit its law best, if they do better."""
-        guess, shooter = shot.guess, self.misfit.shooter
-        if not guess.grid.walls or not (by_rates or self.misfit.is_close(shot)):
+    def _with_walls(self, shot: Shot) -> Shot:
+        """The shot under the fixed walls that suit its law best, if they do better."""
+        guess, shooter, run = shot.guess, self.misfit.shooter, self.laws.sample.runs[0]
+        batches = [batch for batch in shooter.batches if batch.run.grid is run.grid][:3]
+        if not (guess.grid.walls and batches and shooter.survey.rare and self.misfit.is_close(shot)):
             return shot
-        batches = [batch for batch in shooter.batches if batch.run.grid is self.grid][:3]
         evidence = [shooter.evidence(guess, batch) for batch in batches]
-        if by_rates:
-            evidence = gather_evidence(guess.law, self.laws.sample.runs, shooter.survey)
-        walls = fit_walls(guess.law, guess.grid, evidence, shooter.survey, self.wishes.requests)
-        trial = self.misfit.shoot(replace(guess, grid=walls.grid))
-        self._walls = walls
-        return self.misfit.descend(trial, 0 if by_rates else 4) if trial.squares < shot.squares else shot
+        # So few snapshots do not tell what an edge did in between, so no wall can follow them.
+        walls = fit_walls(guess.law, guess.grid, evidence, None, shooter.survey, self.wishes.requests)
+        trial, self._walls = self.misfit.shoot(replace(guess, grid=walls.grid)), walls
+        return self.misfit.descend(trial, 4) if trial.squares < shot.squares else shot
 
     def _score(self, shot: Shot) -> float:
         return self._selection.score(self.misfit, shot)
@@ -155,13 +165,11 @@ class _Attempt:
         return replace(candidate, law=law, walls=replace(self._walls, grid=shot.guess.grid))
 
 
-def _shooter(
-    runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, wishes: Wishes, work: float, done: float
-) -> Shooter:
+def _shooter(batches: Sequence[Batch], survey: Survey, wishes: Wishes, work: float, done: float) -> Shooter:
     def tell(left: float) -> None:
         wishes.progress("Fitting trajectories", done + 0.1 * max(0.0, 1 - left / work))
 
-    return Shooter(load_batches(runs, windows, survey), survey, work, tell)
+    return Shooter(batches, survey, work, tell)
 
 
 def _free_walls(grid: Grid, wishes: Wishes) -> list:

@@ -1,16 +1,19 @@
 """Windows of snapshots to shoot across, in batches that can be integrated together."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rhs_learn._fit.rows.weak_form import smooth_modes
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly
 from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import givens_of
+from rhs_learn._grid.driven import followed
+from rhs_learn._grid.grid import Grid
 from rhs_learn._law.discrete import Given
-from rhs_learn._model.quantities import in_time
 
 _MOST_FREE = 200  # unknowns in a window's first state
 _CONTEXT = 5  # snapshots on each side that help to clean a window, or to interpolate a forcing
@@ -34,7 +37,7 @@ class Batch:
     times: np.ndarray
     states: np.ndarray
     starts: np.ndarray
-    givens: Mapping[str, Given]
+    givens: Callable[[Grid], Mapping[str, Given]]  # for a grid with walls
     freedom: np.ndarray
 
 
@@ -49,14 +52,17 @@ def pick_windows(runs: Sequence[Run], stretches: Sequence[Stretch], span: int, v
     return [every[index] for index in spread_evenly(len(every), max(fewest, values // runs[0].grid.size))]
 
 
-def load_batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey) -> list[Batch]:
+def load_batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, grid: Grid) -> list[Batch]:
+    """`grid` has the walls, some of which may take their values from each run or window."""
     alike = defaultdict(list)
     for window in windows:
         run = runs[window.run]
         own = any(map(run.named, ("parameter", "forcing", "static"))) or any(
-            wall.takes_value and wall.value is None for wall in runs[0].grid.walls.values()
+            wall.takes_value and wall.value is None for wall in grid.walls.values()
         )
-        alike[run.grid, window.length, window if run.named("forcing") else window.run * own].append(window)
+        alike[
+            run.grid, window.length, window if run.named("forcing") or followed(grid) else window.run * own
+        ].append(window)
     return [_batch(runs, members, survey) for members in alike.values()]
 
 
@@ -73,7 +79,7 @@ def _batch(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey) -> B
         )
         starts.append([cleaned[name][lead].ravel() for name in survey.fields])
         bands.append(survey.errors.doubtful_modes(values, run.grid))
-    givens = {name: in_time(part.times, one) for name, one in cleaned.items() if name not in survey.fields}
+    givens = partial(givens_of, times=part.times, values=cleaned, fields=survey.fields)
     counts = np.max(bands, axis=0)
     freedom: np.ndarray = np.zeros((0, run.grid.size))
     if 0 < counts.prod() * len(survey.fields) <= _MOST_FREE:

@@ -10,7 +10,7 @@ import numpy as np
 from rhs_learn._domains import Domain, domain_of
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.runs import rate_name
-from rhs_learn._grid.derivatives import Scheme
+from rhs_learn._grid.derivatives import Orders, Scheme
 from rhs_learn._grid.grid import Grid
 from rhs_learn._kernels.cosine import cosine_features
 from rhs_learn._kernels.means import product_means
@@ -109,6 +109,8 @@ class _Evaluator:
         for column, place in places.items():
             if isinstance(column, Block):
                 sharing[column.features.inputs, column.features.phases[0]].append(column)
+            elif isinstance(column, Term) and column.staggered:
+                out[place] = self._weigh(self._divergence(column), time.mean)
             elif isinstance(column, Term):
                 out[place] = self._weigh(self._product(column), time.mean, column.flux)
             elif rate_name(column.field) in self.values:
@@ -155,6 +157,21 @@ class _Evaluator:
         if flux:
             means = self.domain.of("", tuple(flux[1] * (i == flux[0]) for i in range(means.ndim - 2)))(means)
         return self.segment.project(means)
+
+    def _divergence(self, term: Term) -> np.ndarray:
+        axis, values = (term.flux or (0,))[0], self.values
+
+        def on_faces(name: str, orders: Orders) -> np.ndarray:
+            if name in self.functions:
+                return self.functions[name].call(*(on_faces(*one) for one in self.functions[name].inputs))
+            whole = np.broadcast_to(values[name], self.segment.shape)
+            return (
+                self.domain.on_faces(name, axis, 1)(whole)
+                if any(orders)
+                else self.domain.given_on_faces(name, axis, whole)
+            )
+
+        return self.domain.of_faces(axis)(np.prod([on_faces(*one) for one in term.factors], axis=0))
 
     def _product(self, term: Term) -> np.ndarray:
         if not term.factors:

@@ -38,6 +38,13 @@ class Shortlist:
     def follow(self) -> None:
         """Grow until nothing is left to explain, or no family promises to."""
         laws = self.laws
+        for family in [one for one in self.waiting if one.discover]:
+            if (self.best.explained and self.best.thorough) or not laws.discover(family):
+                self.waiting.remove(family)
+            elif self.grow(family, ()) and family not in self.grown:
+                # Rows discount the very places that it explains, so its law leads whatever they say.
+                self.best = self._pilot = self.groups[-1][0]
+                self.grown.append(family)
         while self.waiting and not (self.best.explained and self.best.thorough):
             promises = {family: promise(laws, family, self.grown, self.best) for family in self.waiting}
             family = max(promises, key=lambda one: promises[one].gain)

@@ -1,6 +1,7 @@
 """Searching for whole laws among the terms of some families, under several derivative schemes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -41,7 +42,16 @@ class LawSearch:
         self.leading = list(dict.fromkeys(first[one] for one in sample.plan.leading))
 
     def terms_of(self, families: Sequence[Family]) -> list[Term]:
-        return list(dict.fromkeys(term for family in families for term in self.terms[family]))
+        every = dict.fromkeys(term for family in families for term in self.terms[family])
+        return [term for term in every if not any(family.replaces(term) for family in families)]
+
+    def discover(self, family: Family) -> bool:
+        """Whether a family sees its signs in the data. If so, its terms get the functions that it found."""
+        functions = family.discover and family.discover(self.inventory, self.sample.segments)
+        if functions is not None:
+            self.inventory = replace(self.inventory, functions={**self.inventory.functions, **functions})
+            self.terms[family] = list(family.terms(self.inventory))
+        return functions is not None
 
     def closed_form(self, terms: Sequence[Term]) -> list[Candidate]:
         """All the terms under the leading schemes; then the terms found there under the others."""

@@ -35,7 +35,7 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
         own = [part for part in estimate.parts if isinstance(part, Block)]
         # A long equation's terms may imitate a block, and what it lacks may hide ones as common as diffusion.
         kept = estimate.columns if estimate.is_short(best.dimensions) else own
-        held = list(dict.fromkeys([*kept, *laws.inventory.linear()]))
+        held = list(dict.fromkeys([*kept, *filter(terms.__contains__, laws.inventory.linear())]))
         picks = _strongest(rows, held, [one for one in offered if laws.allows(rows.target, one)])
         new, likely = [pick[0] for pick in picks], likely + [one for pick in picks for one in pick]
         search = laws.search(rows, terms, {one: offered.get(one, one) for one in (*own, *new)}, best)

@@ -48,7 +48,7 @@ def read_boundaries(runs: Sequence[Run], survey: Survey, requests: Requests) -> 
 
 def wall_scale(survey: Survey, axis: Axis, name: str, wall: Wall) -> float:
     """The size against which a wall's value or slope counts as small."""
-    return survey.spreads[name] * (10 / float(np.ptp(axis.points)) if wall.kind == "neumann" else 1.0)
+    return survey.spreads[name] * (10 / float(np.ptp(axis.points)) if wall.kind != "dirichlet" else 1.0)
 
 
 def common_wall(readings: Sequence[Wall], scale: float, tolerance: float) -> Wall:
@@ -162,6 +162,7 @@ def _read_wall(
     kind = request.kind if request else "dirichlet" if change(value) < _FIXED_VALUE * inner else "neumann"
     if kind == "open":
         return Wall()
+    kind = kind if kind in KINDS else "neumann"  # richer kinds need the law
     series = value if kind == "dirichlet" else slope
     wall = Wall(kind, at, None, "mirror")
     if wall.takes_value:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from rhs_learn._fit.runs import value_ranges, widest
 from rhs_learn._fit.trust import report
 from rhs_learn._fit.trust.checks import CHECKS, Fit
 from rhs_learn._fit.trust.uncertainty import hidden_diffusion, intervals, scatter
+from rhs_learn._fit.walls.replays import replays
+from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import reciprocal
@@ -21,21 +24,17 @@ from rhs_learn._model.training import Training
 from rhs_learn._snapshots.core.units import unit_of
 
 _KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
-_MASKED = (
-    "Masked points and their neighbours were left out. The law can be integrated on any box of points "
-    "without a mask, but not around the mask. The boundary conditions could not be checked against the law."
-)
 
 
 def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     sample, winner, shortlist = ruling.sample, ruling.winner, ruling.shortlist
-    fit = Fit(ruling.survey, sample, winner, shortlist.plain if shortlist else [])
+    fit = Fit(ruling.survey, sample, winner, shortlist.plain if shortlist else [], ruling.replays)
     notes = [
         *sample.runs[0].data.attrs["notes"].splitlines(),
         *notes,
         *(shortlist.laws.notes if shortlist else ()),
     ]
-    notes += [*winner.walls.notes, *[_MASKED] * fit.survey.masked]
+    notes += [*winner.walls.notes]
     spreads, uncertainty = {}, {}
     if winner.candidate and isinstance(law := final.law, Law):
         pilots = [one.pilot for one in fit.estimates.values()]
@@ -56,7 +55,7 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     content = {
         "method": "local" if ruling.wishes.method == "local" else report.kind_of(winner),
         "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
-        "held_out_error": winner.verdict.error if winner.verdict else None,
+        "held_out_error": winner.verdict.error,
         "warnings": [cause for check in CHECKS for cause in check(fit)],
         "uncertainty": uncertainty,
         "validation": report.validation_text(fit),
@@ -71,6 +70,7 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
 def _training(fit: Fit, final: Refit) -> Training:
     run, survey, grid = fit.sample.runs[0], fit.survey, final.grid
     read = {symbol.name for symbol in final.law.symbols()} if isinstance(final.law, Law) else set()
+    read |= {wall.driver for wall in grid.walls.values() if wall.driver}
     givens = {
         name: "static" if role == "forcing" and "time" not in run.data[name].dims else role
         for role in ("parameter", "forcing", "static")
@@ -86,7 +86,7 @@ def _training(fit: Fit, final: Refit) -> Training:
     }
     ranges = widest({name: ends for name, ends in survey.ranges.items() if name in watched}, final.ranges)
     return Training(
-        grid=grid,
+        grid=replace(grid, mask=mask_of(np.array([values[name][0] for name in survey.fields]))),
         parts=parts,
         attrs={
             name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES}
@@ -94,8 +94,9 @@ def _training(fit: Fit, final: Refit) -> Training:
             for name in (*parts, *grid.names, "time", *givens)
         },
         givens=givens,
-        statics={name: values[name][0] for name, role in givens.items() if role == "static"},
+        statics={name: filled(values[name][0]) for name, role in givens.items() if role == "static"},
         ranges={**ranges, **value_ranges(grid.positions())},
         spreads=survey.spreads,
         noise=survey.errors.levels,
+        replays=replays(grid, fit.sample.runs, survey),
     )

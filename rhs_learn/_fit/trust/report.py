@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rhs_learn._fit.judge import Refit, Ruling, Trial
 from rhs_learn._fit.judge.trials import GOOD
 from rhs_learn._fit.trust.checks import Fit
-from rhs_learn._law.law import Law
-from rhs_learn._law.terms import Term
+from rhs_learn._law.law import Law, Profile
+from rhs_learn._law.terms import Symbol, Term
+
+_COMMON = 0.03  # of a profile's table: rarer values belong to interfaces
 
 
 def kind_of(trial: Trial) -> str:
@@ -14,10 +18,7 @@ def kind_of(trial: Trial) -> str:
 
 
 def validation_text(fit: Fit) -> str:
-    if (verdict := fit.winner.verdict) is None:
-        misfit = max(one.misfit for one in fit.estimates.values())
-        return f"nothing was integrated, because the data are masked; the rate's misfit is {misfit:.1e}"
-    windows = fit.sample.held_out
+    verdict, windows = fit.winner.verdict, fit.sample.held_out
     text = (
         f"error {verdict.error:.1e} over {_count(len(windows), 'window')} of up to "
         f"{_count(max(one.length for one in windows) - 1, 'step')}, in which the fields change by "
@@ -30,9 +31,9 @@ def validation_text(fit: Fit) -> str:
 def candidates_text(ruling: Ruling) -> Iterator[str]:
     for kind in ("sparse", "local", "global"):
         errors = [trial.error for trial in ruling.trials if kind_of(trial) == kind]
-        if errors and ruling.windows:
+        if errors:
             yield f"{kind}: {len(errors)} integrated, least held-out error {min(errors):.1e}"
-        elif not errors and ruling.wishes.method == "auto":
+        elif ruling.wishes.method == "auto":
             reason = (
                 "the residual does not point to it"
                 if kind == "local"
@@ -54,6 +55,15 @@ def settings_text(fit: Fit) -> Iterator[str]:
         else f"centred differences of order {law.scheme}"
     )
     yield f"derivatives up to order {max(orders, default=0)}, {scheme}; {fit.sample.plan.describe()}"
+    if roles := [f"{axis.name} is the {axis.role}" for axis in fit.winner.walls.grid.axes if axis.role]:
+        yield f"curved coordinates: {', '.join(roles)}"
+    for name, function in law.functions.items():
+        if isinstance(function.call, Profile) and any(
+            Symbol(name) in getattr(part, "factors", ()) for part in parts
+        ):
+            values, counts = np.unique(function.call.values, return_counts=True)
+            common = values[counts > _COMMON * counts.sum()]
+            yield f"{name} is constant within each material: {', '.join(f'{value:.5g}' for value in common)}"
     if fluxes := dict.fromkeys(
         fit.notation.term(part) for part in parts if isinstance(part, Term) and part.flux
     ):

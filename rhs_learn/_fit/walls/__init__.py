@@ -1,4 +1,5 @@
-"""Walls once a law is known: `search` tries conditions, on the `evidence` of rates or integrations."""
+"""Walls once a law is known: `search` tries `conditions`, which a `probe` judges on a run's `evidence`."""
 
-from rhs_learn._fit.walls.evidence import Evidence, gather_evidence
-from rhs_learn._fit.walls.search import WallFit, fit_walls, quiet_seams
+from rhs_learn._fit.walls.evidence import Evidence, gather_evidence, givens_of, relative_noise
+from rhs_learn._fit.walls.probe import COAST
+from rhs_learn._fit.walls.search import WallFit, first_walls, fit_walls, quiet_seams

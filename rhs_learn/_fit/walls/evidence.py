@@ -1,23 +1,28 @@
-"""What one run says about trial boundary conditions: the law's residual near the walls under each."""
+"""What one run says about trial boundary conditions: the law's residual under each."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rhs_learn._fit.rows.weak_form import window_tests
-from rhs_learn._fit.runs import Run, spread_evenly
+from rhs_learn._fit.runs import Run, Values, spread_evenly
 from rhs_learn._fit.survey import Survey
+from rhs_learn._grid.driven import edge_signals
 from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._integrate.rollout import roll_out
-from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.law import Law
 from rhs_learn._model.quantities import in_time
+
+_VALUES = 2**18  # of each field in the windows of rates; an integration may have four times as many
+_BLOCKS = 10  # stretches of time over which an integration's misfit is averaged
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays are (samples, fields, *grid).
+    """Arrays are (samples, fields, *grid), with NaN where the run is masked.
 
     Attributes
     ----------
@@ -27,14 +32,17 @@ class Evidence:
         The residual of a law under which nothing happens.
     residual
         The law's residual on a grid with trial walls.
-    sharp
-        Whether it shows more of a wall than its kind and rough value.
+    givens
+        The given quantities at some time.
+    noise
+        What random errors leave in a sample, as a share of the spread. Without them, a wall's closure shows.
     """
 
     states: np.ndarray
     activity: np.ndarray
     residual: Callable[[Grid], np.ndarray]
-    sharp: bool
+    givens: Mapping[str, Given]
+    noise: float = 0.0
 
 
 def gather_evidence(law: Law, runs: Sequence[Run], survey: Survey) -> list[Evidence]:
@@ -47,47 +55,70 @@ def gather_evidence(law: Law, runs: Sequence[Run], survey: Survey) -> list[Evide
     ]
 
 
+def givens_of(grid: Grid, times: np.ndarray, values: Values, fields: Sequence[str]) -> dict[str, Given]:
+    """All that a law on this grid may take from snapshots: the given quantities, and the edges it follows."""
+    given = {name: filled(one) for name, one in values.items() if name not in fields}
+    return {name: in_time(times, one) for name, one in (given | edge_signals(grid, values)).items()}
+
+
 def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
     width = min(5, run.length)
-    starts = np.unique(((run.length - width) * np.array([0.2, 0.5, 0.9])).round().astype(int))
+    count = int(np.clip(_VALUES // (width * run.grid.size), 3, 7)) if run.grid.walls else 3
+    starts = np.unique(((run.length - width) * np.linspace(0.2, 0.9, count)).round().astype(int))
     needed, places = np.unique(starts[:, None] + np.arange(width), return_inverse=True)
     times, values = run.times[needed], run.part(needed).load()
     tests = window_tests(times, places.reshape(-1, width))
-    states = np.stack([values.pop(name) for name in survey.fields], axis=1)
-    givens = {name: in_time(times, one) for name, one in values.items()}
-    rates = np.tensordot(tests.first, states - states[0], 1)
+    states = np.stack([values[name] for name in survey.fields], axis=1)
+    rates, batch = np.tensordot(tests.first, states - states[0], 1), filled(states).swapaxes(0, 1)
 
     def residual(grid: Grid) -> np.ndarray:
-        system = DiscreteLaw(law, grid, givens)
-        predicted = [system.rate(time, state.ravel()) for time, state in zip(times, states, strict=True)]
-        return rates - (tests.mean @ predicted).reshape(rates.shape)
+        system = DiscreteLaw(
+            law, replace(grid, mask=mask_of(states[0])), givens_of(grid, times, values, survey.fields)
+        )
+        predicted = system.rate(times, batch.ravel()).reshape(batch.shape)
+        missed = rates - np.tensordot(tests.mean, predicted, (1, 1))
+        for name, axis, side in system.driving.pinned:  # what they do is given, not predicted
+            for depth in range(grid.walls[name, axis, side].layers):
+                missed[:, survey.fields.index(name)][grid.edge(axis, side, depth)] = 0.0
+        return missed
 
-    return Evidence(states, rates, residual, True)
+    return Evidence(states, rates, residual, _first(values, survey))
 
 
 def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
     """Noise drowns the rates at single points, but a wrong wall leaves its mark on an integration."""
-    part = run.part(slice(0, max(min(run.length, 4), min(run.length // 2, 2**20 // run.grid.size))))
-    values, first = part.load(), part.length // 6
+    part = run.part(slice(0, max(4, 4 * _VALUES // run.grid.size)))
+    values, first = part.load(), part.length // 8
     smooth = survey.errors.cleaned(values, run.grid)[0]
     times, start = part.times[first:], np.array([smooth[name][first] for name in survey.fields])
-    states = np.stack([values.pop(name) for name in survey.fields], axis=1)[first:]
-    givens = {name: in_time(part.times, one) for name, one in values.items()}
-    spread = np.repeat([survey.spreads[name] for name in survey.fields], run.grid.size)
+    states = np.stack([values[name] for name in survey.fields], axis=1)[first:]
+    spread, blocks = np.repeat(list(survey.spreads.values()), run.grid.size), min(_BLOCKS, len(times) - 1)
 
     def averaged(differences: np.ndarray) -> np.ndarray:
-        return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], 2)])
+        return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], blocks)])
 
     def residual(grid: Grid) -> np.ndarray:
-        system = DiscreteLaw(law, grid, givens)
-        state = start.copy()
+        system = DiscreteLaw(
+            law, replace(grid, mask=mask_of(start)), givens_of(grid, part.times, smooth, survey.fields)
+        )
+        state = filled(start).copy()
         for (name, axis, side), wall in grid.walls.items():
-            if wall.pinned:  # the filter blurs the end node, whereas its mean over time is sharp
+            if wall.pinned and not wall.driver:  # the filter blurs the end node, whereas its mean is sharp
                 field, edge = survey.fields.index(name), grid.edge(axis, side)
-                state[field][edge] = states[:, field][edge].mean(axis=0)
-        rollout = roll_out(system, state.ravel(), times, spread, tolerance=1e-5, max_steps=500)
+                state[field][edge] = filled(states[:, field])[edge].mean(axis=0)
+        rollout = roll_out(system, state.ravel(), times, spread, tolerance=1e-4, max_steps=1000)
         if rollout.failure:
-            return np.full((2, *start.shape), 1e3 * spread.max())
-        return averaged(states - rollout.states.reshape(states.shape))
+            return np.full((blocks, *start.shape), 1e3 * spread.max())
+        placed = [system.driving.placed(time, one) for time, one in zip(times, rollout.states, strict=True)]
+        return averaged(states - np.reshape(placed, states.shape))
 
-    return Evidence(states, averaged(states - start), residual, False)
+    noise = relative_noise(survey) * np.sqrt(blocks / (len(times) - 1))
+    return Evidence(states, averaged(states - start), residual, _first(smooth, survey), noise)
+
+
+def relative_noise(survey: Survey) -> float:
+    return float(np.mean([level / survey.spreads[name] for name, level in survey.errors.levels.items()]))
+
+
+def _first(values: Values, survey: Survey) -> dict[str, Given]:
+    return {name: filled(one[0]) for name, one in values.items() if name not in survey.fields}

@@ -35,9 +35,8 @@ def fitted(staged):
     def fit(data, method="sparse"):
         sample, seen, wishes = staged(data, method)
         shortlist = search(sample, seen, wishes)
-        return Fit(
-            seen, sample, judge(shortlist, sample, seen, wishes).winner, shortlist.plain if shortlist else []
-        )
+        ruling = judge(shortlist, sample, seen, wishes)
+        return Fit(seen, sample, ruling.winner, shortlist.plain if shortlist else [], ruling.replays)
 
     return fit
 

@@ -21,7 +21,7 @@ def posed(staged):
     def pose(data, coefficients, work=1e9):
         sample, seen, _ = staged(data)
         windows = pick_windows(sample.runs, whole_runs(sample.runs), seen.errors.span, 1024)
-        batches = load_batches(sample.runs, windows, seen)
+        batches = load_batches(sample.runs, windows, seen, sample.runs[0].grid)
         law = Law({"u": Equation(TERMS, np.array(coefficients))}, "spectral")
         guess = Guess(law, sample.runs[0].grid, [batch.starts for batch in batches])
         return Misfit(Shooter(batches, seen, work, lambda left: None), []), guess

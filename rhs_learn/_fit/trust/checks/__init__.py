@@ -17,5 +17,6 @@ CHECKS: tuple[Check, ...] = (
     ambiguity.indistinct,
     prediction.poor,
     prediction.unexplained_walls,
+    prediction.unrepeatable,
     data.angular_axes,
 )

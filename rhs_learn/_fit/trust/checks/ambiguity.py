@@ -11,7 +11,7 @@ from rhs_learn._fit.rows.robust import EXACT
 from rhs_learn._fit.search import Estimate, shortlisted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.trust.checks.contract import Fit
-from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._grid.grid import Grid
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.terms import Term, reciprocal
 from rhs_learn._law.text import expanded_terms
@@ -81,7 +81,12 @@ def _fits_as_well(rival: Estimate, ours: Estimate) -> bool:
 
 def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
     """Random waves with the range and about the length scale of the training states."""
-    grid = Grid(tuple(Axis(axis.name, axis.points) for axis in segment.grid.axes))
+    grid = Grid(
+        tuple(
+            replace(axis, coordinates=axis.points, periodic=False, repeats_end=False)
+            for axis in segment.grid.axes
+        )
+    )
     rng, values, cells, fields = np.random.default_rng(0), segment.values, np.indices(grid.shape).T, []
     for name, spread in survey.spreads.items():
         slopes = [np.std(np.diff(values[name], axis=1 + index)) / spread for index in range(len(grid.axes))]

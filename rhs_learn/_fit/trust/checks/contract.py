@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rhs_learn._fit.judge import Trial
+from rhs_learn._fit.judge.held_out import Verdict
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.survey import Survey
@@ -14,12 +15,16 @@ from rhs_learn._law.notation import Notation
 
 @dataclass(frozen=True)
 class Fit:
-    """A finished fit: its `winner`, and the `plain` closed-form candidates under each scheme, if any."""
+    """A finished fit: its `winner`, and the `plain` closed-form candidates under each scheme, if any.
+
+    `replays` integrates whole training runs, as `Ruling.replays` does.
+    """
 
     survey: Survey
     sample: Sample
     winner: Trial
     plain: list[Candidate]
+    replays: Callable[[], Iterator[tuple[Verdict, Callable[[], float]]]]
 
     @property
     def estimates(self) -> Mapping[str, Estimate]:

@@ -7,6 +7,7 @@ import numpy as np
 from rhs_learn._fit.rows import MANY_RUNS
 from rhs_learn._fit.survey.boundaries import STILL
 from rhs_learn._fit.trust.checks.contract import Fit
+from rhs_learn._grid.geometry import LATITUDE
 from rhs_learn._law.law import Block
 
 _ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the snapshots were enough
@@ -15,7 +16,7 @@ _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
 def rare_snapshots(fit: Fit) -> Iterator[str]:
-    if fit.survey.coarse and not (fit.winner.verdict and fit.winner.within(_ACCURATE)):
+    if fit.survey.coarse and not fit.winner.within(_ACCURATE):
         yield (
             "The snapshots are too far apart in time: each differs so much from the next that no law was "
             "found that leads from one to the other. Save the simulation several times more often."
@@ -55,8 +56,10 @@ def untested_axes(fit: Fit) -> Iterator[str]:
 
 
 def angular_axes(fit: Fit) -> Iterator[str]:
-    if angular := [name for name in fit.axes if fit.sample.runs[0].data[name].attrs.get("angular")]:
+    flat = not any(axis.role == LATITUDE for axis in fit.winner.walls.grid.axes)
+    angular = [name for name in fit.axes if fit.sample.runs[0].data[name].attrs.get("angular")]
+    if flat and angular:
         yield (
-            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian: the law holds only in "
-            "degrees, near these latitudes."
+            f"Longitude and latitude ({', '.join(angular)}) are not Cartesian, and the law has no terms of "
+            "the globe's curvature: it holds only in degrees, near these latitudes."
         )

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.trust.checks.contract import Fit
+from rhs_learn._fit.walls import COAST
 
 USELESS = 0.2  # of the fields' change
 _SMALL = 5e-3  # of their spread: an error below this is poor only if it is useless
+_LONGER = 10.0  # times the held-out error: what a whole run may gather
+_SENSITIVE = 0.1  # of that run's error: if a start that is off by the held-out error gives more, it is chaos
 _HARMLESS_WALL = 2e-3  # of their change
 
 
 def poor(fit: Fit) -> Iterator[str]:
     winner, verdict = fit.winner, fit.winner.verdict
-    if verdict is None:
-        if not winner.within(LOOSE) and fit.survey.errors.pointwise:
-            yield "The law explains the masked data badly. A field may be missing, or the data too coarse."
-    elif verdict.failure:
+    if verdict.failure:
         yield f"A held-out window could not be integrated: {verdict.failure}. Do not predict with this model."
     elif not winner.within(max(LOOSE, min(USELESS, _SMALL / (verdict.change or 1.0)))):
         yield (
@@ -36,7 +36,23 @@ def ill_posed(fit: Fit) -> Iterator[str]:
 def unexplained_walls(fit: Fit) -> Iterator[str]:
     ends = dict.fromkeys(key[1:] for key in fit.winner.walls.unexplained)
     for axis, side in () if fit.winner.within(_HARMLESS_WALL) else ends:
-        yield (
-            f"No fixed value or slope explains the {('low', 'high')[side]} end of {fit.axes[axis]}; the "
-            "condition there may change in time or be of another kind."
+        place = (
+            "the edge of the mask"
+            if axis == COAST
+            else f"the {('low', 'high')[side]} end of {fit.axes[axis]}"
         )
+        yield f"No fixed value or slope explains {place}; the condition there may be of another kind."
+
+
+def unrepeatable(fit: Fit) -> Iterator[str]:
+    """A law that passes short windows may still lose a whole run, above all through its walls."""
+    grid, held_out = fit.winner.walls.grid, fit.winner.verdict
+    sound = not (grid.walls or grid.coasts) and all(one.left_over < _SMALL for one in fit.estimates.values())
+    if sound or not fit.winner.within(LOOSE):
+        return
+    for whole, twin in fit.replays():
+        allowed = _LONGER * held_out.error + 3 * whole.floor + _SMALL
+        if whole.failure or (whole.error > allowed and twin() < _SENSITIVE * whole.error):
+            outcome = whole.failure or f"the error is {whole.error:.1%} of the fields' spread"
+            yield f"A whole training run cannot be repeated: {outcome}. A wall or a term may be wrong."
+            return

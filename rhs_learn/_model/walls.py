@@ -1,0 +1,106 @@
+"""What moves a model's walls in one integration: a run's edges, the user's signals, or the training data."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rhs_learn._errors import DataError
+from rhs_learn._grid.derivatives import accuracy_on
+from rhs_learn._grid.driven import edge_signals, followed, following
+from rhs_learn._grid.grid import WallKey
+from rhs_learn._law.law import Law
+from rhs_learn._model.layout import Layout, read_snapshots
+from rhs_learn._model.training import Replay, Training, fingerprint
+from rhs_learn._snapshots import time_numbers
+
+ADVICE = "Give boundaries= a run that covers the times, or a function of time for each such end."
+_ALIKE = 1e-3  # of a field's spread, beside noise: the same start, or the same history of an edge
+
+
+def is_run(boundaries: Any, training: Training) -> bool:
+    if isinstance(boundaries, xr.DataArray):
+        return boundaries.ndim > len(training.grid.axes)
+    return isinstance(boundaries, xr.Dataset | PathLike) or (
+        isinstance(boundaries, str) and bool(Path(boundaries).suffix[1:2].isalpha())
+    )
+
+
+def driven_by(layout: Layout, law: Law, source: Any) -> Layout:
+    """The layout with every end that is not periodic, or a pole, following the run in `source`."""
+    grid, walls = layout.grid, {}
+    for key, wall in grid.walls.items():
+        if wall.place is None and (order := law.order_in(key[0], key[1])):
+            walls[key] = following(key, grid, accuracy_on(grid.axes[key[1]], law.scheme), order)
+    data = read_snapshots(layout.training, source)
+    if "run" in data.dims and data.sizes["run"] > 1:
+        raise DataError(
+            f"boundaries: {data.attrs['source']} holds several runs. Select one, as in .isel(run=0)."
+        )
+    return with_edges(replace(layout, grid=grid.with_walls(walls)), data.isel(run=0, missing_dims="ignore"))
+
+
+def with_edges(layout: Layout, run: xr.Dataset) -> Layout:
+    """The layout with the edges that its walls follow taken from a run, or one snapshot, in standard form."""
+    timed = "time" in run.dims
+    states = np.array(
+        [
+            layout.values(one)
+            for one in ([run.isel(time=i) for i in range(run.sizes["time"])] if timed else [run])
+        ]
+    )
+    signals = edge_signals(layout.grid, dict(zip(layout.training.fields, states.swapaxes(0, 1), strict=True)))
+    times = time_numbers(run["time"], layout.training.attrs["time"]) if timed else np.zeros(1)
+    return replace(layout, edges=Replay(times, signals, np.zeros(0)))
+
+
+def signal_of(layout: Layout, key: WallKey) -> xr.DataArray | Callable[..., np.ndarray]:
+    """The user's signal for a wall, as a forcing that does not vary across it."""
+    signal, axis = layout.signals[key], key[1]
+    if isinstance(signal, xr.DataArray):
+        return signal.isel({layout.dims[axis]: -key[2]}, drop=True, missing_dims="ignore")
+    try:
+        needed = [one for one in inspect.signature(signal).parameters.values() if one.default is one.empty]
+    except ValueError:  # a NumPy function or a spline
+        needed = []
+    along = len(needed) > 1
+    return lambda time, *position: signal(time, *(position[:axis] + position[axis + 1 :] if along else ()))
+
+
+def replay_for(layout: Layout, names: list[str]) -> Replay:
+    """The training run's edges: those of the run that starts as the state does, or those that all share."""
+    training, state = layout.training, fingerprint(layout.values(layout.state))
+    known = [one for one in training.replays if all(name in one.signals for name in names)]
+    spreads = np.array(
+        [_ALIKE * training.spreads[n] + 5 * training.noise.get(n, 0.0) for n in training.fields]
+    )
+    along = [
+        one
+        for key in followed(layout.grid)
+        for index, one in enumerate(zip(training.grid.axes, layout.grid.axes, strict=True))
+        if index != key[1]
+    ]
+    if known and all(old.matches(new.coordinates) for old, new in along):
+        own = [
+            one
+            for one in known
+            if one.start.shape == state.shape and (spreads >= np.abs(one.start - state).T).all()
+        ]
+        if own or all(_same(one, known[0], names, spreads.max()) for one in known):
+            return (own or known)[0]
+    raise DataError(
+        f"{layout.source}: the model follows {names[0]}, which is not known for this state. {ADVICE}"
+    )
+
+
+def _same(one: Replay, other: Replay, names: list[str], tolerance: float) -> bool:
+    return np.array_equal(one.times, other.times) and all(
+        np.abs(one.signals[name] - other.signals[name]).max() <= tolerance for name in names
+    )
