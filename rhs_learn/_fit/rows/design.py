@@ -1,8 +1,10 @@
 """The design matrix: terms, blocks and rates, weighed by a segment's test functions."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -55,6 +57,11 @@ class Design:
 
     def of(self, columns: Sequence[Column]) -> np.ndarray:
         return self.matrix[:, self.indices(columns)]
+
+    def beside(self, other: Design) -> Design:
+        """With the columns of another design of the same rows after its own."""
+        places = places_of([*self.places, *other.places])
+        return replace(self, places=places, matrix=np.hstack([self.matrix, other.matrix]))
 
 
 class Columns:

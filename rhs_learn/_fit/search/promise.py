@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from rhs_learn._fit.families import Family
-from rhs_learn._fit.rows import Column, Rows
+from rhs_learn._fit.rows import Column, Columns, Rows
 from rhs_learn._fit.search.candidate import Candidate
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._law.law import Block
@@ -29,7 +29,12 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
     likely: list[Block] = []
     if not (laws.terms[family] or offered):
         return Promise(-np.inf, [])
-    for rows in laws.rows(laws.sample.few_segments, [*terms, *offered], best.law.scheme, best):
+    segments, scheme = laws.sample.few_segments, best.law.scheme
+    # Scoring needs only the blocks' columns, and not the far dearer account of their errors.
+    extra = [one for one in offered if one not in best.parts]
+    columns = Columns(extra, scheme, laws.inventory.functions).design(segments) if extra else None
+    for rows in laws.rows(segments, terms, scheme, best):
+        rows.design = rows.design.beside(columns) if columns else rows.design
         estimate = best.estimates[rows.target.field]
         rows.start(estimate.columns, estimate.pilot)
         own = [part for part in estimate.parts if isinstance(part, Block)]
