@@ -42,7 +42,7 @@ def along(matrix: sparse.sparray, values: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)
 
 
-def filled(values: np.ndarray, holes: np.ndarray, points: Points) -> np.ndarray:
+def smoothly_filled(values: np.ndarray, holes: np.ndarray, points: Points) -> np.ndarray:
     """The values with the smoothest fill in their `holes`. Any other NaN is a mask, and stays.
 
     The fill minimises differences along every axis, each weighted by how small its intact neighbours are.
@@ -106,13 +106,13 @@ def spikes_in(rough: np.ndarray, span: float) -> np.ndarray:
 
 def without_spikes(values: np.ndarray, holes: np.ndarray, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """The values with their holes and spikes filled, and where the spikes were."""
-    mended, spikes = filled(values, holes, points), np.zeros(values.shape, bool)
+    mended, spikes = smoothly_filled(values, holes, points), np.zeros(values.shape, bool)
     span = float(np.ptp(np.nanquantile(mended.ravel()[:: 1 + mended.size // _SAMPLE], [0.05, 0.95])))
     for _ in range(_ROUNDS):
         found = spikes_in(rough := roughness(mended, points), span) & ~(holes | spikes)
         if not found.any():
             break
-        mended = filled(values, holes | spikes | found, points)
+        mended = smoothly_filled(values, holes | spikes | found, points)
         # A spike moves by about its roughness. A value that does not was rough only for its neighbours.
         moved = np.abs(mended - values)
         spikes |= (confirmed := found & (2 * moved > rough) & (moved < _SPIKE * rough))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.mending import filled, without_spikes
+from rhs_learn._fit.mending import smoothly_filled, without_spikes
 from rhs_learn._grid.derivatives import MIN_POINTS
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._law.terms import reciprocal
@@ -72,7 +72,7 @@ class Run:
                 values[name], found = without_spikes(one, own, self.points)
                 spikes[name] = float(found.mean())
             elif name in holes:
-                values[name] = filled(one, holes[name], self.points)
+                values[name] = smoothly_filled(one, holes[name], self.points)
             if name in holes:
                 missing[name] = float(holes[name].mean())
         return values, Damage(missing, spikes)

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 import rhs_learn as rl
 from rhs_learn._fit.error_models import Exact
-from rhs_learn._fit.mending import filled, without_spikes
+from rhs_learn._fit.mending import smoothly_filled, without_spikes
 
 BURGERS = {"u_xx": 0.2, "u*u_x": -1}
 
@@ -137,7 +137,7 @@ def test_holes_are_filled_on_any_points(shape):
     points = [np.cumsum(rng.uniform(0.05, 0.1, size)) for size in shape]
     truth = np.sin(sum(np.meshgrid(*points, indexing="ij")))
     missing = np.isnan(values := holes(truth, rng))
-    np.testing.assert_allclose(filled(values, missing, points), truth, atol=1e-4)
+    np.testing.assert_allclose(smoothly_filled(values, missing, points), truth, atol=1e-4)
 
 
 def test_spikes_go_and_a_shock_stays():

@@ -8,7 +8,7 @@ from spectral import Box
 
 from atlas.case import Kind
 from atlas.solvers.labels import labelled
-from atlas.solvers.lines import INSULATED, Held, integrate, rod
+from atlas.solvers.lines import INSULATED, Cooled, Held, integrate, rod
 from atlas.solvers.other_codes import by_py_pde
 from atlas.variants import white
 
@@ -31,6 +31,57 @@ def layers(seed):
 
     x, times = (np.arange(100) + 0.5) / 100, np.linspace(0.1, 2.1, 101)
     return rod(x, times, start, conductivity, (Held(1), Held(0)), ends=(0, 1))
+
+
+@kind.add("Rod of two given materials")
+def given_layers(seed):
+    first, second = [(0.7, -0.4), (-0.3, 0.3)][seed]
+
+    def start(x):
+        return x + first * np.sin(np.pi * x) + second * np.sin(2 * np.pi * x)
+
+    def conductivity(x):
+        return np.where(x < 0.45, 0.12, 0.03)
+
+    x, times = (np.arange(80) + 0.5) / 80, np.linspace(0.1, 2.1, 101)
+    return rod(x, times, start, conductivity, (Held(0), Held(1)), ends=(0, 1)).assign(
+        k=("x", conductivity(x))
+    )
+
+
+@kind.add("Slab with an inclusion, 40²")
+def slab(seed):
+    """Finite volumes on the saved cells, with the harmonic mean of the conductivities on each face."""
+    box, times = Box(40, 2), np.linspace(0.3, 2.3, 61)
+    x, y = box.grid
+    k = np.where((abs(x - 3) < 1.2) & (abs(y - 2.5) < 1.6), 0.08, 0.3)
+    faces = [(shift, axis, 2 / (1 / k + 1 / np.roll(k, shift, axis))) for shift in (1, -1) for axis in (0, 1)]
+
+    def rate(_, u):
+        return sum(own * (np.roll(u, shift, axis) - u) for shift, axis, own in faces) / x[1, 0] ** 2
+
+    return labelled(times, box.coordinates, u=integrate(rate, box.random_state(1, seed, 2), times))
+
+
+@kind.add("Pipe wall, pulsed inside and cooled outside")
+def pipe(seed):
+    r, times, bump = np.linspace(1, 2, 56), np.linspace(0.1, 3.1, 121), (0.6, -0.4)[seed]
+    walls = Held(lambda t: 2 + 0.5 * np.sin(3 * t)), Cooled(0.3)
+    return rod(r, times, lambda r: 3 - r + bump * np.sin(np.pi * r), 0.08, walls, area=np.abs, name="r")
+
+
+@kind.add("Two absorbing obstacles, 40²", terms={"u": {"u_xx": 0.08, "u_yy": 0.08, "u": 0.5, "u^3": -0.5}})
+def obstacles(seed):
+    box, times = Box(40, 2), np.linspace(0.3, 2.3, 61)
+    x, y = box.grid
+    free = (np.hypot(x - 2, y - 2) > 0.7) & ((abs(x - 4.5) > 0.5) | (abs(y - 4) > 0.9))
+
+    def rate(_, u):
+        around = sum(np.roll(u, shift, axis) - u for shift in (1, -1) for axis in (0, 1))
+        return free * (0.08 * around / x[1, 0] ** 2 + 0.5 * (u - u**3))
+
+    u = integrate(rate, free * (0.5 + box.random_state(0.6, seed, 2)), times)
+    return labelled(times, box.coordinates, u=np.where(free, u, np.nan))
 
 
 def radial(seed, area=np.square):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from scipy import ndimage
 
 from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, ErrorModel, Glimpse
@@ -51,7 +52,7 @@ class White(ErrorModel):
 
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:
         filtered = self._filtered(values, grid)
-        smooth = {name: one.values for name, one in filtered.items()}
+        smooth = {name: one.values + 0 * values[name] for name, one in filtered.items()}  # masks stay NaN
         return values | smooth, {name: one.remaining for name, one in filtered.items()}
 
     def misfit_rows(self, design: Design, target: Target) -> Rows:
@@ -75,8 +76,16 @@ class White(ErrorModel):
     def _filtered(self, values: Values, grid: Grid) -> dict[str, Filtered]:
         levels = {**self.scales(), **self.given}
         return {
-            n: denoise(values[n], grid, level, self.colours.get(n, Colour())) for n, level in levels.items()
+            n: denoise(_continued(values[n]), grid, level, self.colours.get(n, Colour()))
+            for n, level in levels.items()
         }
+
+
+def _continued(values: np.ndarray) -> np.ndarray:
+    """Snapshots whose masked points take after the nearest others, so that a filter meets no cliff."""
+    if not (mask := np.isnan(values).any(axis=0)).any():
+        return values
+    return values[:, *ndimage.distance_transform_edt(mask, return_distances=False, return_indices=True)]
 
 
 def white_levels(glimpse: Glimpse) -> dict[str, float]:

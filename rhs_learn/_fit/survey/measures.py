@@ -86,9 +86,7 @@ def survey(runs: Sequence[Run]) -> Survey:
             "often."
         )
     masked = any(np.isnan(one).any() for arrays in samples.values() for one in arrays)
-    ranges = [
-        _ranges(run, one if masked else errors.cleaned(one, run.grid)[0], fields) for run, one in stretches
-    ]
+    ranges = [_ranges(run, errors.cleaned(one, run.grid)[0], fields) for run, one in stretches]
     ranges += [value_ranges({name: run.data[name].values for name in run.named("parameter")}) for run in runs]
     coarse = max(_coarseness(stretches, name, errors) for name in moving) > _TOO_COARSE
     rare = coarse or max(run.length for run in runs) < _FEW

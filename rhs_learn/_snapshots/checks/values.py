@@ -227,12 +227,16 @@ def _check(
         place = ", ".join(
             f"{dim}={coordinates[dim][i]:g}" for dim, i in zip(variable.dims, first, strict=True)
         )
-        before = f"the times before {coordinates['time'][first[0]]:g}"
-        choice = before if first[0] or masked is not None else "later times"
+        choice = (
+            f"the times before {coordinates['time'][first[0]]:g}: trim={{'time': (0, n)}} "
+            "(--trim time=0:n) drops the last"
+            if first[0] or masked is not None
+            else "later times: trim={'time': (n, 0)} (--trim time=n:0) drops the first"
+        )
         raise DataError(
             f"{label}: {name!r} has {count} missing or infinite value{'s' * (count > 1)} (NaN or inf). Only "
             f"small holes can be mended, and these cannot, the first at {place}. Fill them, or select "
-            f"{choice}: trim={{'time': (0, n)}} (--trim time=0:n) drops the last n snapshots. "
+            f"{choice} n snapshots. "
             "Fill values, and values outside a variable's valid range, count as missing."
         )
     return int(always.sum()), holes

@@ -26,8 +26,9 @@ def walk(t, x):
     return np.fft.irfft(RANDOM[:, :5].cumsum(axis=0), x.size)
 
 
-def soil(t, x):
-    return sum(np.exp(-k * x) * np.cos(0.1 * k**2 * t - k * x) for k in (4, 7))
+def coast(t, x):
+    """The edge of the mask is no wall: the heat flows on beneath it."""
+    return np.where(abs(x - 3) < 0.5, np.nan, decaying(t, x, 0.5))
 
 
 @pytest.fixture(scope="module")
@@ -55,12 +56,18 @@ def cases(fitted, periodic, sound, noisy):
     def loosely_positional():
         return periodic(lambda d, t, x, u: 0.1 * d(u, 2) + np.cos(3 * x) * u - 0.1 * u * np.sin(9 * t))
 
+    def drifting():
+        fit = fitted(labelled(decaying, X[:40]))
+        lost = replace(fit.winner.verdict, error=0.3)
+        return replace(fit, replays=lambda: iter([(lost, lambda: 0.0)]))
+
     def degrees():
         data = labelled(decaying).rename(x="lon")
         return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
 
     return {
         "rare_snapshots": lambda: fitted(labelled(lambda t, x: decaying(t, x - 50 * t))),
+        "jumps": lambda: fitted(labelled(lambda t, x: np.exp(-t) * (np.sin(x - t) > 0))),
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "unexplained": lambda: fitted(labelled(walk)),
@@ -74,7 +81,8 @@ def cases(fitted, periodic, sound, noisy):
         "ill_posed": lambda: fitted(labelled(lambda t, x: decaying(t, x, -0.1))),
         "indistinct": lambda: fitted(labelled(lambda t, x: np.exp(-0.3 * t) * np.sin(2 * x))),
         "poor": lambda: fitted(labelled(walk)),
-        "unexplained_walls": lambda: fitted(labelled(soil, np.linspace(0, 1, 40))),
+        "unexplained_walls": lambda: fitted(labelled(coast)),
+        "unrepeatable": drifting,
         "angular_axes": lambda: fitted(degrees()),
     }
 

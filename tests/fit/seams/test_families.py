@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rhs_learn._fit.families import FAMILIES, Inventory, cost
+from rhs_learn._grid.geometry import AZIMUTH, RADIUS
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Equation, Law, width
@@ -11,8 +12,8 @@ from rhs_learn._law.text import as_text
 
 RANGES = dict.fromkeys(["u", "v", "u_x", "k", "nu", "x", "y"], (0.5, 2.0))
 INVENTORIES = [
-    Inventory(("x",), ["u"], RANGES, {"nu": 4}, ["k"], runs=4),
-    Inventory(("x", "y"), ["u", "v"], RANGES, {"nu": 4}, ["k"]),
+    Inventory(("x",), ["u"], RANGES, {"nu": 4}, ["k"], runs=4, metric=[(RADIUS, ["/x"])]),
+    Inventory(("x", "y"), ["u", "v"], RANGES, {"nu": 4}, ["k"], metric=[(RADIUS, ["/x"]), (AZIMUTH, [])]),
 ]
 
 
@@ -31,7 +32,12 @@ def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
         np.testing.assert_array_equal(few.features.phases, full.features.phases[: few.features.phases.size])
 
     rng = np.random.default_rng(0)
-    grid = Grid(tuple(Axis(name, np.arange(8.0), periodic=True) for name in inventory.axes))
+    grid = Grid(
+        tuple(
+            Axis(name, np.arange(1.0, 9.0), periodic=True, role=role)
+            for name, (role, _) in zip(inventory.axes, inventory.metric, strict=True)
+        )
+    )
     equation = Equation(parts, rng.normal(size=sum(map(width, parts))))
     law = Law(dict.fromkeys(inventory.fields, equation), 2)
     assert all(as_text(law, inventory.axes))

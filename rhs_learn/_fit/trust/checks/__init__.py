@@ -5,6 +5,7 @@ from rhs_learn._fit.trust.checks.contract import Check, Fit
 
 CHECKS: tuple[Check, ...] = (
     data.rare_snapshots,
+    data.jumps,
     data.drowned_fields,
     data.few_runs,
     closure.unexplained,

@@ -11,16 +11,34 @@ from rhs_learn._grid.geometry import LATITUDE
 from rhs_learn._law.law import Block
 
 _ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the snapshots were enough
+_JAGGED = 1.0  # mean squared second over first differences in space: a step gives 2, resolved waves little
+_CLEAR = 20.0  # times the variance of noise, which alone gives first differences of 2
 _DROWNED = 0.85  # noise as a share of a field's spread
 _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
 def rare_snapshots(fit: Fit) -> Iterator[str]:
-    if fit.survey.coarse and not fit.winner.within(_ACCURATE):
+    if fit.survey.coarse and not fit.winner.within(_ACCURATE) and not any(jumps(fit)):
         yield (
             "The snapshots are too far apart in time: each differs so much from the next that no law was "
             "found that leads from one to the other. Save the simulation several times more often."
         )
+
+
+def jumps(fit: Fit) -> Iterator[str]:
+    values = fit.sample.segments[0].values
+    for name, level in () if fit.winner.within(_ACCURATE) else fit.survey.errors.levels.items():
+        for index, axis in enumerate(fit.axes):
+            first, second = (np.nanmean(np.diff(values[name], n, 1 + index) ** 2) for n in (1, 2))
+            if (
+                second > _JAGGED * first
+                and first > _CLEAR * level**2 + (STILL * fit.survey.spreads[name]) ** 2
+            ):
+                yield (
+                    f"{name} jumps from one point to the next along {axis}, as at a shock, where "
+                    "derivatives have no meaning. Use a finer grid, or the times before the jump forms."
+                )
+                break
 
 
 def drowned_fields(fit: Fit) -> Iterator[str]:
