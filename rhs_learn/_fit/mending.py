@@ -4,6 +4,7 @@ Arrays are (time, *grid), and `points` holds the coordinates along each of those
 """
 
 from collections.abc import Sequence
+from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
@@ -79,10 +80,18 @@ def roughness(values: np.ndarray, points: Points) -> np.ndarray:
     """How far each value is from what its neighbours predict, along the axis where they predict best."""
     misses = []
     for axis in (axis for axis, size in enumerate(values.shape) if size > 2):
-        matrix = differences(points[axis], min(4, values.shape[axis] - 1))
-        square = matrix.T @ matrix
-        misses.append(np.abs(along(sparse.diags_array(1 / square.diagonal()) @ square, values, axis)))
-    return np.nan_to_num(np.minimum.reduce(misses)) if len(misses) > 1 else np.zeros(values.shape)
+        steps = np.diff(points[axis]) / np.diff(points[axis]).min()
+        misses.append(np.abs(along(_misses(steps.round(9).tobytes()), values, axis)))
+    return np.nan_to_num(reduce(np.minimum, misses)) if len(misses) > 1 else np.zeros(values.shape)
+
+
+@lru_cache(maxsize=8)
+def _misses(steps: bytes) -> sparse.sparray:
+    """The matrix that takes from each value the fill that it would get, on points with these steps."""
+    points = np.cumsum(np.r_[0.0, np.frombuffer(steps)])
+    matrix = differences(points, min(4, points.size - 1))
+    square = matrix.T @ matrix
+    return (sparse.diags_array(1 / square.diagonal()) @ square).tocsr()
 
 
 def spikes_in(rough: np.ndarray, span: float) -> np.ndarray:

@@ -53,7 +53,8 @@ class Run:
         return [self.times, *(axis.points for axis in self.grid.axes)]
 
     def named(self, role: str) -> list[str]:
-        return [str(name) for name, values in self.data.coords.items() if values.attrs.get("role") == role]
+        variables = self.data.coords.variables
+        return [str(name) for name, values in variables.items() if values.attrs.get("role") == role]
 
     def part(self, snapshots: slice | np.ndarray) -> Run:
         return replace(self, data=self.data.isel(time=snapshots))

@@ -15,6 +15,7 @@ _TAIL = 3  # times the lag at which a correlation halves: beyond it, the measure
 _ECHO = 0.35  # a correlation that returns to this size is that of a wave
 _ROOM = 6  # times the lag at which a correlation halves, that an axis must hold
 _NEIGHBOURHOOD = 200  # points over which the local size of noise is measured
+_SAMPLE = 9973  # local variances that give their quantiles well enough
 _LOUD = 3.0  # times the usual local variance: more than noise reaches, so a front passes here
 _UNEVEN = 6.0  # between high and low local variances; a signal's differences vary far more
 _LOW_ORDER = 4  # of differences that, taken along all axes, leave little of a signal
@@ -70,7 +71,7 @@ def quiet_part(rest: np.ndarray) -> np.ndarray | None:
     if not np.isfinite(rest).all():
         return None
     local = ndimage.uniform_filter(rest**2, round(_NEIGHBOURHOOD ** (1 / rest.ndim)))
-    low, middle, high = np.quantile(local, [0.1, 0.35, 0.65])
+    low, middle, high = np.quantile(local.ravel()[:: 1 + local.size // _SAMPLE], [0.1, 0.35, 0.65])
     return local < _LOUD * middle if high < _UNEVEN * low else None
 
 

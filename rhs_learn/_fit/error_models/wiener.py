@@ -43,7 +43,7 @@ def noise_level(stretches: Sequence[np.ndarray]) -> float:
 
     space = stretches[0].ndim - 1
     low, high = size((2, *[3] * space)), size((4, *[5] * space))
-    single = [size([6 * (axis == chosen) for axis in range(space + 1)]) for chosen in range(space + 1)]
+    single = (size([6 * (axis == chosen) for axis in range(space + 1)]) for chosen in range(space + 1))
     if high < _SAME_IN_ORDER * low or min(single) < _SAME_ALONG_AXES * high:
         return 0.0
     # Low differences share the least noise with their neighbours, so they give the steadiest estimate.
