@@ -6,7 +6,7 @@ from dataclasses import replace
 from rhs_learn._errors import DataError
 from rhs_learn._fit.judge import Ruling, judge, refit
 from rhs_learn._fit.refine import refine
-from rhs_learn._fit.rows import sample_rows
+from rhs_learn._fit.rows import around_mask, sample_rows
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import search
 from rhs_learn._fit.search.whole_state import obstacle
@@ -28,7 +28,8 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
 
     def attempt(periodic: dict[int, bool]) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
-        rows = sample_rows(bounded, seen.errors.plan(bounded, seen.masked), wishes.seed)
+        plan = seen.errors.plan(bounded)
+        rows = sample_rows(bounded, around_mask(plan, bounded) if seen.masked else plan, wishes.seed)
         shortlist = search(rows, seen, wishes)
         shortlist = refine(shortlist, rows, seen, wishes)
         return judge(shortlist, rows, seen, wishes), notes

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
 
-from rhs_learn._fit.rows import sample_rows
+from rhs_learn._fit.rows import around_mask, sample_rows
 from rhs_learn._fit.runs import make_runs
 from rhs_learn._fit.survey import read_boundaries, survey
 from rhs_learn._fit.wishes import Wishes
@@ -149,6 +149,7 @@ def staged():
         runs = make_runs(open_runs(data, **reading))
         seen, wishes = survey(runs), Wishes(method, Requests({}, {}), None, None, [], 0, lambda *_: None)
         runs, _ = read_boundaries(runs, seen, wishes.requests)
-        return sample_rows(runs, seen.errors.plan(runs, seen.masked), 0), seen, wishes
+        plan = seen.errors.plan(runs)
+        return sample_rows(runs, around_mask(plan, runs) if seen.masked else plan, 0), seen, wishes
 
     return prepare

@@ -236,11 +236,11 @@ def test_wrongly_stated_boundaries_are_kept_and_warned_of(walled, boundaries):
     assert boundaries[:8] in str(model.summary()["boundaries"]).lower()
 
 
-def test_a_wall_value_that_moves_in_time_is_warned_of():
+def test_a_wall_value_that_moves_in_time_is_followed(error):
     x = np.linspace(0, 1, POINTS)
     values = sum(np.exp(-k * x) * np.cos(0.1 * k**2 * TIMES[:, None] - k * x) for k in (4, 7))
-    with pytest.warns(rl.TrustWarning):
-        rl.fit(xr.DataArray(values, {"time": TIMES, "x": x}, name="u"), "sparse")
+    data = xr.Dataset({"u": (("time", "x"), values)}, {"time": TIMES, "x": x})
+    assert error(rl.fit(data, "sparse"), data) < 1e-3
 
 
 @pytest.mark.parametrize("repeated", [False, True])

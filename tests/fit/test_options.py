@@ -40,13 +40,12 @@ def test_single_precision(clean):
     assert rl.fit(clean.astype("float32")).terms == BURGERS
 
 
-def test_masked_points_are_left_out_and_cannot_be_integrated(clean):
+def test_masked_points_are_left_out_and_an_edge_that_is_no_wall_is_doubted(clean):
     masked = clean.where((clean.x < 2) | (clean.x > 2.6))
-    model = rl.fit(masked)
+    with pytest.warns(rl.TrustWarning) as caught:
+        model = rl.fit(masked)
     assert model.terms == {"u": pytest.approx({"u*u_x": -1, "u_xx": 0.2}, rel=1e-3)}
-    assert model.held_out_error is None
-    with pytest.raises(rl.DataError, match="mask"):
-        model.simulate(masked.isel(time=0), masked.time)
+    assert any("edge of the mask" in str(one.message) for one in caught)
 
 
 def test_paths_and_globs(clean, unseen, tmp_path):

@@ -1,5 +1,7 @@
 """Convective and driven walls, masks, layers and curved coordinates, against closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,7 +70,9 @@ def layered(sizes):
 
 
 def miss(model, truth, **options):
-    result = model.simulate(truth.isel(time=0), truth.time, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* outside the range")
+        result = model.simulate(truth.isel(time=0), truth.time, **options)
     np.testing.assert_array_equal(np.isnan(result.u), np.isnan(truth.u))
     return float(np.sqrt(((result.u - truth.u) ** 2).sum() / (truth.u**2).sum()))
 

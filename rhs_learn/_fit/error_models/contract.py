@@ -71,7 +71,7 @@ class ErrorModel(ABC):
         """The model, if the data bear its kind of error."""
 
     @abstractmethod
-    def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
+    def plan(self, runs: Sequence[Run]) -> Plan:
         """The test functions and weights that suit the runs."""
 
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:

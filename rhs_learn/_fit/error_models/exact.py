@@ -18,8 +18,8 @@ class Exact(ErrorModel):
     def recognise(cls, glimpse: Glimpse) -> Exact:
         return cls(dict.fromkeys(glimpse.spreads, 0.0), glimpse.spreads)
 
-    def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
-        return Windows(runs, masked)
+    def plan(self, runs: Sequence[Run]) -> Plan:
+        return Windows(runs)
 
     def misfit_rows(self, design: Design, target: Target) -> Rows:
         return EvenRows(design, target)

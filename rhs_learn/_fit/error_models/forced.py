@@ -48,10 +48,10 @@ class Forced(ErrorModel):
         shared = max(float(np.sum(power**2) / np.sum(power) / power.mean()) for power in powers)
         return cls(dict.fromkeys(glimpse.spreads, 0.0), glimpse.spreads, kicks=kicks, shared=shared)
 
-    def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
+    def plan(self, runs: Sequence[Run]) -> Plan:
         short = np.median([run.length for run in runs]) <= FEWEST_SNAPSHOTS
         levels = {name: kick * self.shared**0.5 for name, kick in self.scales().items()}
-        return Windows(runs, masked) if masked or short else _KickedModes(levels, {})
+        return Windows(runs) if short else _KickedModes(levels, {})
 
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:
         """The values stand, but drift from any solution as the kicks add up."""

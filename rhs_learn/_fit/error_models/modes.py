@@ -11,7 +11,7 @@ from rhs_learn._fit.error_models.variances import VarianceRows
 from rhs_learn._fit.error_models.wiener import denoise, noise_map
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
 from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
-from rhs_learn._fit.rows.weak_form import TimeTests, _axis_modes, mode_tests, smooth_time_tests
+from rhs_learn._fit.rows.weak_form import TimeTests, axis_modes, mode_tests, smooth_time_tests
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.law import Law
@@ -164,7 +164,7 @@ def _powers(colour: Colour, grid: Grid, counts: np.ndarray) -> np.ndarray:
     """The variance that unit noise gives each of the `mode_tests`."""
     powers = np.ones(1)
     for index, (axis, count) in enumerate(zip(grid.axes, counts, strict=True)):
-        powers = np.kron(powers, colour.variances(1 + index, _axis_modes(axis, int(count)), axis.periodic))
+        powers = np.kron(powers, colour.variances(1 + index, axis_modes(axis, int(count)), axis.periodic))
     return powers
 
 

@@ -62,8 +62,8 @@ class Rounded(White):
         levels |= {name: max(levels[name], errors[name]) for name in roundings}
         return cls.with_levels(levels, glimpse, roundings=roundings) if roundings else None
 
-    def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
-        plan = super().plan(runs, masked)
+    def plan(self, runs: Sequence[Run]) -> Plan:
+        plan = super().plan(runs)
         return _TerracedModes(plan.levels, self.roundings) if isinstance(plan, Modes) else plan
 
     def words(self) -> list[str]:

@@ -44,10 +44,10 @@ class White(ErrorModel):
         given = {name: level for name, level in levels.items() if level and name not in glimpse.spreads}
         return cls({name: levels[name] for name in glimpse.spreads}, glimpse.spreads, given=given, **more)
 
-    def plan(self, runs: Sequence[Run], masked: bool) -> Plan:
+    def plan(self, runs: Sequence[Run]) -> Plan:
         typical = np.quantile([run.length for run in runs], 0.5, method="lower")
-        if masked or typical <= FEWEST_SNAPSHOTS:
-            return Windows(runs, masked)
+        if typical <= FEWEST_SNAPSHOTS:
+            return Windows(runs)
         return Modes({**self.scales(), **self.given}, self.colours)
 
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:

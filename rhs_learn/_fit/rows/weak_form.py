@@ -107,7 +107,7 @@ def mode_tests(grid: Grid, counts: Sequence[int]) -> SpaceTests:
         return lambda values: np.moveaxis(np.tensordot(values, matrix, (place, 1)), -1, place)
 
     return SpaceTests(
-        tuple(along(index, _axis_modes(grid.axes[index], count)) for index, count in enumerate(counts))
+        tuple(along(index, axis_modes(grid.axes[index], count)) for index, count in enumerate(counts))
     )
 
 
@@ -115,7 +115,7 @@ def slow_modes(grid: Grid, highest: int, values: np.ndarray) -> np.ndarray:
     """From (..., *grid), the amplitudes of modes whose wavenumbers sum to at most `highest`."""
     total = np.zeros(())
     for axis in grid.axes:
-        count = len(_axis_modes(axis, 2 * highest + 1))
+        count = len(axis_modes(axis, 2 * highest + 1))
         ranks = np.arange(count)
         total = np.add.outer(
             total, np.where(ranks > count // 2, ranks - count // 2, ranks) if axis.periodic else ranks / 2
@@ -126,7 +126,7 @@ def slow_modes(grid: Grid, highest: int, values: np.ndarray) -> np.ndarray:
 def smooth_modes(axis: Axis, count: int) -> np.ndarray:
     """About `count` orthonormal functions (count, points), smoothest first, that are free at the walls."""
     if axis.periodic and count < axis.size - 1:
-        return _axis_modes(axis, count)
+        return axis_modes(axis, count)
     return fft.dct(np.eye(axis.size), norm="ortho", axis=0)[: axis.size if axis.periodic else count]
 
 
@@ -152,7 +152,7 @@ def _bumps(size: int, centres: np.ndarray, half: int) -> sparse.csr_array:
     )
 
 
-def _axis_modes(axis: Axis, count: int) -> np.ndarray:
+def axis_modes(axis: Axis, count: int) -> np.ndarray:
     if axis.periodic:
         angles = np.outer(np.arange(1, min(count // 2, (axis.size - 1) // 2) + 1), np.arange(axis.size))
         angles = angles * 2 * np.pi / axis.size

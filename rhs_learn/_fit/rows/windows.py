@@ -24,7 +24,7 @@ _PLENTY = 40  # snapshots, beyond which windows need overlap only by half
 
 
 class Windows(Plan):
-    def __init__(self, runs: Sequence[Run], masked: bool) -> None:
+    def __init__(self, runs: Sequence[Run], masked: bool = False) -> None:
         self.scheme_costs = _NARROW if masked else _NARROW | {16: 0.25, "spectral": 6.0}
         self.leading = (8, 2, 4) if masked else ("spectral", 2, 4, 8)
         longest = max(run.length for run in runs)

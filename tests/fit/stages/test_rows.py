@@ -1,11 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import xarray as xr
+from scipy import ndimage
 
 from rhs_learn._fit.families import Inventory
 from rhs_learn._fit.families.features import blocks_of
 from rhs_learn._fit.rows import Columns, Rate
+from rhs_learn._fit.rows.clearing import clearing
 from rhs_learn._fit.rows.weak_form import window_tests
+from rhs_learn._fit.runs import make_runs
+from rhs_learn._grid.grid import Grid
 from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._snapshots import open_runs
 
 U, U_X, U_XX = (Symbol("u", (order,)) for order in range(3))
 
@@ -52,3 +60,19 @@ def test_the_chunks_of_a_long_run_lose_no_window(staged, clean):
     assert len(chunks) > 1
     starts = {at for one in chunks for at in range(one.start, one.stop - sample.plan.width + 1)}
     assert starts >= set(range(0, clean.time.size - sample.plan.width + 1, sample.plan.stride))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_clearing_holds_no_masked_point_and_cannot_be_stretched(seed):
+    rng, x = np.random.default_rng(seed), np.arange(24.0)
+    mask = ndimage.maximum_filter(rng.random((24, 24)) < 0.006, 4)
+    mask[rng.integers(20) + np.arange(4), 3:8] = True
+    u = np.where(mask, np.nan, np.arange(3.0)[:, None, None] + 100 * x[:, None] + 10**4 * x)
+    (run,) = make_runs(open_runs(xr.DataArray(u, {"time": [0, 1, 2], "x": x, "y": x}, name="u")))
+    axes = tuple(replace(axis, periodic=bool(rng.integers(2))) for axis in run.grid.axes)
+    box = clearing(replace(run, grid=Grid(axes)))
+    rows, columns = (axis.points.round().astype(int) for axis in box.grid.axes)
+    np.testing.assert_array_equal(box.load()["u"][0], 100 * (rows[:, None] % 24) + 10**4 * (columns % 24))
+    for beside in columns[0] - 1, columns[-1] + 1:
+        if columns.size < 24 and (axes[1].periodic or 0 <= beside < 24):
+            assert mask[rows % 24, beside % 24].any()

@@ -16,6 +16,7 @@ def unexplained(fit: Fit) -> Iterator[str]:
     if not (candidate := fit.winner.candidate):
         return
     poor = not fit.winner.within(USELESS)
+    cramped = fit.survey.masked and any(fit.survey.errors.levels.values()) and not fit.sample.plan.unbroken
     failing = [name for name, one in fit.estimates.items() if one.left_over > _FAILING]
     for name, one in fit.estimates.items():
         cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
@@ -23,6 +24,11 @@ def unexplained(fit: Fit) -> Iterator[str]:
             yield (
                 f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as "
                 "a second field."
+            )
+        elif cramped and name in failing:
+            yield (
+                f"The noise in {name} hides its rate, and the mask leaves no open box in which to average "
+                "it out. Smooth the data, or fit a region with more room."
             )
         elif name in failing and len(failing) < len(fit.estimates):
             yield (
