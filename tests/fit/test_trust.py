@@ -188,3 +188,12 @@ def test_diffusion_that_noise_hides_is_warned_of_and_bounded(periodic, noisy, dr
     (note,) = [one for one in model.summary()["notes"] if "hide diffusion" in one]
     assert 2e-4 < float(note.split()[-2]) < 1e-2
     assert not any("hide diffusion" in str(one) for one in draws)
+
+
+@pytest.mark.parametrize("draw", [1, 4])
+def test_noise_does_not_turn_a_change_in_time_into_a_confident_law(noisy, draw):
+    x, t, rng = np.arange(64) * np.pi / 32, np.linspace(0, 2, 61), np.random.default_rng(1)
+    decay = np.exp(-0.1 * (t + t**2 / 2))[:, None]
+    u = sum(rng.normal() / k * np.cos(k * x + rng.uniform(0, 7)) * decay ** (k * k) for k in range(1, 5))
+    with pytest.warns(rl.TrustWarning):
+        rl.fit(noisy(xr.Dataset({"u": (("time", "x"), u)}, {"time": t, "x": x}), 0.05, draw))

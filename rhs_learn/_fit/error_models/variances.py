@@ -14,6 +14,7 @@ _CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains ab
 _LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
 _CONVERGED, _NO_EVIDENCE = 0.02, 0.3  # gains in squares, as shares of a term's price
 _MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it unidentifiable
+_STRUCTURE = 3.0  # standard deviations by which the rows with signal must fit worse than the rest
 
 
 class VarianceRows(Rows):
@@ -119,7 +120,15 @@ class VarianceRows(Rows):
         return float(np.sqrt(max(np.sum(residual**2) - _POSSIBLE * residual.size, 0.0)))
 
     def unexplained(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
-        return 0.0  # these weights pass over nothing
+        """What is left in the rows with the most signal, if it is more than their noise could leave."""
+        deviations = self.deviations(columns, coefficients)
+        squares = (self.residual(columns, coefficients) / deviations) ** 2
+        count, rest = int(self.strong.sum()), squares[~self.strong]
+        noise = count * max(_POSSIBLE, rest.mean() if rest.size else 0.0)
+        excess = squares[self.strong].sum() - noise
+        if excess <= _STRUCTURE * noise * np.sqrt(2 * self._shared / max(count, 1)):
+            return 0.0
+        return float(np.sqrt(excess) / np.linalg.norm((self.rate / deviations)[self.strong]))
 
     def at_floor(self, squares: float, size: float, stepped: bool) -> bool:
         three_sigma = 3 * (self._shared * self.values.size) ** 0.5

@@ -26,6 +26,10 @@ def walk(t, x):
     return np.fft.irfft(RANDOM[:, :5].cumsum(axis=0), x.size)
 
 
+def many_terms(d, t, x, u):
+    return 0.2 * d(u, 2) - (0.5 + u) * d(u) - 0.05 * d(u, 3) + 0.3 + u - u**2 - 2 * u**3
+
+
 def coast(t, x):
     """The edge of the mask is no wall: the heat flows on beneath it."""
     return np.where(abs(x - 3) < 0.5, np.nan, decaying(t, x, 0.5))
@@ -72,6 +76,7 @@ def cases(fitted, periodic, sound, noisy):
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "unexplained": lambda: fitted(labelled(walk)),
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
+        "overgrown": lambda: fitted(noisy(periodic(many_terms), 1e-3)),
         "memorised": lambda: fitted(loosely_positional(), "auto"),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain

@@ -10,6 +10,7 @@ CHECKS: tuple[Check, ...] = (
     data.few_runs,
     closure.unexplained,
     closure.uncoupled,
+    closure.overgrown,
     closure.memorised,
     ambiguity.mere_translation,
     data.sparse_sweep,

@@ -59,6 +59,16 @@ def uncoupled(fit: Fit) -> Iterator[str]:
             )
 
 
+def overgrown(fit: Fit) -> Iterator[str]:
+    """Noise hides what a long equation misses, so that a close fit no longer speaks for it."""
+    for name, one in fit.estimates.items():
+        if fit.survey.errors.levels[name] and not one.is_short(len(fit.axes)):
+            yield (
+                f"The equation for {name} is longer than noisy data can confirm. Its terms may only "
+                "imitate a missing field, a non-local term or a change in time. Add runs from other states."
+            )
+
+
 def memorised(fit: Fit) -> Iterator[str]:
     if not (candidate := fit.winner.candidate) or len(fit.sample.runs) >= SEVERAL_RUNS:
         return

@@ -47,7 +47,8 @@ def unexplained_walls(fit: Fit) -> Iterator[str]:
 def unrepeatable(fit: Fit) -> Iterator[str]:
     """A law that passes short windows may still lose a whole run, above all through its walls."""
     grid, held_out = fit.winner.walls.grid, fit.winner.verdict
-    sound = not (grid.walls or grid.coasts) and all(one.left_over < _SMALL for one in fit.estimates.values())
+    close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < _SMALL)
+    sound = close and not (grid.walls or grid.coasts)
     if sound or not fit.winner.within(LOOSE):
         return
     for whole, twin in fit.replays():
