@@ -43,10 +43,11 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
     def product(one: Term, first: str = "") -> str:
-        parts = [first] + [
-            _symbol(s, axes) + (f"^{{{power}}}" if power > 1 else "") for s, power in one.powers()
-        ]
-        inner = r"\,".join(filter(None, parts))
+        above, below = (
+            r"\,".join(_power(s, power, axes) for s, power in one.powers() if s.name.startswith("/") == under)
+            for under in (False, True)
+        )
+        inner = r"\,".join(filter(None, [first, rf"\frac{{{above or 1}}}{{{below}}}" if below else above]))
         return rf"\left({inner}\right)_{{{_name(axes[one.flux[0]]) * one.flux[1]}}}" if one.flux else inner
 
     def block(name: str, one: Block) -> str:
@@ -70,6 +71,16 @@ def _joined(
     ]
     pieces += [f"+ {block(names[name, one], one)}" for one, _ in equation.blocks()]
     return re.sub("^- ", "-", " ".join(pieces).removeprefix("+ ")) or "0"
+
+
+def _power(symbol: Symbol, power: int, axes: Sequence[str]) -> str:
+    """A factor, or for one that divides, such as /r, the divisor."""
+    name, raised = symbol.name.removeprefix("/"), f"^{{{power}}}" if power > 1 else ""
+    call = re.fullmatch(r"(sin|cos|tan|cot|k\d*)\((.*)\)", name)
+    if call and set(inputs := call[2].split(", ")) <= set(axes):
+        function = f"k_{{{call[1][1:]}}}".removesuffix("_{}") if call[1][0] == "k" else f"\\{call[1]}"
+        return f"{function}{raised}({', '.join(map(_name, inputs))})"
+    return _symbol(symbol._replace(name=name), axes) + raised
 
 
 def _symbol(symbol: Symbol, axes: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._errors import DataError
+from rhs_learn._grid.geometry import metric
 from rhs_learn._law.law import Block, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.pointwise import Pointwise, Sum
@@ -21,30 +22,39 @@ _SAMPLES = 121
 def coefficient_curves(record: Record) -> list[xr.DataArray]:
     """For each field and each derivative in its equation, the function that multiplies that derivative.
 
-    A flux is shown by its slope: (K(u))_xx as the diffusivity K'(u). A function of more than two quantities
-    is cut at the middle of the others' ranges.
+    A flux is shown by its slope: (K(u))_xx as the diffusivity K'(u); one with a slope in it, such as
+    (k(x) u_x)_x, by that slope's factor. A function of more than two quantities is cut at the middle of the
+    others' ranges.
     """
     law, axes = record.law, record.training.grid.names
     if not isinstance(law, Law):
         raise DataError("A global model has no coefficient functions. Fit with method='local' to see them.")
     curves, names = [], block_names(law)
+    metrics = {name for axis in record.training.grid.axes for name in metric(axis)}
+
+    def carrier_of(term: Term) -> Term:
+        """A factor of the metric stays with its derivative, as in u_r/r."""
+        return Term(tuple(one for one in term.factors if one.order or one.name in metrics), term.flux)
+
     for name, equation in law.equations.items():
         sums: dict[Term, Sum] = defaultdict(Sum)
         terms = equation.terms()
         fluxes = {term.flux for term in (*terms, *(block.carrier for block, _ in equation.blocks()))} - {None}
         for term, value in terms.items():
-            plain = Term(tuple(factor for factor in term.factors if not factor.order))
+            plain = Term(tuple(one for one in term.factors if not one.order and one.name not in metrics))
             if not plain.factors and len(term.factors) == 1 and (flux := _as_flux(term.factors[0])) in fluxes:
                 # A linear derivative belongs with the flux of its order: both make one diffusivity.
                 sums[Term((), flux)].terms[Term((Symbol(term.factors[0].name, (0,) * len(axes)),))] = value
             else:
-                sums[term.carrier].terms[plain] = value
+                sums[carrier_of(term)].terms[plain] = value
         for block, weights in equation.blocks():
-            plain = Term(tuple(factor for factor in block.carrier.factors if not factor.order))
-            sums[block.carrier.carrier].blocks.append((Block(plain, block.features), weights))
+            plain = Term(
+                tuple(one for one in block.carrier.factors if not one.order and one.name not in metrics)
+            )
+            sums[carrier_of(block.carrier)].blocks.append((Block(plain, block.features), weights))
         for carrier, one in sums.items():
             learned = [
-                names[name, block] for block, _ in equation.blocks() if block.carrier.carrier == carrier
+                names[name, block] for block, _ in equation.blocks() if carrier_of(block.carrier) == carrier
             ]
             title = f"{name}_t" + (f", from {' and '.join(learned)}" if learned else "")
             curves += _sampled(record, name, title, carrier, Pointwise([one], law.functions))
@@ -60,7 +70,9 @@ def _as_flux(symbol: Symbol) -> tuple[int, int] | None:
 
 def _sampled(record: Record, name: str, title: str, carrier: Term, function: Pointwise) -> list[xr.DataArray]:
     training, axes = record.training, record.training.grid.names
-    ranges = dict(training.ranges)
+    ranges: dict[str, tuple[float, float]] = {
+        axis.name: (axis.points[0], axis.points[-1]) for axis in training.grid.axes
+    } | dict(training.ranges)
     ranges |= {
         reciprocal(key): (1 / high, 1 / low) for key, (low, high) in training.ranges.items() if low > 0
     }
@@ -72,7 +84,9 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
     channels = np.empty((function.rows, _SAMPLES ** len(shown)))
     for row, label in enumerate(labels):
         channels[row] = mesh[label].ravel() if label in mesh else np.mean(ranges.get(label, 0.0))
-    if carrier.flux:
+    if carrier.staggered:
+        values = {f"D in {notation.term(carrier).replace('(', '(D ', 1)}": function.values(channels)[0]}
+    elif carrier.flux:
         axis, order = axes[carrier.flux[0]], carrier.flux[1]
         slopes = function.partials(channels)[0]
         forms = {

@@ -11,12 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
 
 from rhs_learn._errors import DataError
+from rhs_learn._grid.geometry import AZIMUTH, COLATITUDE, LATITUDE, RADIUS, with_roles
+from rhs_learn._grid.grid import Axis
 from rhs_learn._plots.figure import caption, colour_bar, label
 from rhs_learn._plots.views import View
 
 _TITLES = ("truth", "prediction", "prediction − truth")
 _MASK_COLOUR = "0.6"
 _LONGEST_ASPECT = 3
+_ARC_PIECES = 120
 
 
 def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callable[[int], None]:
@@ -43,8 +46,18 @@ def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callabl
             array[dim] for dim in sorted(map(str, array.dims), key=lambda dim: (dim == "time", dim))
         )
         colours = colormaps["RdBu_r" if column == 2 else "viridis"].with_extremes(bad=_MASK_COLOUR)
-        setters.append(_map(axes, array, across, up, scale, colours))
-        label(axes, caption(across.name, across.attrs), caption(up.name, up.attrs), title)
+        roles = {one.role: one for one in _with_roles(across, up)}
+        angle = roles.get(AZIMUTH) or roles.get(COLATITUDE)
+        if RADIUS in roles and angle:
+            setters.append(_sector(axes, array, roles[RADIUS], angle, scale, colours))
+            length = array[roles[RADIUS].name]
+            texts = (caption(f"{length.name} {one} {angle.name}", length.attrs) for one in ("cos", "sin"))
+            label(axes, next(texts), next(texts), title)
+        else:
+            if LATITUDE in roles and roles[LATITUDE].name == across.name and AZIMUTH in roles:
+                across, up = up, across  # north is up
+            setters.append(_map(axes, array, across, up, scale, colours))
+            label(axes, caption(across.name, across.attrs), caption(up.name, up.attrs), title)
         colour_bar(axes, axes.collections[0], view.name, extend if column < 2 else "neither")
 
     def move(snapshot: int) -> None:
@@ -81,6 +94,33 @@ def _map(
     if alike and np.ptp(x) < _LONGEST_ASPECT * np.ptp(y) and np.ptp(y) < _LONGEST_ASPECT * np.ptp(x):
         axes.set_aspect("equal")
     return lambda values: mesh.set_array(upright(values))
+
+
+def _with_roles(*coordinates: xr.DataArray) -> tuple[Axis, ...]:
+    axes = [Axis(str(one.name), one.values) for one in coordinates]
+    return with_roles(axes, [one.attrs for one in coordinates], None)
+
+
+def _sector(
+    axes: Axes, array: xr.DataArray, radius: Axis, angle: Axis, scale: Normalize, colours: Colormap
+) -> Callable[[xr.DataArray], object]:
+    """Cells of a polar grid, each cut into slices so that its arcs look round."""
+    slices = -(-_ARC_PIECES // angle.size)
+
+    def sliced(values: xr.DataArray) -> np.ndarray:
+        return values.transpose(radius.name, angle.name).values.repeat(slices, axis=1)
+
+    r, turns = np.maximum(_edges(radius.points), 0), _edges(angle.points) * angle.radians
+    turns = np.interp(np.arange(angle.size * slices + 1) / slices, np.arange(turns.size), turns)
+    x, y = np.outer(r, np.cos(turns)), np.outer(r, np.sin(turns))
+    mesh = axes.pcolormesh(x, y, sliced(array), norm=scale, cmap=colours, shading="flat", rasterized=True)
+    axes.set_aspect("equal")
+    return lambda values: mesh.set_array(sliced(values))
+
+
+def _edges(points: np.ndarray) -> np.ndarray:
+    padded = np.pad(points, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 def _shared_range(view: View) -> tuple[tuple[float, float], str]:
