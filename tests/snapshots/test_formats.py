@@ -7,6 +7,8 @@ import scipy.io
 import xarray as xr
 
 from rhs_learn import DataError, open_snapshots
+from rhs_learn._grid.geometry import with_roles
+from rhs_learn._grid.grid import Axis
 from rhs_learn._snapshots import open_runs, open_state
 
 
@@ -178,6 +180,43 @@ def test_py_pde(tmp_path):
     np.testing.assert_array_equal(result.to_dataarray().transpose("time", ...), data[:3])
     assert result.y.values.tolist() == [1.25, 1.75, 2.25, 2.75, 3.25, 3.75]
     assert (result.x.periodic, result.y.periodic, result.y.cell_centred) == (1, 0, 1)
+
+
+def roles_of(data):
+    axes = [Axis(dim, data[dim].values) for dim in next(iter(data.values())).dims[1:]]
+    return {one.name: one.role for one in with_roles(axes, [data[one.name].attrs for one in axes], None)}
+
+
+@pytest.mark.parametrize("kind", ["PolarSymGrid", "SphericalSymGrid", "CylindricalSymGrid"])
+def test_py_pde_curved_grids_have_a_radius(tmp_path, kind):
+    shape = [6, 4] if kind == "CylindricalSymGrid" else [6]
+    grid = {"class": kind, "radius": 3, "shape": shape, "bounds_z": [0, 1], "periodic_z": False}
+    state = json.dumps({"class": json.dumps("ScalarField"), "grid": json.dumps(grid)})
+    arrays = {"data": np.random.default_rng(0).random((3, *shape)), "times": [0, 0.1, 0.2]}
+    result = open_snapshots(write_hdf5(tmp_path / "a.h5", arrays, field_attributes=state))
+    assert roles_of(result) == {"r": "radius"} | ({"z": ""} if len(shape) > 1 else {})
+    assert result.r[0] == 0.25
+    assert "Cartesian" not in result.attrs["notes"]
+
+
+@pytest.mark.parametrize("dims", [("phi", "r"), ("phi", "theta"), ("phi", "theta", "r"), ("φ", "θ", "r")])
+def test_dedalus_discs_spheres_and_shells(tmp_path, dims):
+    gauss = np.polynomial.legendre.leggauss(6)[0]
+    known = {"azimuth": np.arange(8) * np.pi / 4, "colatitude": np.arccos(gauss), "radius": (1.5 + gauss) / 2}
+    roles = {
+        dim: "radius" if dim == "r" else "azimuth" if dim in ("phi", "φ") else "colatitude" for dim in dims
+    }
+    arrays = {f"scales/{dim}_hash_4f2a": known[role] for dim, role in roles.items()}
+    values = np.random.default_rng(0).random((4, *map(len, arrays.values())))
+    arrays |= {"scales/sim_time": np.arange(4.0), "tasks/b": values}
+    with h5py.File(write_hdf5(tmp_path / "out_s1.h5", arrays), "a") as file:
+        for axis, dim in enumerate(dims, 1):
+            file[f"scales/{dim}_hash_4f2a"].make_scale(dim)
+            file["tasks/b"].dims[axis].label = dim
+            file["tasks/b"].dims[axis].attach_scale(file[f"scales/{dim}_hash_4f2a"])
+    result = open_snapshots(tmp_path / "out_s1.h5")
+    assert roles_of(result) == roles
+    assert result[dims[0]].periodic == 1
 
 
 def test_bout_tiles_are_stitched(save, tmp_path):

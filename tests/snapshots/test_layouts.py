@@ -163,7 +163,7 @@ def test_longitude_is_marked_and_unwrapped(wave):
     data = wave(lon=6).assign_coords(lon=[340.0, 350, 0, 10, 20, 30])
     result = open_snapshots(data)
     assert result.lon.angular == 1
-    assert "not a Cartesian" in result.notes
+    assert "per unit of angle" in result.notes
     np.testing.assert_array_equal(result.u, data.u)
 
 

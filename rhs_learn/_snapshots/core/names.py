@@ -40,7 +40,7 @@ _AXES = (
     re.compile(rf"({_PREFIX}z|zz|depth|height|altitude|lev|level|plev|layer|bottom_top){_SUFFIX}"),
 )
 _OTHER_SPACE = re.compile(
-    r"r|s|rho|radius|theta|phi|angle|pos|position|space|distance|length"
+    r"r|s|rho|radius|theta|phi|ρ|θ|φ|ϕ|azimuth|colatitude|angle|pos|position|space|distance|length"
     r"|rows?|col(umn)?s?|cells?|nodes?|points?"
 )
 _LENGTH = re.compile(r"[kcmunµ]?m|(kilo|centi|milli|micro)?met(er|re)s?")

@@ -228,8 +228,5 @@ def _final_attrs(raw: Raw, dim: str, values: np.ndarray, attrs: dict[str, Any]) 
         attrs[names.POINTS] = values.size
     if names.is_angular(dim, attrs) or attrs.get("angular") == 1:
         attrs["angular"] = 1
-        raw.notes.append(
-            f"{dim!r} is an angle such as longitude or latitude, not a Cartesian distance: derivatives are "
-            "per unit of angle and carry no metric terms."
-        )
+        raw.notes.append(f"{dim!r} is a longitude or a latitude: derivatives along it are per unit of angle.")
     return attrs | {names.MARK: "space"}

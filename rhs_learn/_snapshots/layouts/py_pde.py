@@ -46,10 +46,6 @@ def read_py_pde(file: Hierarchy, options: Options) -> Raw:
     axes = _axes(grid, shape)
     count = min(int(_parsed(root.attrs.get("data_length", times.size))), times.size, stored.shape[0])
     notes = []
-    if grid["class"] in _CURVED_AXES:
-        notes.append(
-            f"The grid is a {grid['class']}, not Cartesian: the law will hold terms that vary with r."
-        )
     variables: dict[str, xr.Variable] = {}
     for number, member in enumerate(members):
         name = re.sub(r"\W+", "_", str(_parsed(member.get("label")) or "")).strip("_")
