@@ -18,7 +18,7 @@ from rhs_learn._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::rhs_learn.TrustWarning")
 
-OPTIONS = "method|boundaries|known|library|conserve|parameters|forcing|max_steps|tolerance|at"
+OPTIONS = "method|boundaries|geometry|known|library|conserve|parameters|forcing|max_steps|tolerance|at"
 NAMED_OPTION = re.compile(rf"\b({OPTIONS}|jac)=|--([a-z][a-z-]*)")
 SYNONYMS = {"boundary": "boundaries", "parameter": "parameters"}
 TIME = xr.DataArray(np.linspace(0, 1, 21), dims="time")
@@ -35,7 +35,12 @@ RUN, FINE = heat(), heat(points=32)
 FIRST, PAIR = RUN.isel(time=0), RUN.assign(v=heat(0.3, phase=1).u)
 FORCE = (0.4 * np.sin(5 * RUN.time) + 5 * np.cos(5 * RUN.time)) * np.cos(2 * RUN.x)
 FORCED = RUN + np.sin(5 * RUN.time) * np.cos(2 * RUN.x)
+WINDOW = FINE.isel(x=slice(20))
 FITS = {
+    "window": lambda: rl.fit(WINDOW.isel(time=slice(15)), "sparse", boundaries="driven"),
+    "windows": lambda: rl.fit(
+        [heat(points=32, phase=phase).isel(x=slice(20)) for phase in (1, 2)], "sparse", boundaries="driven"
+    ),
     "sparse": lambda: rl.fit(RUN, "sparse"),
     "local": lambda: rl.fit(RUN, "local"),
     "global": lambda: rl.fit([heat(phase=phase) for phase in np.linspace(0, 5, 8)], "global"),
@@ -107,8 +112,8 @@ def overshoot(method, jac=False):
     return rhs.unpack(solution.y, solution.t)
 
 
-def masked(points=slice(None), **options):
-    return simulate("sparse", FIRST.where(FIRST.x < 6).isel(x=points), TIME[:3], **options)
+def masked(**options):
+    return simulate("sparse", FIRST.where(FIRST.x < 6), TIME[:3], **options)
 
 
 def shell(line, **flags):
@@ -171,6 +176,25 @@ CASES = {
         fit, [{"library": {"sin(u)": lambda u: np.sin(u)}}], {"library": [lambda u: u]}
     ),
     "unreadable boundaries": Case(fit, [{"boundaries": "periodic"}], {"boundaries": "ring"}),
+    "a signal for a fit": Case(
+        partial(fit, WINDOW), [{"boundaries": "driven"}], {"boundaries": np.sin}, None
+    ),
+    "an unknown geometry": Case(fit, [{"geometry": "cartesian"}, {"geometry": None}], {"geometry": "round"}),
+    "no radius": Case(
+        partial(fit, RUN.assign_coords(x=RUN.x - 3)), [{"geometry": None}], {"geometry": "polar"}, None
+    ),
+    "edges that end too soon": Case(
+        partial(simulate, "window", WINDOW.isel(time=0)), [{"boundaries": WINDOW}], expected=WINDOW
+    ),
+    "edges of other runs": Case(
+        partial(simulate, "windows", WINDOW.isel(time=0)), [{"boundaries": WINDOW}], expected=WINDOW
+    ),
+    "edges that were never seen": Case(
+        partial(simulate, "sparse", WINDOW.isel(time=0)),
+        [{"boundaries": (WINDOW.u[:, 0], WINDOW.u[:, -1])}],
+        {"boundaries": "driven"},
+        WINDOW,
+    ),
     "a function to load": Case(load, [{"library": LIBRARY}]),
     "a missing parameter": Case(partial(simulate, "nu"), [{"parameters": {"nu": 0.1}}]),
     "a missing parameter, by flag": command(
@@ -180,7 +204,7 @@ CASES = {
     "a missing forcing, by flag": command(
         "simulate forced.model -o out.nc", [{"like": "forced.nc"}], {"like": "run.nc"}, FORCED
     ),
-    "a masked state": Case(masked, [{"points": slice(-1), "boundaries": "dirichlet"}], expected=None),
+    "a masked state": Case(masked, [{"boundaries": {"mask": "neumann"}}], expected=None),
     "an unknown integrator": Case(
         partial(simulate, "sparse"), [{"method": "BDF"}, {"method": None}], {"method": "Euler"}
     ),

@@ -23,6 +23,10 @@ class LawFlags:
         None
     )
     boundary: flags.Boundary = None
+    geometry: Annotated[
+        str | None,
+        option("cartesian, polar, cylindrical, spherical or lonlat. By default, inferred.", metavar="KIND"),
+    ] = None
     known: Annotated[
         flags.Texts,
         option("A term to hold fixed: u_xx=0.1, or with its field, v:u*v=-1. Repeatable.", metavar="TERM"),
@@ -88,6 +92,7 @@ def _fit_law(inputs: Sequence[Path], law: LawFlags, seed: int, reading: Mapping[
             "auto" if law.method is None else law.method,
             seed=seed,
             boundaries=flags.boundaries(law.boundary),
+            geometry=law.geometry,
             known=flags.known_terms(law.known),
             conserve=flags.names(law.conserve_only) or law.conserve,
             subsample=not law.no_subsample,

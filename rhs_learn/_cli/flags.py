@@ -36,8 +36,9 @@ Scheduler = Annotated[str | None, option("A Dask scheduler to run the work on.",
 Boundary = Annotated[
     Texts,
     option(
-        "periodic, dirichlet, neumann or open; with a value, a place and two ends, as in "
-        "dirichlet=0@face,neumann; for one axis or field, as in u.x:neumann. Repeatable.",
+        "periodic, dirichlet, neumann, robin, driven or open; with values, a place (node, face or beyond) "
+        "and two ends, as in dirichlet=0@face,robin=2:1:0; for one axis or field, as in u.x:neumann; "
+        "for the edge of a mask, as in mask:neumann. Repeatable.",
         metavar="CONDITION",
     ),
 ]
@@ -137,8 +138,10 @@ def known_terms(texts: Texts) -> dict[str, Any] | None:
 
 
 def _keyed(text: str) -> tuple[str | None, str]:
-    key, _, rest = text.rpartition(":")
-    return key.strip() or None, rest.strip()
+    """Colons after an equals sign separate numbers, as in ``x:robin=2:1:0``."""
+    head, equals, tail = text.partition("=")
+    key, _, rest = head.rpartition(":")
+    return key.strip() or None, (rest + equals + tail).strip()
 
 
 def _distinct(flag: str, entries: Iterable[Sequence[Any]]) -> dict[Any, str]:

@@ -34,17 +34,17 @@ def inspect(files: flags.Sources, *, as_json: flags.Json = False, reading: flags
 
 
 def _first_look(datasets: Sequence[xr.Dataset]) -> dict[str, Any]:
-    """The boundaries and the noise as a fit first sees them, or the "obstacle" to any fit."""
+    """The geometry, boundaries and noise as a fit first sees them, or the "obstacle" to any fit."""
     from rhs_learn._fit.runs import make_runs
-    from rhs_learn._fit.survey import read_boundaries, survey
+    from rhs_learn._fit.survey import read_boundaries, survey, with_geometry
     from rhs_learn._grid.requests import Requests
 
     try:
-        runs = make_runs(datasets)
+        runs = with_geometry(make_runs(datasets), None)
         seen = survey(runs)
         runs, notes = read_boundaries(runs, seen, Requests({}, {}))
     except DataError as error:
-        return {"boundaries": None, "noise": None, "obstacle": str(error), "notes": []}
+        return {"geometry": None, "boundaries": None, "noise": None, "obstacle": str(error), "notes": []}
     grid = runs[0].grid
     boundaries = grid.conditions(seen.fields)
     notes += [f"The last point of {axis.name} repeats the first." for axis in grid.axes if axis.repeats_end]
@@ -52,7 +52,8 @@ def _first_look(datasets: Sequence[xr.Dataset]) -> dict[str, Any]:
         name: {"level": seen.errors.levels[name], "share": seen.errors.levels[name] / seen.spreads[name]}
         for name in seen.fields
     }
-    return {"boundaries": boundaries, "noise": noise, "obstacle": None, "notes": notes}
+    geometry = {axis.name: axis.role for axis in grid.axes if axis.role}
+    return {"geometry": geometry, "boundaries": boundaries, "noise": noise, "obstacle": None, "notes": notes}
 
 
 def _text(values: Mapping[str, Any]) -> str:
@@ -63,6 +64,7 @@ def _text(values: Mapping[str, Any]) -> str:
             "Source": [f"{values['source']} ({values['format']})"],
             "Fields": [_field(name, one) for name, one in values["fields"].items()],
             "Axes": [_axis(name, one) for name, one in values["axes"].items()],
+            "Geometry": _geometry(values["geometry"] or {}),
             "Time": [_extent(time, "snapshots") + origin],
             "Runs": _runs(runs),
             "Forcing": values["forcing"],
@@ -112,6 +114,11 @@ def _runs(runs: Sequence[Mapping[str, Any]]) -> list[str]:
         return lines if runs[0]["parameters"] else ["1"]
     rest = [f"and {len(runs) - _MOST_RUNS} more"] if len(runs) > _MOST_RUNS else []
     return [f"{len(runs)}; the axes and times above are those of the first", *lines, *rest]
+
+
+def _geometry(roles: Mapping[str, str]) -> list[str]:
+    lines = [f"{axis}: {role}" for axis, role in roles.items()]
+    return [*lines, "(from the names and attributes; a fit tests this against the data)"] if lines else []
 
 
 def _boundaries(boundaries: Mapping[str, Any]) -> list[str]:

@@ -16,7 +16,9 @@ from rhs_learn._cli import flags
 from rhs_learn._cli.simulation_flags import SimulationFlags
 from rhs_learn._cli.terminal import Tell
 from rhs_learn._errors import DataError, IntegrationError
+from rhs_learn._grid.driven import followed
 from rhs_learn._model import Model
+from rhs_learn._model.walls import Following
 from rhs_learn._snapshots import open_snapshots, open_state
 
 _SNAPSHOTS = 101  # where the file has only one, and so no interval to keep
@@ -37,7 +39,6 @@ def integrate_like(
     clocks = [_clock(run, asked, _MAX_VALUES // snapshot_size) for run in runs]
     parameters = flags.assignments("parameter", asked.parameter)
     setting: dict[str, Any] = {
-        "boundaries": flags.boundaries(asked.boundary),
         "parameters": {name: flags.number("parameter", text) for name, text in parameters.items()},
     }
 
@@ -47,6 +48,7 @@ def integrate_like(
     results = []
     for index, (run, clock) in enumerate(zip(runs, clocks, strict=True)):
         setting["forcing"] = {name: run[name] for name in forcings if name in run.variables}
+        setting["boundaries"] = _boundaries(model, run, asked)
         try:
             result = _integrate(model, run.isel(time=0), clock, setting, asked, partial(tell_of, index))
         except IntegrationError as error:
@@ -56,6 +58,16 @@ def integrate_like(
         used = {name: ((), value, {"role": "parameter"}) for name, value in setting["parameters"].items()}
         results.append(result.assign_coords(used))
     return _dated(_stacked(results, data["run"]) if "run" in data.dims else results[0])
+
+
+def _boundaries(model: Model, run: xr.Dataset, asked: SimulationFlags) -> Any:
+    """The run gives its edges to a model that follows the data, and to the ends that are called driven."""
+    conditions = flags.boundaries(asked.boundary)
+    if run.sizes["time"] == 1:
+        return conditions
+    if conditions:
+        return Following(run, conditions)
+    return run if followed(model._record.training.grid) else None
 
 
 def _check(asked: SimulationFlags) -> None:

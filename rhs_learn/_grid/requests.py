@@ -33,6 +33,7 @@ class Request:
     at: str | None = None
     transfer: float | None = None
     signal: Any = None
+    gain: float = 1.0  # of the signal, which stands for c in a u + b du/dn = c
 
     def allows(self, wall: Wall) -> bool:
         same = wall.driver is not None if self.kind == "driven" else wall.kind == self.kind
@@ -126,8 +127,8 @@ def _request(end: Any) -> Request | None:
         return Request(match["kind"], numbers[0] if numbers else None, match["at"])
     on_field, on_slope, total = numbers
     if on_slope:
-        return Request("robin", total / on_slope, match["at"], on_field / on_slope)
-    return Request("dirichlet", total / on_field, match["at"]) if on_field else None
+        return Request("robin", total / on_slope, match["at"], on_field / on_slope, gain=1 / on_slope)
+    return Request("dirichlet", total / on_field, match["at"], gain=1 / on_field) if on_field else None
 
 
 def _is_signal(value: Any) -> bool:

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from rhs_learn._errors import DataError
 from rhs_learn._grid.driven import edge_name
 from rhs_learn._grid.geometry import pole_wall
-from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._grid.grid import Axis, Grid, WallKey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.seam import repeats_end, spans_whole_length
 from rhs_learn._grid.walls import Wall, extrapolated_value
@@ -43,9 +44,7 @@ def grid_like(
         for key in () if axis.periodic else ((name, index, side) for name in state for side in (0, 1)):
             wall = trained.wall(*key)
             if requests and key in requests.walls:
-                wall = requests.walls[key].imposed_on(wall)
-                if requests.walls[key].signal is not None:
-                    wall = replace(wall, driver=edge_name(key, trained))
+                wall = _requested(trained, key, requests, axis)
             if wall.place is not None:
                 wall = pole_wall(wall.kind, axis, key[2]) or Wall(wall.kind, wall.at, 0.0, "mirror")
             if wall.takes_value and wall.value is None:
@@ -68,6 +67,29 @@ def grid_like(
         )
     mask = mask_of(np.array(list(state.values()))) if coasts.keys() >= state.keys() else None
     return Grid(tuple(axes), walls, mask, coasts)
+
+
+def _requested(trained: Grid, key: WallKey, requests: Requests, axis: Axis) -> Wall:
+    wall, request, edge = trained.wall(*key), requests.walls[key], edge_name(key, trained)
+    if wall.place is not None and pole_wall(wall.kind, axis, key[2]):
+        # A condition for both ends is meant for the rim, and one that the pole obeys changes nothing.
+        other = requests.walls.get((key[0], key[1], 1 - key[2]))
+        shared = other is not None and other.signal is request.signal
+        if other and shared and replace(other, signal=None) == replace(request, signal=None):
+            return wall
+        if request.kind == wall.kind and not request.value and request.signal is None:
+            return wall
+    if request.kind == "robin" and request.transfer is None and wall.kind != "robin":
+        raise DataError(
+            f"boundaries: the model has no Robin wall at the {('low', 'high')[key[2]]} end of {axis.name}. "
+            "Give the numbers of a u + b du/dn = c, as in 'robin=2:1:0'."
+        )
+    if request.kind == "driven":
+        return wall
+    if wall.driver == edge and request.value is None:  # a fixed value was asked for, and none was fitted
+        wall = replace(wall, value=None, driver=None, layers=1)
+    wall = request.imposed_on(wall)
+    return wall if request.signal is None else replace(wall, driver=edge, gain=request.gain)
 
 
 def mask_of(state: np.ndarray) -> np.ndarray | None:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._grid.driven import edge_signals, followed
+from rhs_learn._grid.geometry import metric, pole_wall
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol
@@ -37,7 +38,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     }
     # An equation in closed form carries a little further than a learned function does.
     share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
-    found = _broken_seams(layout) + _other_edges(simulation)
+    found = _broken_seams(layout) + _other_edges(simulation) + _new_poles(layout, read)
     if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
         found.append(
             "The initial state is of another shape than the training states, outside the range in which a "
@@ -66,6 +67,20 @@ def _other_edges(simulation: Simulation) -> list[str]:
             gap = np.abs((signal(simulation.times[0]) if callable(signal) else signal) - own[name][0]).max()
             if gap > _JOINS * training.spreads[key[0]] + 5 * training.noise.get(key[0], 0.0):
                 found.append(f"The initial state is {gap:.3g} away from the training data's {name}. {ADVICE}")
+    return found
+
+
+def _new_poles(layout: Layout, read: set[str]) -> list[str]:
+    """Where the grid reaches a pole that the training grid stayed away from."""
+    found = []
+    for (name, index, side), wall in layout.grid.walls.items():
+        old, new = layout.training.grid.axes[index], layout.grid.axes[index]
+        was, now = (pole_wall("neumann", axis, side) is not None for axis in (old, new))
+        if now and not was and read & metric(new).keys():
+            found.append(
+                f"{new.name} reaches a pole, where the training grid had a wall ({name}: {wall}). Train on "
+                "data that include the pole."
+            )
     return found
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,8 +49,12 @@ def find_givens(
     parameters: Mapping[str, float] | None,
     forcing: Mapping[str, Any] | None,
     one_time: bool = False,
+    idle: Collection[str] = (),
 ) -> Givens:
-    """Look in the arguments first, then in the state. With `one_time`, the state's own forcing will do."""
+    """Look in the arguments first, then in the state. With `one_time`, the state's own forcing will do.
+
+    Nothing reads the `idle` ones in this integration.
+    """
     training, state, found = layout.training, layout.state, Givens()
     if isinstance(forcing, xr.DataArray):
         forcing = {str(forcing.name): forcing}
@@ -67,6 +71,8 @@ def find_givens(
             f"The model has no forcing or coefficient field {unknown[0]!r}. It has {fields or 'none'}."
         )
     for name, role in training.givens.items():
+        if name in idle:
+            continue
         if role == "parameter":
             value = _parameter(name, layout, parameters or {})
             found.values |= {name: value, reciprocal(name): 1 / value if value else np.inf}

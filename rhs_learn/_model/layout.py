@@ -35,6 +35,8 @@ class Layout:
         The state as the user gave it, whose order of dimensions and points results follow.
     signals, edges
         What the user gave to move the walls: functions or DataArrays, or a run.
+    driven
+        The ends that the user called driven.
     """
 
     training: Training
@@ -45,6 +47,7 @@ class Layout:
     original: xr.DataArray | None = None
     signals: Mapping[WallKey, Any] = field(default_factory=dict)
     edges: Replay | None = None
+    driven: tuple[WallKey, ...] = ()
 
     @classmethod
     def of(
@@ -72,9 +75,9 @@ class Layout:
             else None
         )
         signals = {key: one.signal for key, one in requests.walls.items() if one.signal is not None}
-        return cls(
-            training, grid_like(training.grid, axes, trimmed, requests), state, names, dims, original, signals
-        )
+        driven = tuple(key for key, one in requests.walls.items() if one.kind == "driven")
+        grid = grid_like(training.grid, axes, trimmed, requests)
+        return cls(training, grid, state, names, dims, original, signals, driven=driven)
 
     @property
     def source(self) -> str:

@@ -20,16 +20,17 @@ from rhs_learn._law.notation import Notation
 from rhs_learn._law.text import as_latex, as_text, expanded_terms
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
-from rhs_learn._model.givens import find_givens
+from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
-from rhs_learn._model.layout import Layout, read_state, training_state
+from rhs_learn._model.layout import Layout, read_snapshots, read_state, training_state
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
-from rhs_learn._model.walls import driven_by, is_run
+from rhs_learn._model.training import Training
+from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
 from rhs_learn._numbers import positive_number, whole_number
 from rhs_learn._parallel import Scheduler
@@ -132,7 +133,7 @@ class Model:
             Forcings and coefficient fields by name: DataArrays, or functions ``f(t, *coordinates)``.
         """
         layout = self._layout(state, boundaries)
-        givens = find_givens(layout, parameters, forcing)
+        givens = self._givens(layout, parameters, forcing)
         return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
 
     @keeping_filters()
@@ -185,6 +186,8 @@ class Model:
         labels = (
             {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)} if runs else {}
         )
+        if runs and is_run(boundaries, self._record.training):
+            boundaries = _paired_runs(self._record.training, boundaries, state.sizes["run"])
         for index in range(state.sizes["run"]) if runs else [None]:
             own_state, own_walls, own_forcing = (_of_run(one, index) for one in (state, boundaries, forcing))
             simulation = self._simulation(
@@ -255,11 +258,14 @@ class Model:
                 "A global model has its boundaries built in. Fit with method='local' to change them."
             )
         if isinstance(law := self._record.law, Law) and is_run(boundaries, training):
-            return driven_by(self._layout(state, None), law, boundaries)
-        if state is not None:
-            return Layout.of(training, read_state(training, state), state, boundaries)
-        layout = Layout.of(training, training_state(training), None, boundaries)
-        if any(
+            layout = self._on_grid(state, None)
+            return driven_by(layout, law, boundaries, layout.grid.walls)
+        if isinstance(law, Law) and isinstance(boundaries, Following):
+            layout = self._on_grid(state, boundaries.conditions)
+            return driven_by(layout, law, boundaries.run, layout.driven)
+        layout = self._on_grid(state, boundaries)
+        check_driven(layout)
+        if state is None and any(
             training.grid.wall(*key).value is None and wall.takes_value and boundaries is None
             for key, wall in layout.grid.walls.items()
         ):
@@ -267,6 +273,24 @@ class Model:
                 "The walls' values differed between the training runs. Give a state: model.rhs(state)."
             )
         return layout
+
+    def _on_grid(self, state: Any, boundaries: Boundaries | None) -> Layout:
+        training = self._record.training
+        snapshot = training_state(training) if state is None else read_state(training, state)
+        layout = Layout.of(training, snapshot, state, boundaries)
+        return with_signals(layout, law) if isinstance(law := self._record.law, Law) else layout
+
+    def _givens(
+        self, layout: Layout, parameters: Mapping[str, float] | None, forcing: Mapping[str, Any] | None
+    ) -> Givens:
+        """A signal that drove only a wall is not needed once that wall is replaced."""
+        law = self._record.law
+        before, now = (
+            {wall.driver for wall in grid.walls.values() if wall.driver}
+            for grid in (layout.training.grid, layout.grid)
+        )
+        read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
+        return find_givens(layout, parameters, forcing, idle=before - now - read)
 
     def _simulation(
         self,
@@ -285,7 +309,7 @@ class Model:
         numbers, coordinate = time_coordinate(times, layout.training)
         return Simulation(
             layout,
-            find_givens(layout, parameters, forcing),
+            self._givens(layout, parameters, forcing),
             numbers,
             coordinate,
             method,
@@ -300,7 +324,20 @@ def warn_of(causes: Sequence[str]) -> None:
         warnings.warn(cause, TrustWarning, stacklevel=4)
 
 
+def _paired_runs(training: Training, source: Any, count: int) -> xr.Dataset | xr.DataArray:
+    """Runs that drive the walls: one for all `count` states, or one for each."""
+    data = source if isinstance(source, xr.Dataset | xr.DataArray) else read_snapshots(training, source)
+    if data.sizes.get("run", count) != count:
+        raise DataError(
+            f"boundaries: there are {data.sizes['run']} runs for {count} states. Give one for each state, "
+            "or a single one without a dimension 'run'."
+        )
+    return data
+
+
 def _of_run(source: Any, index: int | None) -> Any:
+    if isinstance(source, tuple | list) and index is not None:
+        return [_of_run(one, index) for one in source]
     if isinstance(source, xr.Dataset | xr.DataArray):
         return source if index is None else source.isel(run=index, missing_dims="ignore")
     return (

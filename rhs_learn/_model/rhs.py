@@ -11,6 +11,7 @@ from scipy import sparse
 from rhs_learn._errors import DataError, IntegrationError
 from rhs_learn._integrate.choice import System, newton_matrix
 from rhs_learn._kernels.polynomial import all_finite
+from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout, read_state
 from rhs_learn._model.stalls import StallWatch
@@ -70,14 +71,17 @@ class RightHandSide:
         y = np.asarray(y, float)
         if y.shape[:1] != self._shape or y.ndim > 2:
             raise self._wrong_shape(y)
-        result = self._layout.unpack(y.T, ("time",) * (y.ndim - 1))
         if times is None:
-            return result
+            return self._layout.unpack(y.T, ("time",) * (y.ndim - 1))
         if np.shape(times) != y.shape[1:]:
             raise DataError(
                 f"times has shape {np.shape(times)}, not {y.shape[1:]}. Give one time for each state."
             )
-        return result.assign_coords(
+        states = y.T
+        if isinstance(system := self._system, DiscreteLaw) and system.driving.pinned:
+            pairs = zip(np.ravel(times), np.atleast_2d(states), strict=True)
+            states = np.reshape([system.driving.placed(*one) for one in pairs], states.shape)
+        return self._layout.unpack(states, ("time",) * (y.ndim - 1)).assign_coords(
             time=(("time",) * (y.ndim - 1), times, self._layout.training.attrs["time"])
         )
 

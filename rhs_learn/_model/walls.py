@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import accuracy_on
-from rhs_learn._grid.driven import edge_signals, followed, following
+from rhs_learn._grid.driven import edge_name, edge_signals, followed, following
 from rhs_learn._grid.grid import WallKey
+from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._model.layout import Layout, read_snapshots
 from rhs_learn._model.training import Replay, Training, fingerprint
@@ -25,26 +26,63 @@ ADVICE = "Give boundaries= a run that covers the times, or a function of time fo
 _ALIKE = 1e-3  # of a field's spread, beside noise: the same start, or the same history of an edge
 
 
+@dataclass(frozen=True, eq=False)
+class Following:
+    """Conditions, with a run in standard form for the ends that follow the data under them."""
+
+    run: xr.Dataset
+    conditions: Boundaries
+
+
 def is_run(boundaries: Any, training: Training) -> bool:
     if isinstance(boundaries, xr.DataArray):
         return boundaries.ndim > len(training.grid.axes)
-    return isinstance(boundaries, xr.Dataset | PathLike) or (
-        isinstance(boundaries, str) and bool(Path(boundaries).suffix[1:2].isalpha())
-    )
+    if isinstance(boundaries, str):
+        named = "=" not in boundaries and Path(boundaries).suffix[1:2].isalpha()
+        return named or bool(set(boundaries) & set("/\\"))
+    return isinstance(boundaries, xr.Dataset | PathLike)
 
 
-def driven_by(layout: Layout, law: Law, source: Any) -> Layout:
-    """The layout with every end that is not periodic, or a pole, following the run in `source`."""
+def driven_by(layout: Layout, law: Law, source: Any, ends: Iterable[WallKey]) -> Layout:
+    """The layout with these ends, but for poles, following the run in `source`."""
     grid, walls = layout.grid, {}
-    for key, wall in grid.walls.items():
-        if wall.place is None and (order := law.order_in(key[0], key[1])):
+    for key in ends:
+        if grid.wall(*key).place is None and (order := law.order_in(key[0], key[1])):
             walls[key] = following(key, grid, accuracy_on(grid.axes[key[1]], law.scheme), order)
+    layout = replace(layout, grid=grid.with_walls(walls))
+    if not followed(layout.grid):
+        return layout
     data = read_snapshots(layout.training, source)
     if "run" in data.dims and data.sizes["run"] > 1:
         raise DataError(
             f"boundaries: {data.attrs['source']} holds several runs. Select one, as in .isel(run=0)."
         )
-    return with_edges(replace(layout, grid=grid.with_walls(walls)), data.isel(run=0, missing_dims="ignore"))
+    run = data.isel(run=0, missing_dims="ignore")
+    for axis, dim in zip(grid.axes, layout.dims, strict=True):
+        if dim in run.dims and not axis.matches(run[dim].values):
+            raise DataError(
+                f"boundaries: {data.attrs['source']} is not on the state's grid along '{dim}'. Select the "
+                "state's points from it, or interpolate it onto them."
+            )
+    return with_edges(layout, run)
+
+
+def with_signals(layout: Layout, law: Law) -> Layout:
+    """A reflection is of second order at a wall that moves, so higher schemes extrapolate there."""
+    grid, walls = layout.grid, {}
+    for key in layout.signals:
+        accuracy, order = accuracy_on(grid.axes[key[1]], law.scheme), law.order_in(key[0], key[1])
+        if (wall := grid.wall(*key)).closure == "mirror" and wall.place is None and accuracy > 2 >= order:
+            degree = following(key, grid, accuracy, order).degree
+            walls[key] = replace(wall, closure="polynomial", degree=degree)
+    return replace(layout, grid=grid.with_walls(walls)) if walls else layout
+
+
+def check_driven(layout: Layout) -> None:
+    """Without a run, an end can be driven only if the fit found what drives it."""
+    for key in layout.driven:
+        if (wall := layout.grid.wall(*key)).driver is None and wall.place is None:
+            raise DataError(f"The model does not know {edge_name(key, layout.grid)}. {ADVICE}")
 
 
 def with_edges(layout: Layout, run: xr.Dataset) -> Layout:
@@ -56,8 +94,15 @@ def with_edges(layout: Layout, run: xr.Dataset) -> Layout:
             for one in ([run.isel(time=i) for i in range(run.sizes["time"])] if timed else [run])
         ]
     )
-    signals = edge_signals(layout.grid, dict(zip(layout.training.fields, states.swapaxes(0, 1), strict=True)))
     times = time_numbers(run["time"], layout.training.attrs["time"]) if timed else np.zeros(1)
+    present = np.isfinite(states).reshape(len(states), -1).any(axis=1)  # runs side by side differ in times
+    states, times, mask = states[present], times[present], layout.grid.mask
+    fields = dict(zip(layout.training.fields, states.swapaxes(0, 1), strict=True))
+    holes = {name: 1.0 * (np.isnan(one) & (True if mask is None else ~mask)) for name, one in fields.items()}
+    for name, gaps in edge_signals(layout.grid, holes).items():
+        if gaps.any():
+            raise DataError(f"{run.attrs['source']}: {name} has missing values. Fill them.")
+    signals = edge_signals(layout.grid, fields)
     return replace(layout, edges=Replay(times, signals, np.zeros(0)))
 
 
@@ -83,9 +128,9 @@ def replay_for(layout: Layout, names: list[str]) -> Replay:
     )
     along = [
         one
-        for key in followed(layout.grid)
+        for key, wall in followed(layout.grid).items()
         for index, one in enumerate(zip(training.grid.axes, layout.grid.axes, strict=True))
-        if index != key[1]
+        if str(wall.driver) in names and (index != key[1] or wall.layers > 1)
     ]
     if known and all(old.matches(new.coordinates) for old, new in along):
         own = [

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from rhs_learn._domains import DOMAINS, Box, domain_of
+from rhs_learn._domains import DOMAINS, Box, Curved, MaskedBox, domain_of
+from rhs_learn._grid.geometry import AZIMUTH, RADIUS, pole_wall
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall
 
@@ -20,7 +21,30 @@ def box(points):
     return Grid((Axis("x", x), Axis("y", y, periodic=True)), walls), u, slope, -(np.pi**2) / 4 * u
 
 
-SAMPLES = {Box: box}
+def disc(points):
+    """A field that is smooth across the pole, and so changes sign there along the radius."""
+    radius = Axis("r", (np.arange(points) + 0.5) / points, role=RADIUS)
+    angle = Axis("theta", np.arange(8) * np.pi / 4, periodic=True, role=AZIMUTH)
+    walls = {
+        ("u", 0, 0): pole_wall("neumann", radius, 0),
+        ("u", 0, 1): Wall("neumann", "face", 0.0, "mirror"),
+    }
+    phase, across = np.pi / 2 * radius.points[:, None], np.cos(angle.points)
+    u, slope = np.sin(phase) * across, np.pi / 2 * np.cos(phase) * across
+    return Grid((radius, angle), walls), u, slope, -(np.pi**2) / 4 * u
+
+
+def channel(points):
+    """Land below 0.25 and above 0.75, with no flux through its edge."""
+    x, y = (np.arange(points) + 0.5) / points, np.arange(8) * np.pi / 4
+    land = np.abs(x[:, None] - 0.5) + 0 * y > 0.25
+    phase, across = 2 * np.pi * (x[:, None] - 0.25), 2 + np.cos(y)
+    u, slope = np.cos(phase) * across, -2 * np.pi * np.sin(phase) * across
+    grid = Grid((Axis("x", x), Axis("y", y, periodic=True)), {}, land, {"u": Wall("neumann", "face", 0.0)})
+    return grid, u, slope, -4 * np.pi**2 * u
+
+
+SAMPLES = {Box: box, Curved: disc, MaskedBox: channel}
 
 
 @pytest.mark.parametrize("kind", DOMAINS)

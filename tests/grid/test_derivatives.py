@@ -142,3 +142,33 @@ def test_values_and_slopes_are_read_at_the_wall(at, side):
         assert extrapolated_value(Wall(kind, at), x, side, wave(x)) == pytest.approx(
             wave(side, order), abs=1e-6
         )
+
+
+@pytest.mark.parametrize(
+    ("kind", "at"),
+    [
+        ("robin", "node"),
+        ("robin", "face"),
+        ("robin", "beyond"),
+        ("dirichlet", "beyond"),
+        ("neumann", "beyond"),
+    ],
+)
+@pytest.mark.parametrize(("closure", "degree"), [("mirror", 2), ("polynomial", 2), ("polynomial", 4)])
+def test_exchanging_and_unsaved_walls_converge(kind, at, closure, degree):
+    if closure == "mirror" and at == "beyond" and kind != "dirichlet":
+        closure, degree = "polynomial", 3  # a mirror cannot give the value on the wall itself
+    values = {
+        "dirichlet": [wave(end, 0, 3) for end in (0, 1)],
+        "neumann": [wave(end, 1, 3) for end in (0, 1)],
+        "robin": [(2 * end - 1) * wave(end, 1, 3) + 2 * wave(end, 0, 3) for end in (0, 1)],
+    }[kind]
+    walls = {("u", 0, side): Wall(kind, at, values[side], closure, degree, transfer=2.0) for side in (0, 1)}
+
+    def error(size):
+        x = unit_points(size + 1, "node")[1:-1] if at == "beyond" else unit_points(size + (at == "node"), at)
+        return largest_error(
+            Grid((Axis("x", x),), walls), degree + degree % 2, (2,), wave(x, k=3), wave(x, 2, 3)
+        )
+
+    assert observed_order(error, 40) > degree - 1.3
