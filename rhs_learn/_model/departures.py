@@ -71,11 +71,17 @@ def _other_edges(simulation: Simulation) -> list[str]:
 
 
 def _new_poles(layout: Layout, read: set[str]) -> list[str]:
-    """Where the grid reaches a pole that the training grid stayed away from."""
+    """Where the grid reaches a pole that the training grid stayed away from, or the reverse."""
     found = []
     for (name, index, side), wall in layout.grid.walls.items():
         old, new = layout.training.grid.axes[index], layout.grid.axes[index]
         was, now = (pole_wall("neumann", axis, side) is not None for axis in (old, new))
+        lost = layout.training.grid.wall(name, index, side).place is not None and not now
+        if lost and wall.driver is None and (name, index, side) not in layout.asked:
+            found.append(
+                f"{new.name} stops short of the training grid's pole, so a wall was assumed there ({name}: "
+                f"{wall}). Give that end's condition with boundaries= (--boundary)."
+            )
         if now and not was and read & metric(new).keys():
             found.append(
                 f"{new.name} reaches a pole, where the training grid had a wall ({name}: {wall}). Train on "

@@ -35,8 +35,8 @@ class Layout:
         The state as the user gave it, whose order of dimensions and points results follow.
     signals, edges
         What the user gave to move the walls: functions or DataArrays, or a run.
-    driven
-        The ends that the user called driven.
+    asked
+        The kind of wall that the user asked for, at the ends where there is one.
     """
 
     training: Training
@@ -47,7 +47,7 @@ class Layout:
     original: xr.DataArray | None = None
     signals: Mapping[WallKey, Any] = field(default_factory=dict)
     edges: Replay | None = None
-    driven: tuple[WallKey, ...] = ()
+    asked: Mapping[WallKey, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -75,9 +75,13 @@ class Layout:
             else None
         )
         signals = {key: one.signal for key, one in requests.walls.items() if one.signal is not None}
-        driven = tuple(key for key, one in requests.walls.items() if one.kind == "driven")
+        asked = {key: one.kind for key, one in requests.walls.items()}
         grid = grid_like(training.grid, axes, trimmed, requests)
-        return cls(training, grid, state, names, dims, original, signals, driven=driven)
+        return cls(training, grid, state, names, dims, original, signals, asked=asked)
+
+    @property
+    def driven(self) -> list[WallKey]:
+        return [key for key, kind in self.asked.items() if kind == "driven"]
 
     @property
     def source(self) -> str:

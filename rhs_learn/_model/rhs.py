@@ -125,6 +125,11 @@ class RightHandSide:
 def finite_state(layout: Layout, state: xr.Dataset) -> np.ndarray:
     vector = layout.pack(state)
     if missing := np.count_nonzero(~np.isfinite(vector)):
+        if layout.grid.coasts.keys() >= set(layout.training.fields):
+            raise DataError(
+                f"{state.attrs['source']}: the state has {missing} missing values outside the mask "
+                "in use. Fill them, or make a right-hand side for this mask with model.rhs(state)."
+            )
         raise DataError(
             f"{state.attrs['source']}: the initial state has {missing} missing or masked values. The model "
             "knows no condition for the edge of a mask. Fill them, or give boundaries={'mask': 'neumann'}."

@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from rhs_learn._grid.grid import MASK
+
 _TITLES = {"sparse": "Sparse equation", "local": "Local RandONet", "global": "Global RandONet"}
 
 
@@ -32,6 +34,9 @@ def _sections(summary: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
             boundaries.append(f"{axis}: periodic")
             continue
         for name, (low, high) in conditions.items():
+            if axis == MASK:
+                boundaries.append(f"edge of the mask, {name}: {low}")
+                continue
             boundaries.append(
                 f"{axis}, {name}: "
                 + (f"{low}, at both ends" if low == high else f"low end {low}; high end {high}")

@@ -50,14 +50,16 @@ def driven_by(layout: Layout, law: Law, source: Any, ends: Iterable[WallKey]) ->
         if grid.wall(*key).place is None and (order := law.order_in(key[0], key[1])):
             walls[key] = following(key, grid, accuracy_on(grid.axes[key[1]], law.scheme), order)
     layout = replace(layout, grid=grid.with_walls(walls))
-    if not followed(layout.grid):
-        return layout
     data = read_snapshots(layout.training, source)
     if "run" in data.dims and data.sizes["run"] > 1:
         raise DataError(
             f"boundaries: {data.attrs['source']} holds several runs. Select one, as in .isel(run=0)."
         )
+    if not followed(layout.grid):
+        return layout
     run = data.isel(run=0, missing_dims="ignore")
+    if run.sizes["time"] < 2:
+        raise DataError(f"boundaries: {data.attrs['source']} has only one snapshot. Give the whole run.")
     for axis, dim in zip(grid.axes, layout.dims, strict=True):
         if dim in run.dims and not axis.matches(run[dim].values):
             raise DataError(
@@ -108,15 +110,34 @@ def with_edges(layout: Layout, run: xr.Dataset) -> Layout:
 
 def signal_of(layout: Layout, key: WallKey) -> xr.DataArray | Callable[..., np.ndarray]:
     """The user's signal for a wall, as a forcing that does not vary across it."""
-    signal, axis = layout.signals[key], key[1]
+    signal, axis, grid = layout.signals[key], key[1], layout.grid
+    name = edge_name(key, grid)
     if isinstance(signal, xr.DataArray):
-        return signal.isel({layout.dims[axis]: -key[2]}, drop=True, missing_dims="ignore")
+        signal = layout.on_grid(name, signal) if layout.dims[axis] in signal.dims else signal
+        signal = signal.isel({layout.dims[axis]: -key[2]}, drop=True, missing_dims="ignore")
+        if grid.mask is None or not set(others := np.delete(layout.dims, axis).tolist()) <= set(signal.dims):
+            return signal
+        land = xr.DataArray(grid.untrim(grid.mask)[grid.edge(*key[1:])], dims=others)
+        signal = layout.on_grid(name, signal)
+        return signal.where(~land, signal.mean())
     try:
         needed = [one for one in inspect.signature(signal).parameters.values() if one.default is one.empty]
     except ValueError:  # a NumPy function or a spline
         needed = []
     along = len(needed) > 1
-    return lambda time, *position: signal(time, *(position[:axis] + position[axis + 1 :] if along else ()))
+    shape = (*grid.shape[:axis], *grid.shape[axis + 1 :])
+    mesh = np.meshgrid(*(one.points for one in grid.axes if one is not grid.axes[axis]), indexing="ij")
+
+    def values(time: float, *_: np.ndarray) -> np.ndarray:
+        found = np.asarray(signal(time, *(mesh if along else ())), float)
+        if found.size > 1 and found.shape != shape:
+            raise DataError(
+                f"boundaries: the function for {name} returns the shape {found.shape}. Return one number, "
+                f"or the wall's shape {shape}."
+            )
+        return found.reshape(()) if found.size == 1 else np.expand_dims(found, axis)
+
+    return values
 
 
 def replay_for(layout: Layout, names: list[str]) -> Replay:

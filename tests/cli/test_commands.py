@@ -60,10 +60,10 @@ def test_inspect_finds_noise_and_walls(shell):
 
 
 def test_a_file_that_cannot_be_fitted_still_inspects(shell):
-    report = shell.json("inspect run.nc --trim time=0,38")
-    assert report["time"]["size"] == 3
-    assert "too few snapshots" in report["obstacle"]
-    assert report["obstacle"] in shell.text("inspect run.nc --trim time=0,38")
+    report = shell.json("inspect run.nc --trim x=0,45")
+    assert report["axes"]["x"]["size"] == 3
+    assert "3 points" in report["obstacle"]
+    assert report["obstacle"] in shell.text("inspect run.nc --trim x=0,45")
 
 
 def test_every_real_file_inspects(shell, real_data):

@@ -222,7 +222,13 @@ def test_a_fixed_value_replaces_a_replay():
 def test_edges_that_cannot_be_followed_are_refused():
     run = driven(1)
     holed = run.where((run.x > 0) | (run.time != run.time[5]))
-    for source, cause in (holed, "missing"), (run.isel(x=slice(20)), "not on the state's grid"):
+    causes = {
+        "missing": holed,
+        "not on the state's grid": run.isel(x=slice(20)),
+        "only one snapshot": run.isel(time=0),
+        "returns the shape": lambda t: np.ones(3),
+    }
+    for cause, source in causes.items():
         with pytest.raises(rl.DataError, match=cause):
             simulated("replayed", run, boundaries=source)
     with pytest.raises(rl.DataError, match="does not know"):
@@ -249,6 +255,26 @@ def test_another_grid_or_mask(name, run, tolerance):
     run = run.isel(time=slice(6))
     options = {} if tolerance else {"boundaries": {"r": "dirichlet=0@node"}}
     agree(simulated(name, run, **options), run, tolerance or 1e-3)
+
+
+def test_a_window_s_edge_may_cross_a_coast():
+    run = island(1).isel(x=slice(5, None), time=slice(6))
+    for end in run.u.isel(x=0), run.u.isel(y=slice(None, None, -1)):
+        agree(simulated("mask", run, boundaries={"x": (end, "neumann=0")}), run, 1e-3)
+    with pytest.raises(rl.DataError, match="outside the mask"):
+        model("mask").rhs().pack(island(1, corner=8).isel(time=0))
+
+
+def test_a_grid_that_loses_its_pole_needs_a_wall():
+    ring = disc(1).isel(r=slice(4, None), time=slice(4))
+    with pytest.warns(rl.TrustWarning, match="stops short"):
+        simulated("disc", ring)
+    agree(simulated("disc", ring, boundaries=ring), ring, 1e-3)
+    rim = ring.u.isel(r=0, time=0).values
+    held = simulated(
+        "disc", ring, boundaries={"r": ({"dirichlet@node": lambda t, theta: rim + 0 * theta}, None)}
+    )
+    np.testing.assert_allclose(held.u.isel(r=0, time=-1), rim)
 
 
 def test_a_coast_can_be_changed():
