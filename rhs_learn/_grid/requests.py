@@ -59,6 +59,13 @@ class Requests:
     walls: dict[WallKey, Request]
     coasts: dict[str, Request] = field(default_factory=dict)
 
+    def for_both_ends(self, key: WallKey) -> bool:
+        """Whether one condition was given for this end and the other. Beside a pole, it means the rim."""
+        own, other = (self.walls.get((key[0], key[1], side)) for side in (key[2], 1 - key[2]))
+        if own is None or other is None or own.signal is not other.signal:
+            return False
+        return replace(own, signal=None) == replace(other, signal=None)
+
 
 def parse_boundaries(
     boundaries: Boundaries | None, fields: Mapping[str, Sequence[str]], axes: Sequence[str]

@@ -72,12 +72,8 @@ def grid_like(
 def _requested(trained: Grid, key: WallKey, requests: Requests, axis: Axis) -> Wall:
     wall, request, edge = trained.wall(*key), requests.walls[key], edge_name(key, trained)
     if wall.place is not None and pole_wall(wall.kind, axis, key[2]):
-        # A condition for both ends is meant for the rim, and one that the pole obeys changes nothing.
-        other = requests.walls.get((key[0], key[1], 1 - key[2]))
-        shared = other is not None and other.signal is request.signal
-        if other and shared and replace(other, signal=None) == replace(request, signal=None):
-            return wall
-        if request.kind == wall.kind and not request.value and request.signal is None:
+        obeyed = request.kind == wall.kind and not request.value and request.signal is None
+        if obeyed or requests.for_both_ends(key):
             return wall
     if request.kind == "robin" and request.transfer is None and wall.kind != "robin":
         raise DataError(

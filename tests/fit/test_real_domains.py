@@ -112,3 +112,22 @@ def test_a_jump_in_the_conductivity_conserves_the_flux(dropped):
 def test_a_window_takes_its_edges_from_another_run(burgers):
     trained, unseen = (burgers(seed=seed, points=128).isel(x=slice(30, 90)) for seed in (0, 1))
     assert miss(rl.fit(trained), unseen, boundaries=unseen) < 1e-3
+
+
+def test_a_condition_for_both_ends_spares_the_pole():
+    trained, unseen = (modes(sizes, jn_zeros(0, 3), j0, "r") for sizes in (TRAINED, UNSEEN))
+    assert miss(rl.fit(trained, boundaries="dirichlet"), unseen) < 1e-3
+
+
+def test_a_basin_whose_modes_fit_two_laws_is_not_trusted():
+    """These three rates of decay are those of diffusion, and also of a u + b u_xxyy."""
+    x = (np.arange(28) - 1.5) / 24
+    u = sum(
+        np.multiply.outer(
+            size * np.exp(-0.4 * (i * i + j * j) * TIMES), np.outer(*np.cos(np.pi * np.outer((i, j), x)))
+        )
+        for size, i, j in ((1, 1, 1), (0.6, 2, 1), (-0.5, 1, 2), (0.4, 1, 3))
+    )
+    wet = (x > 0) & (x < 1)
+    with pytest.warns(rl.TrustWarning, match="told apart"):
+        rl.fit(labelled(np.where(np.outer(wet, wet), u, np.nan), x=x, y=x))

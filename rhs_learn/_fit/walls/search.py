@@ -13,7 +13,7 @@ from rhs_learn._fit.walls.conditions import best_wall
 from rhs_learn._fit.walls.evidence import Evidence
 from rhs_learn._fit.walls.probe import COAST, Probe, with_wall
 from rhs_learn._grid.driven import followed
-from rhs_learn._grid.geometry import metric
+from rhs_learn._grid.geometry import metric, pole_wall
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.walls import Wall
@@ -63,6 +63,8 @@ def fit_walls(
                 or witness(key).is_poor(grid, key, 0.0)
             ):
                 request = requests.coasts.get(key[0]) if key[1] == COAST else requests.walls.get(key)
+                if requests.for_both_ends(key) and pole_wall("neumann", grid.axes[key[1]], key[2]):
+                    request = None
                 grid = with_wall(grid, key, best_wall(witness(key), grid, key, request, run))
     grid, notes = _guess_unreached(grid, probes, requests)
     unexplained = [key for key in keys if witness(key).is_poor(grid, key)]

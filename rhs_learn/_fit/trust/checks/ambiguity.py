@@ -8,7 +8,7 @@ import numpy as np
 from rhs_learn._fit.judge.trials import GOOD, LOOSE
 from rhs_learn._fit.rows import Segment
 from rhs_learn._fit.rows.robust import EXACT
-from rhs_learn._fit.search import Estimate, shortlisted
+from rhs_learn._fit.search import Candidate, Estimate, shortlisted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._grid.grid import Grid
@@ -36,17 +36,17 @@ def indistinct(fit: Fit) -> Iterator[str]:
         rates = DiscreteLaw(changed, grid, givens).rate(0.0, state).reshape(-1, *grid.shape)
         return rates[fit.survey.fields.index(name)][tuple(slice(n // 5, -(n // 5)) for n in grid.shape)]
 
+    def differs(name: str, rival: Estimate, ours: Estimate) -> bool:
+        own = rate(name, ours)
+        return bool(np.linalg.norm(rate(name, rival) - own) > _DIFFERENT * np.linalg.norm(own))
+
     for name, ours in candidate.estimates.items():
-        search, terms = candidate.searches[name], [part for part in ours.parts if isinstance(part, Term)]
+        terms = [part for part in ours.parts if isinstance(part, Term)]
+        # On few modes a coarse stencil's error can break a tie that the finest scheme shows.
+        finest = [one for one in fit.plain[:1] if one.explained and one.estimates[name].parts == ours.parts]
         for term in terms if ours.left_over < LOOSE and len(terms) <= _MOST_TERMS else ():
-            rival = search.best_without(
-                ours, [t for t in search.terms if t.expanded().keys() & term.expanded()]
-            )
-            if not _fits_as_well(rival, ours):
-                continue
-            if np.linalg.norm(rate(name, rival) - rate(name, ours)) > _DIFFERENT * np.linalg.norm(
-                rate(name, ours)
-            ):
+            rivals = (_rival(one, name, term) for one in dict.fromkeys([candidate, *finest]))
+            if rival := next((one for one in rivals if one and differs(name, one, ours)), None):
                 other = ", ".join(map(fit.notation.term, expanded_terms(rival.equation())))
                 yield (
                     f"Terms cannot be told apart: an equation for {name} with {other or 'no term at all'} "
@@ -71,6 +71,21 @@ def mere_translation(fit: Fit) -> Iterator[str]:
 def _drifts(estimate: Estimate) -> bool:
     """Whether the equation is advection at a constant velocity, and nothing else."""
     return all(isinstance(part, Term) and len(part.factors) == part.order == 1 for part in estimate.parts)
+
+
+def _rival(candidate: Candidate, name: str, term: Term) -> Estimate | None:
+    """The best equation without a term, if it fits as well."""
+    search, ours = candidate.searches[name], candidate.estimates[name]
+    rival = search.best_without(
+        ours, [one for one in search.terms if one.expanded().keys() & term.expanded()]
+    )
+    # More terms may fit better still, and hide a rival that is as short.
+    while rival.prior is None and rival.columns and ours.rows.as_good(rival.squares, ours.squares):
+        if _fits_as_well(rival, ours):
+            return rival
+        fewer = (search.fit([one for one in rival.columns if one != gone]) for gone in rival.columns)
+        rival = min(fewer, key=lambda one: one.squares)
+    return rival if _fits_as_well(rival, ours) else None
 
 
 def _fits_as_well(rival: Estimate, ours: Estimate) -> bool:

@@ -26,8 +26,10 @@ def rare_snapshots(fit: Fit) -> Iterator[str]:
 
 
 def jumps(fit: Fit) -> Iterator[str]:
-    values = fit.sample.segments[0].values
-    for name, level in () if fit.winner.within(_ACCURATE) else fit.survey.errors.levels.items():
+    if fit.winner.within(_ACCURATE):
+        return
+    values = fit.sample.held_out[0].of(fit.sample.runs).load()
+    for name, level in fit.survey.errors.levels.items():
         for index, axis in enumerate(fit.axes):
             first, second = (np.nanmean(np.diff(values[name], n, 1 + index) ** 2) for n in (1, 2))
             if (
