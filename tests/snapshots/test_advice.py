@@ -80,17 +80,23 @@ CASES = {
     "a bad value": Case(RUN, [{"dt": DT}], {"dt": -1}),
     "a bare array": Case(U, [GRID]),
     "a mask that grows": Case(
-        holed(slice(None), 3).where((RUN.time < 0.7) | (RUN.x > 0.1)),
-        [{"trim": {"time": (0, 3)}}],
+        holed(slice(None), 3).where((RUN.time < 0.7) | (RUN.x > X[8])),
+        [{"trim": {"time": (0, 2)}}],  # the very last is dropped as half written
         expected=holed(slice(None), 3).u[:6],
     ),
     "a mask that changes in a large file": Case(
-        holed(7, 5).where(RUN.x != X[3]),
+        holed(7, slice(2, None)).where(RUN.x != X[3]),
         [{"trim": {"time": (0, 2)}}],
         expected=holed(slice(None), 3).u[:7],
         read=read_in_blocks,
     ),
-    "a late hole": Case(holed(7, 3), [{"trim": {"time": (0, 2)}}], expected=U[:7]),
+    "a late hole": Case(holed(7, slice(2, None)), [{"trim": {"time": (0, 2)}}], expected=U[:7]),
+    "an early hole": Case(holed(0, slice(2, None)), [{"trim": {"time": (1, 0)}}], expected=U[1:]),
+    "fields that take turns": Case(
+        RUN.assign(v=RUN.u.where(RUN.time == T[1]), w=RUN.u.where(RUN.time != T[1])),
+        [{"fields": "u"}],
+        {"fields": ["u", "v", "w"]},
+    ),
     "a blank field": Case(RUN.assign(v=RUN.u * np.nan), [{"fields": "u"}], {"fields": ["u", "v"]}),
     "a missing time": Case(
         RUN.assign_coords(time=np.where(T == 0.5, np.nan, T), clock=("time", T)), BAD_TIMES

@@ -188,7 +188,7 @@ FAULTS = {
     "line 7 has 4 values": GRID.replace("1.25", "1,25"),
     "lines 7 and 14 give different values of 'u' at t=1, x=1": GRID + "1,1,9.5\n",
     "line 7 has no value of 'x'": GRID.replace("1,1,1.25", "1,,1.25"),
-    "1 missing .* time=1, x=1": GRID.replace("1,1,1.25\n", ""),
+    "1 missing .* time=1, x=1": GRID.replace("1,1,1.25", "1,1,inf"),
     "two columns are called 'x'": GRID.replace("u", "x"),
     "decimals or thousands .'1,250' on line 2": 't,x,u\n0,0,"1,250"\n0,1,"2,500"\n',
     "day cannot be told from the month": "x,01/02/2024,01/03/2024\n0,1,2\n1,3,4\n",
