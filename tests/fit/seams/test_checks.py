@@ -26,8 +26,12 @@ def walk(t, x):
     return np.fft.irfft(RANDOM[:, :5].cumsum(axis=0), x.size)
 
 
-def many_terms(d, t, x, u):
-    return 0.2 * d(u, 2) - (0.5 + u) * d(u) - 0.05 * d(u, 3) + 0.3 + u - u**2 - 2 * u**3
+def quickening(t, x):
+    rng, clock = np.random.default_rng(1), 2 * t + 2 * t**2
+    return sum(
+        rng.normal() / k * np.cos(k * x + rng.uniform(0, 7)) * np.exp(-0.1 * k**2 * clock)
+        for k in range(1, 5)
+    )
 
 
 def coast(t, x):
@@ -76,7 +80,7 @@ def cases(fitted, periodic, sound, noisy):
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "unexplained": lambda: fitted(labelled(walk)),
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
-        "overgrown": lambda: fitted(noisy(periodic(many_terms), 1e-3)),
+        "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
         "memorised": lambda: fitted(loosely_positional(), "auto"),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain

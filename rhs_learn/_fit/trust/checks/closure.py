@@ -10,6 +10,7 @@ from rhs_learn._law.terms import Term
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
 _FAILING, _ROUGH, _CLOSE = 0.2, 0.015, 2e-3
+_NEEDED = 3.0  # in terms: what an equation must lose with any of its own
 
 
 def unexplained(fit: Fit) -> Iterator[str]:
@@ -60,9 +61,14 @@ def uncoupled(fit: Fit) -> Iterator[str]:
 
 
 def overgrown(fit: Fit) -> Iterator[str]:
-    """Noise hides what a long equation misses, so that a close fit no longer speaks for it."""
+    """Noise hides what a long equation misses. A true one needs every term, an imitation only just."""
     for name, one in fit.estimates.items():
-        if fit.survey.errors.levels[name] and not one.is_short(len(fit.axes)):
+        if not fit.winner.candidate or not fit.survey.errors.levels[name] or one.is_short(len(fit.axes)):
+            continue
+        rivals = fit.winner.candidate.searches[name].rivals(one)
+        if any(
+            rival.score() < one.score() + _NEEDED for rival in rivals if set(one.parts) - set(rival.parts)
+        ):
             yield (
                 f"The equation for {name} is longer than noisy data can confirm. Its terms may only "
                 "imitate a missing field, a non-local term or a change in time. Add runs from other states."
