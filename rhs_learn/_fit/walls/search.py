@@ -25,12 +25,16 @@ _QUIET = 0.7  # of the mean slope
 
 @dataclass(frozen=True)
 class WallFit:
-    """The grid with the best walls; the axes whose periodicity was misread; walls that nothing fits."""
+    """The grid with the best walls; the axes whose periodicity was misread; walls that nothing fits.
+
+    At the `unclear` walls, noise hides whether the slope is fixed or depends on the value.
+    """
 
     grid: Grid
     misread: Sequence[int] = ()
     unexplained: Sequence[WallKey] = ()
     notes: Sequence[str] = ()
+    unclear: Sequence[WallKey] = ()
 
 
 def first_walls(law: Law, grid: Grid, survey: Survey) -> Grid:
@@ -83,7 +87,10 @@ def fit_walls(
         "training data are replayed. For other runs or times, give simulate boundaries=."
         for wall in followed(grid).values()
     ]
-    return WallFit(grid, misread, unexplained, notes)
+    unclear = [
+        key for key in grid.walls if key not in requests.walls and _is_unclear(witness(key), grid, key)
+    ]
+    return WallFit(grid, misread, unexplained, notes, unclear)
 
 
 def quiet_seams(sample: Sample, survey: Survey) -> list[int]:
@@ -94,6 +101,15 @@ def quiet_seams(sample: Sample, survey: Survey) -> list[int]:
         quiet = all(one[[0, -1]].mean() < _QUIET * one.mean() for one in slopes)
         found += [index] * (axis.periodic and quiet)
     return found
+
+
+def _is_unclear(probe: Probe, grid: Grid, key: WallKey) -> bool:
+    """Whether a Robin wall fits as well as a fixed slope, whose error would gather without bound."""
+    wall = grid.walls[key]
+    if probe.sharp or wall.kind != "neumann" or wall.driver or not np.any(wall.value):
+        return False
+    rival, size, floor = probe.tuned(grid, key, Wall("robin", wall.at, 0.0, "mirror"), ["transfer"])
+    return rival.transfer > 0 and size <= max(floor, probe.judge(grid, key)[0])
 
 
 def _is_plain(grid: Grid, key: WallKey) -> bool:

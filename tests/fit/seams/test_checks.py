@@ -34,6 +34,14 @@ def quickening(t, x):
     )
 
 
+def cooling(t, x):
+    """u_x + 2 u = 0 at 1, where u hardly changes."""
+    return sum(
+        size * np.exp(-0.05 * k**2 * t) * np.cos(k * x)
+        for size, k in ((1, 1.0769), (0.1, 3.6436), (0.3, 6.5783))
+    )
+
+
 def coast(t, x):
     """The edge of the mask is no wall: the heat flows on beneath it."""
     return np.where(abs(x - 3) < 0.5, np.nan, decaying(t, x, 0.5))
@@ -91,6 +99,7 @@ def cases(fitted, periodic, sound, noisy):
         "indistinct": lambda: fitted(labelled(lambda t, x: np.exp(-0.3 * t) * np.sin(2 * x))),
         "poor": lambda: fitted(labelled(walk)),
         "unexplained_walls": lambda: fitted(labelled(coast)),
+        "unclear_walls": lambda: fitted(noisy(labelled(cooling, np.linspace(0, 1, 40)), 0.05)),
         "unrepeatable": drifting,
         "angular_axes": lambda: fitted(degrees()),
     }

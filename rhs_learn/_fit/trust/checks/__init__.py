@@ -17,6 +17,7 @@ CHECKS: tuple[Check, ...] = (
     data.untested_axes,
     prediction.ill_posed,
     ambiguity.indistinct,
+    ambiguity.unclear_walls,
     prediction.poor,
     prediction.unexplained_walls,
     prediction.unrepeatable,

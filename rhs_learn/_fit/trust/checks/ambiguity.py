@@ -56,6 +56,14 @@ def indistinct(fit: Fit) -> Iterator[str]:
                 break
 
 
+def unclear_walls(fit: Fit) -> Iterator[str]:
+    for axis, side in dict.fromkeys(key[1:] for key in fit.winner.walls.unclear):
+        yield (
+            f"Noise hides whether the {('low', 'high')[side]} end of {fit.axes[axis]} has a fixed slope or a "
+            "Robin condition, which differ from other states. Say which with boundaries=."
+        )
+
+
 def mere_translation(fit: Fit) -> Iterator[str]:
     """Whether the law says more than that the fields drift, although under some scheme drifting fits."""
     exact = [one for one in fit.plain if one.plain_misfit < GOOD and one.misfit < EXACT]
