@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
+from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, Profile, width
 from rhs_learn._law.terms import Symbol, Term
 
@@ -27,6 +28,8 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
     def function(one: Function) -> dict[str, Any]:
         if isinstance(one.call, Profile):
             return {"inputs": one.inputs, "profile": asdict(one.call)}
+        if isinstance(one.call, Formula):
+            return {"inputs": one.inputs, "formula": asdict(one.call)}
         points = np.array([probe(symbol) for symbol in one.inputs])
         return {"inputs": one.inputs, "points": points, "values": _evaluated(one.call, points)}
 
@@ -67,6 +70,9 @@ def law_from_content(
     for name, one in content["functions"].items():
         if "profile" in one:
             functions[name] = Function(_symbols(one["inputs"]), Profile(**one["profile"]))
+            continue
+        if "formula" in one:
+            functions[name] = Function(_symbols(one["inputs"]), Formula(**one["formula"]))
             continue
         if name not in library:
             raise DataError(

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from rhs_learn._grid.derivatives import Scheme
+from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.terms import Symbol, Term
 
 
@@ -89,10 +90,18 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """A user's library term, or a `Profile`: `call` maps arrays of the `inputs` to one, pointwise."""
+    """A user's library term, a `Formula` or a `Profile`: `call` maps arrays of the `inputs` to one."""
 
     inputs: tuple[Symbol, ...]
     call: Callable[..., np.ndarray]
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return self.call.constants if isinstance(self.call, Adjustable) else ()
+
+    def with_constants(self, constants: Sequence[float] | np.ndarray) -> Function:
+        assert isinstance(self.call, Adjustable)
+        return replace(self, call=self.call.with_constants(list(map(float, constants))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,15 +130,23 @@ class Law:
 
     def symbols(self) -> set[Symbol]:
         """Every field, derivative and given quantity that the law reads."""
-        found: set[Symbol] = set()
+        return {symbol for symbol in self._read() if symbol.name not in self.functions}
+
+    def used_functions(self) -> dict[str, Function]:
+        """Those of the `functions` that the law reads."""
+        names = {symbol.name for symbol in self._read()}
+        return {name: one for name, one in self.functions.items() if name in names}
+
+    def _read(self) -> set[Symbol]:
+        waiting, found = [], set()
         for equation in self.equations.values():
             for part in (*equation.parts, *equation.known):
-                found.update(
+                waiting += (
                     part.carrier.factors + part.features.inputs if isinstance(part, Block) else part.factors
                 )
-        for name, function in self.functions.items():
-            if Symbol(name) in found:
-                found = (found - {Symbol(name)}) | set(function.inputs)
+        while waiting:
+            found.add(symbol := waiting.pop())
+            waiting += self.functions[symbol.name].inputs if symbol.name in self.functions else ()
         return found
 
     def order_in(self, name: str, axis: int) -> int:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from rhs_learn._law.law import Law
+from rhs_learn._law.formulas import Adjustable
+from rhs_learn._law.law import Function, Law
 from rhs_learn._law.terms import Symbol, Term, all_orders
 
 
@@ -15,10 +16,13 @@ class Notation:
 
     A derivative that would read like something else is spelled out: beside a field u_x, the slope of u is
     ``(u)_x``, and with axes x and xx its curvature is ``(u)_x_x``. A name that reads like a product is
-    bracketed, as in ``[u*v]``.
+    bracketed, as in ``[u*v]``. Those of the `functions` that have a label go by it.
     """
 
-    def __init__(self, axes: Sequence[str], names: Iterable[str] = ()) -> None:
+    def __init__(
+        self, axes: Sequence[str], names: Iterable[str] = (), functions: Mapping[str, Function] | None = None
+    ) -> None:
+        self._functions = functions or {}
         self.axes, names = tuple(axes), {*names, *axes}
         self._uses = Counter(
             self._short(Symbol(name, one)) for name in names for one in all_orders(len(axes))
@@ -26,10 +30,14 @@ class Notation:
 
     @classmethod
     def of(cls, law: Law, axes: Sequence[str]) -> Notation:
-        return cls(axes, [*law.equations, *law.functions, *(symbol.name for symbol in law.symbols())])
+        return cls(
+            axes, [*law.equations, *law.functions, *(symbol.name for symbol in law.symbols())], law.functions
+        )
 
     def symbol(self, symbol: Symbol) -> str:
         name = symbol.name
+        if (function := self._functions.get(name)) and isinstance(function.call, Adjustable):
+            return function.call.label([self.symbol(one) for one in function.inputs])
         if name == "1" or (set(name) & set("*^") and all(one in self._uses for one, _ in _factors(name))):
             name = f"[{name}]"
         if symbol.order and self._uses[self._short(symbol)] > 1:
@@ -38,7 +46,7 @@ class Notation:
 
     def term(self, term: Term) -> str:
         parts = [self.symbol(symbol) + (f"^{power}" if power > 1 else "") for symbol, power in term.powers()]
-        inner = re.sub("^/", "1/", "*".join(parts).replace("*/", "/")) or "1"
+        inner = re.sub("^/", "1/", "*".join(parts).replace("*1/(", "/(").replace("*/", "/")) or "1"
         return f"({inner})_{self.axes[term.flux[0]] * term.flux[1]}" if term.flux else inner
 
     def parse(self, text: str, symbols: Iterable[Symbol]) -> Term | None:

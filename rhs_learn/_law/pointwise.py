@@ -10,6 +10,7 @@ import numpy as np
 
 from rhs_learn._kernels.cosine import cosine_gradients, cosine_sums
 from rhs_learn._kernels.polynomial import polynomial_sums
+from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Function, Profile
 from rhs_learn._law.terms import Symbol, Term
 
@@ -98,6 +99,10 @@ class Pointwise:
             )
             out[:, branch.inputs] += np.einsum("okn,kdn->odn", out[:, branch.outputs], slopes)
         for row, inputs, call in self._functions:
+            if isinstance(call, Formula):
+                for moved, slope in zip(inputs, call.slopes(*channels[inputs]), strict=True):
+                    out[:, moved] += out[:, row] * slope
+                continue
             # A user's function comes without a derivative, so take central differences.
             for moved in () if isinstance(call, Profile) else inputs:
                 step = 6e-6 * (np.abs(channels[moved]).max() or 1.0)

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
@@ -42,16 +43,22 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
 
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
+    def factor(symbol: Symbol, power: int = 1) -> str:
+        if (function := law.functions.get(symbol.name)) and isinstance(function.call, Adjustable):
+            label = function.call.label([factor(one) for one in function.inputs], latex=True)
+            return f"{{{label}}}^{{{power}}}" if power > 1 else label
+        return _power(symbol, power, axes)
+
     def product(one: Term, first: str = "") -> str:
         above, below = (
-            r"\,".join(_power(s, power, axes) for s, power in one.powers() if s.name.startswith("/") == under)
+            r"\,".join(factor(s, power) for s, power in one.powers() if s.name.startswith("/") == under)
             for under in (False, True)
         )
         inner = r"\,".join(filter(None, [first, rf"\frac{{{above or 1}}}{{{below}}}" if below else above]))
         return rf"\left({inner}\right)_{{{_name(axes[one.flux[0]]) * one.flux[1]}}}" if one.flux else inner
 
     def block(name: str, one: Block) -> str:
-        inputs = ", ".join(_symbol(symbol, axes) for symbol in one.features.inputs)
+        inputs = ", ".join(map(factor, one.features.inputs))
         return product(one.carrier, f"g_{{{name[1:]}}}({inputs})")
 
     def term(value: float, one: Term) -> str:

@@ -16,7 +16,7 @@ from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.search.whole_state import refit_global
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.law import Law, Part, spans, width
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import merge, newton_step, triangle
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._parallel import Scheduler, map_reduce
@@ -58,10 +58,10 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
         name: newton_step(final.triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()
     }
     rounded = {name: _rounded(fitted[name], final.triangles[name], e.parts) for name, e in estimates.items()}
-    read = {factor for one in law.equations.values() for term in one.terms() for factor in term.factors}
-    functions = {name: one for name, one in law.functions.items() if Symbol(name) in read}
     return replace(
-        final, law=replace(law.with_coefficients(rounded), functions=functions), coefficients=fitted
+        final,
+        law=replace(law.with_coefficients(rounded), functions=law.used_functions()),
+        coefficients=fitted,
     )
 
 

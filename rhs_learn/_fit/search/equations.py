@@ -79,6 +79,12 @@ class EquationSearch:
                 best = shorter
         return best
 
+    def settled(self, like: Estimate) -> Estimate:
+        """The columns of an estimate from other rows, under the weights that suit them."""
+        self.rows.settle(like.columns, like.coefficients, like.penalty * self.rows.size / like.size)
+        self._factorise()
+        return self.regularised(like.columns)[0]
+
     def tuned(self, blocks: Sequence[Block]) -> Estimate:
         """`choose`, under the likeliest prior."""
         return self.regularised(self.choose(blocks).columns)[0]

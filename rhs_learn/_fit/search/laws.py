@@ -15,7 +15,7 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
-from rhs_learn._law.law import Block, Law, Part
+from rhs_learn._law.law import Block, Function, Law, Part
 from rhs_learn._law.terms import Term
 
 Searches = dict[str, EquationSearch]
@@ -45,11 +45,15 @@ class LawSearch:
         every = dict.fromkeys(term for family in families for term in self.terms[family])
         return [term for term in every if not any(family.replaces(term) for family in families)]
 
+    def adopt(self, functions: Mapping[str, Function]) -> None:
+        """Evaluate these functions from now on, in place of any with the same keys."""
+        self.inventory = replace(self.inventory, functions={**self.inventory.functions, **functions})
+
     def discover(self, family: Family) -> bool:
         """Whether a family sees its signs in the data. If so, its terms get the functions that it found."""
         functions = family.discover and family.discover(self.inventory, self.sample.segments)
         if functions is not None:
-            self.inventory = replace(self.inventory, functions={**self.inventory.functions, **functions})
+            self.adopt(functions)
             self.terms[family] = list(family.terms(self.inventory))
         return functions is not None
 

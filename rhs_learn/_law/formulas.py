@@ -1,0 +1,157 @@
+"""Closed-form functions with inner constants, such as exp(-5000/T). They are saved as numbers, not code."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self, runtime_checkable
+
+import numpy as np
+
+_LEAST, _STEEPEST = 1e-150, 200.0  # a size and an exponent that keep all values and their squares finite
+
+
+@runtime_checkable
+class Adjustable(Protocol):
+    """The `call` of a `Function` whose inner constants the fit may move.
+
+    Calls that have the same attribute `tie`, if they have one, share their constants, as sin(w t) and
+    cos(w t) would. A function's key in `Law.functions` stays as it is; people see its `label`.
+    """
+
+    @property
+    def constants(self) -> tuple[float, ...]: ...
+
+    def with_constants(self, constants: Sequence[float]) -> Self: ...
+
+    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+        """How it reads as a factor, given how its inputs do."""
+
+
+Curve = Callable[[np.ndarray, float, float], np.ndarray]
+
+
+class Shape(NamedTuple):
+    """A function of x with the constants a and c, and its derivative by x."""
+
+    value: Curve
+    slope: Curve
+
+
+def _exp(exponent: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(exponent, _STEEPEST))
+
+
+def _size(x: np.ndarray) -> np.ndarray:
+    return np.maximum(np.abs(x), _LEAST)
+
+
+def _apart(x: np.ndarray) -> np.ndarray:
+    return np.copysign(_size(x), x)
+
+
+def _power(x: np.ndarray, a: float) -> np.ndarray:
+    """Of the size of x, unless a is whole: a step that overshoots zero must not end a simulation."""
+    sized = _exp(a * np.log(_size(x)))
+    return np.copysign(sized, x) if a % 2 == 1 else sized
+
+
+def _arrhenius(x: np.ndarray, a: float, c: float) -> np.ndarray:
+    return _exp(-a / np.maximum(x - c, _LEAST))
+
+
+def _falling(x: np.ndarray, a: float, c: float) -> np.ndarray:
+    return 1 / _apart(1 + _power(x / c, a))
+
+
+def _rising_slope(x: np.ndarray, a: float, c: float) -> np.ndarray:
+    return a * _power(x / c, a) * _falling(x, a, c) ** 2 / _apart(x) if a != 1 else c / (c + x) ** 2
+
+
+SHAPES = {
+    "exp": Shape(lambda x, a, c: _exp(a * (x - c)), lambda x, a, c: a * _exp(a * (x - c))),
+    "sin": Shape(lambda x, a, c: np.sin(a * (x - c)), lambda x, a, c: a * np.cos(a * (x - c))),
+    "cos": Shape(lambda x, a, c: np.cos(a * (x - c)), lambda x, a, c: -a * np.sin(a * (x - c))),
+    "tanh": Shape(lambda x, a, c: np.tanh(a * (x - c)), lambda x, a, c: a - a * np.tanh(a * (x - c)) ** 2),
+    "log": Shape(lambda x, a, c: np.log(_size(x - c)), lambda x, a, c: 1 / _apart(x - c)),
+    "power": Shape(lambda x, a, c: _power(x - c, a), lambda x, a, c: a * _power(x - c, a) / _apart(x - c)),
+    "arrhenius": Shape(_arrhenius, lambda x, a, c: a * _arrhenius(x, a, c) / _size(x - c) / _size(x - c)),
+    "rising": Shape(lambda x, a, c: _power(x / c, a) * _falling(x, a, c), _rising_slope),
+    "falling": Shape(_falling, lambda x, a, c: -_rising_slope(x, a, c)),
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One of the `SHAPES`, of its only input or, if `squared`, of the sum of its inputs' squares.
+
+    `a` is a rate or an exponent. `c` is a shift; for Hill's rising and falling forms, the half-way point.
+    `free` names those of the two that are fitted.
+    """
+
+    shape: str
+    a: float = 1.0
+    c: float = 0.0
+    free: str = ""
+    squared: bool = False
+    tie: str = ""
+
+    def __post_init__(self) -> None:
+        if self.shape not in SHAPES or self.free not in ("", "a", "c", "ac"):
+            raise ValueError(f"{self.shape!r} with the constants {self.free!r} is no formula")
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return tuple(getattr(self, name) for name in self.free)
+
+    def with_constants(self, constants: Sequence[float]) -> Formula:
+        new = dict(zip(self.free, map(float, constants), strict=True))
+        return replace(self, a=new.get("a", self.a), c=new.get("c", self.c))
+
+    def __call__(self, *inputs: np.ndarray) -> np.ndarray:
+        return SHAPES[self.shape].value(self._argument(inputs), self.a, self.c)
+
+    def slopes(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        """The derivative by each input."""
+        slope = SHAPES[self.shape].slope(self._argument(inputs), self.a, self.c)
+        return [2 * one * slope for one in inputs] if self.squared else [slope]
+
+    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+        text = self._text([f"\0{index}\0" for index in range(len(inputs))])
+        if latex:
+            text = re.sub(r"\^(-?[\d.]+(?:e[+-]\d+)?)", r"^{\1}", text)
+            text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("*", r"\,")
+            text = re.sub(r"sqrt\((.*)\)", r"\\sqrt{\1}", re.sub("(exp|sin|cos|tanh|log)", r"\\\1", text))
+        return re.sub("\0(\\d+)\0", lambda found: inputs[int(found[1])], text)
+
+    def _argument(self, inputs: Sequence[np.ndarray]) -> np.ndarray:
+        return sum((one**2 for one in inputs[1:]), inputs[0] ** 2) if self.squared else inputs[0]
+
+    def _text(self, inputs: Sequence[str]) -> str:
+        a, c, x = self.a, self.c, " + ".join(f"{one}^2" for one in inputs) if self.squared else inputs[0]
+        shifted = f"{-c:.12g} + {x}" if c < 0 else f"{x} - {c:.12g}" if c else x
+        if self.shape in ("rising", "falling"):
+            above, half = _raised(x, a), _raised(f"{c:.12g}", a)
+            if self.shape == "falling":
+                return f"1/(1 + {_raised(f'{_factor(x)}/{c:.12g}', a)})"
+            return f"{_factor(above) if a == 1 else above}/({half} + {above})"
+        if self.shape == "arrhenius":
+            return f"exp({-a:.12g}/{_factor(shifted)})"
+        if self.shape != "power":
+            scaled = shifted if a == 1 else ("-" if a == -1 else f"{a:.12g}*") + _factor(shifted)
+            return f"{self.shape}({scaled})"
+        if self.squared and not c and len(inputs) == 1:
+            shifted, a = f"|{inputs[0]}|", 2 * a
+        size = f"sqrt({shifted})" if abs(a) == 0.5 else _raised(shifted, abs(a))
+        size = _factor(size) if abs(a) == 1 else size
+        return f"1/{size}" if a < 0 else size
+
+
+def _factor(text: str) -> str:
+    return f"({text})" if " " in text else text
+
+
+def _raised(text: str, power: float) -> str:
+    base = f"({text})" if set(text) & set(" /^e") else text
+    return text if power == 1 else f"{base}^{power:.12g}"

@@ -1,0 +1,29 @@
+import pytest
+
+from rhs_learn._fit.search import LawSearch
+from rhs_learn._fit.search.constants import Constants, fit_constants
+from rhs_learn._law.formulas import Formula
+from rhs_learn._law.law import Function
+from rhs_learn._law.terms import Symbol, Term
+
+
+@pytest.fixture(scope="module")
+def uptake(periodic):
+    """u turns into v at the rate u/(0.7 + u)."""
+
+    def law(d, t, x, u, v):
+        return 0.1 * d(u, 2) - u / (0.7 + u), 0.2 * d(v, 2) + 2 * u / (0.7 + u)
+
+    return periodic(law, mean=1.5, size=1.3, fields="uv", points=48)
+
+
+@pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-6), (0.005, 0.02)])
+def test_a_constant_that_two_equations_share_is_fitted(staged, uptake, noisy, noise, tolerance):
+    laws = LawSearch(*staged(noisy(uptake, noise)))
+    laws.adopt({"f": Function((Symbol("u", (0,)),), Formula("rising", c=1.0, free="c"))})
+    terms = [Term.of(Symbol("f")), *laws.inventory.linear()]
+    if not noise:
+        terms += laws.inventory.monomials(0, 1)
+    found = fit_constants(laws, laws.closed_form(terms)[0])
+    assert Constants.of(found.law).values == pytest.approx([0.7], rel=tolerance)
+    assert found.explained and len(found.parts) == 4
