@@ -57,8 +57,9 @@ def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
         ``relative_l2``, ``rms_error`` and ``max_error``, with dims (field, [run,] time), and
         ``total_relative_l2`` over all times, with dims (field, [run]). ``attrs["relative_l2"]`` is
         ‖prediction − truth‖ / ‖truth‖ over everything, each point with equal weight, and ``attrs["notes"]``
-        lists what was left out. Where a snapshot of the truth is zero, its relative error is taken against
-        the root mean square of that field's snapshot norms. Snapshots that a run lacks are NaN.
+        lists what was left out. Where a snapshot of the truth is zero, and always if there is no space axis,
+        its relative error is taken against the root mean square of that field's snapshot norms. Snapshots
+        that a run lacks are NaN.
 
     Raises
     ------
@@ -92,15 +93,16 @@ def errors(pair: Pair) -> xr.Dataset:
         notes.append("Points where the truth is masked are left out.")
     if not present.any():
         raise _mismatch(pair.prediction, pair.truth, "the truth has no values at these times. Choose others.")
-    if (size[present] == 0).any():
+    if pair.space and (size[present] == 0).any():
         notes.append("Where the truth is zero, the relative error is against the field's typical norm.")
     typical = _norm(size) / np.sqrt(np.maximum(present.sum(-1), 1))
 
     dims = ["field", *(dim for dim in ("run", "time") if dim in pair.truth.dims)]
     units = [unit_of(pair.truth[name].attrs) for name in fields]
     shared = {"units": units[0]} if all(one and not units_differ(one, units[0]) for one in units) else {}
+    scale = np.where((size > 0) & bool(pair.space), size, typical[..., None])
     series = {
-        "relative_l2": (_ratio(error, np.where(size > 0, size, typical[..., None])), "relative L2 error", {}),
+        "relative_l2": (_ratio(error, scale), "relative L2 error", {}),
         "rms_error": (error / np.sqrt(np.maximum(count, 1)), "RMS error", shared),
         "max_error": (peak, "largest error", shared),
     }

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_RUNS = 8
+_NO_AXES = "none, so the law is a system of ordinary differential equations"
 
 
 def inspect(files: flags.Sources, *, as_json: flags.Json = False, reading: flags.Reading) -> None:
@@ -63,7 +64,7 @@ def _text(values: Mapping[str, Any]) -> str:
         {
             "Source": [f"{values['source']} ({values['format']})"],
             "Fields": [_field(name, one) for name, one in values["fields"].items()],
-            "Axes": [_axis(name, one) for name, one in values["axes"].items()],
+            "Axes": [_axis(name, one) for name, one in values["axes"].items()] or [_NO_AXES],
             "Geometry": _geometry(values["geometry"] or {}),
             "Time": [_extent(time, "snapshots") + origin],
             "Runs": _runs(runs),
@@ -104,9 +105,8 @@ def _units(entry: Mapping[str, Any]) -> str:
 
 def _runs(runs: Sequence[Mapping[str, Any]]) -> list[str]:
     lines = [
-        f"{run['source']}: {run['snapshots']} snapshots from {run['start']:.6g} to {run['stop']:.6g}, "
-        + " × ".join(map(str, run["shape"]))
-        + " points"
+        f"{run['source']}: {run['snapshots']} snapshots from {run['start']:.6g} to {run['stop']:.6g}"
+        + f", {' × '.join(map(str, run['shape']))} points" * bool(run["shape"])
         + "".join(f", {name} = {value:.6g}" for name, value in run["parameters"].items())
         for run in runs[:_MOST_RUNS]
     ]

@@ -134,4 +134,6 @@ class Chain(AffineMap):
 
 def kronecker(factors: list[sparse.sparray]) -> sparse.csr_array:
     """The matrix that applies each factor along its own axis of a flat state."""
-    return sparse.csr_array(reduce(lambda left, right: sparse.kron(left, right, format="csr"), factors))
+    return sparse.csr_array(
+        reduce(lambda left, right: sparse.kron(left, right, format="csr"), factors or [[[1.0]]])
+    )

@@ -109,6 +109,8 @@ def fit(
         requests = parse_boundaries(boundaries, parts, runs[0].grid.names)
         if any(request.signal is not None for request in requests.walls.values()):
             raise DataError("boundaries: a fit reads a moving wall from the data. Say 'driven' for that end.")
+        if conserve and not runs[0].grid.axes:
+            raise DataError("conserve: with no space axis a field has no integral to keep. Leave it out.")
         wishes = Wishes(method, requests, known, library, conserved_fields(conserve, parts), seed, tell)
         record = learn(runs, wishes, subsample, client)
     model = Model(record, [path for one in datasets for path in source_paths(one)])

@@ -188,9 +188,9 @@ def widest(first: Ranges, *others: Ranges) -> Ranges:
 
 def _check_grid(data: xr.Dataset, names: list[str]) -> None:
     source = data.attrs["source"]
-    if not 1 <= len(names) <= MAX_DIMENSIONS:
+    if len(names) > MAX_DIMENSIONS:
         raise DataError(
-            f"{source}: the fields have {len(names)} space dimensions {tuple(names)}, and a fit needs 1 to "
+            f"{source}: the fields have {len(names)} space dimensions {tuple(names)}, and a fit takes up to "
             "3. Select one value of any other dimension, or name it as the runs with run= (--run)."
         )
     for name in names:

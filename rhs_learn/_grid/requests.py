@@ -73,6 +73,8 @@ def parse_boundaries(
     """Spread the `boundaries` option over the walls. `fields` maps each field to its real parts."""
     if boundaries is None:
         return Requests({}, {})
+    if not axes:
+        raise DataError("boundaries: the fields have no space axis, and so no boundary. Leave it out.")
     targets: dict[str | None, tuple[Sequence[str], Sequence[str]]] = {None: (list(fields), axes)}
     targets |= {axis: (list(fields), [axis]) for axis in axes}
     targets |= {name: ([name], axes) for name in fields}

@@ -90,7 +90,7 @@ Modes = FourierModes | EigenModes
 def modes_of(system: DiscreteLaw) -> Modes | None:
     grid = system.grid
     shape = (len(system.fields), *grid.shape)
-    if not system.domain.separable:
+    if not (system.domain.separable and grid.axes):
         return None
     if all(axis.periodic and axis.uniform for axis in grid.axes):
         return FourierModes(shape)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from rhs_learn._grid.derivatives import MIN_POINTS
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._grid.transfer import axis_like, filled, grid_like
+from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.quantities import joined_parts, real_parts
 from rhs_learn._model.training import Replay, Training
 from rhs_learn._snapshots import open_snapshots, open_state
@@ -188,13 +190,15 @@ class Layout:
 
 def read_state(training: Training, source: Any) -> xr.Dataset:
     """One snapshot in standard form, with only the model's fields as data variables if it has them."""
-    return open_state(source, **_reader_options(training, source))
+    if not training.grid.axes:
+        source = labelled_numbers(training, source)
+    return _opened(open_state, training, source)
 
 
 def read_snapshots(training: Training, source: Any) -> xr.Dataset:
     """Runs in standard form, with the model's fields even where the reader would take one for no field."""
     options = _reader_options(training, source)
-    data = open_snapshots(source, **options)
+    data = _opened(open_snapshots, training, source)
     aside = "".join(note for note in data.attrs["notes"].splitlines() if note.startswith(SET_ASIDE))
     lost = [name for name in training.parts if name not in data.data_vars]
     if lost and all(repr(name) in aside for name in lost):
@@ -213,6 +217,16 @@ def training_state(training: Training) -> xr.Dataset:
     )
     fields = {name: (training.grid.names, zeros, training.attrs[name]) for name in training.parts}
     return xr.Dataset(fields, coords, {"source": "the training grid"})
+
+
+def _opened(read: Callable[..., xr.Dataset], training: Training, source: Any) -> xr.Dataset:
+    if not training.grid.axes and not isinstance(source, xr.Dataset):
+        # With no grid, nothing but their names tells fields from inputs and from plain numbers.
+        inputs = [name for name, role in training.givens.items() if role == "forcing"]
+        for forcing in (inputs, []):
+            with suppress(DataError):
+                return read(source, fields=list(training.parts), forcing=forcing)
+    return read(source, **_reader_options(training, source))
 
 
 def _reader_options(training: Training, source: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import xarray as xr
 from rhs_learn._grid.driven import followed
 from rhs_learn._model.givens import find_givens
 from rhs_learn._model.layout import Layout, read_snapshots, read_state
+from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
 from rhs_learn._model.training import Training
@@ -23,6 +24,7 @@ def predict_rates(
     record: Record, source: Any, parameters: Mapping[str, float] | None
 ) -> xr.Dataset | xr.DataArray:
     training = record.training
+    source = source if training.grid.axes else labelled_numbers(training, source)
     labelled = isinstance(source, xr.Dataset | xr.DataArray)
     arrays = (
         [] if not labelled else [source] if isinstance(source, xr.DataArray) else source.data_vars.values()

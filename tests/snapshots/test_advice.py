@@ -162,7 +162,7 @@ CASES = {
     "unnamed sides": Case(pd.DataFrame(U.T, X, T), [{"time": 1}]),
     "probes": Case(
         pd.DataFrame(U, pd.Index(T, name="time"), list("ABCDEFGHIJK")),
-        [{"spacing": DX}, {"coords": {"x": X}}],
+        [{"spacing": DX}, {"coords": {"x": X}}, {"fields": ["A", "B"]}],
     ),
 }
 
@@ -186,6 +186,9 @@ def test_advice_works(here, name):
     for remedy in case.remedies:
         assert named & set(remedy)
         first = next(iter(case.read(source_of(case), **remedy).data_vars.values()))
+        if first.dims == ("time",):  # the columns were named as variables
+            np.testing.assert_allclose(first, case.expected[:, 0], atol=1e-12)
+            continue
         np.testing.assert_allclose(first, case.expected, atol=1e-12)
         np.testing.assert_allclose(np.diff(first[first.dims[-1]]), DX)
 

@@ -19,6 +19,8 @@ _MARGIN = 1.1  # on the level: few errors are independent, so it is known only r
 class Correlated(White):
     @classmethod
     def recognise(cls, glimpse: Glimpse) -> Correlated | None:
+        if len(glimpse.points) == 1:  # it takes differences in space to part such noise from the signal
+            return None
         found = {name: one for name in glimpse.varying if (one := _noise_of(glimpse, name))}
         if not found:
             return None

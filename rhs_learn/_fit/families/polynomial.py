@@ -7,11 +7,15 @@ from rhs_learn._fit.families.contract import Family, Inventory
 from rhs_learn._law.terms import Term
 
 _FEW_FIELDS = 4  # beyond it, cubics would swamp the search
+_FEW_VARIABLES = 6  # the same with no space axis, where there are no derivatives to offer
 
 
 def terms(inventory: Inventory) -> Iterator[Term]:
     count, dimensions = len(inventory.fields), len(inventory.axes)
     alone, slopes = count == 1, inventory.derivatives(1, 1)
+    if not dimensions:
+        yield from inventory.monomials(0, 5 if count <= 2 else 3 if count <= _FEW_VARIABLES else 2)
+        return
     yield from inventory.monomials(0, 5 if alone else 3 if count <= _FEW_FIELDS else 2)
     for symbol in inventory.derivatives(1, 4):
         if symbol.order <= 2:

@@ -17,6 +17,8 @@ def terms(inventory: Inventory) -> list[Term]:
 
 def blocks(inventory: Inventory) -> dict[Block, Block]:
     fields, position = inventory.plain(inventory.fields), inventory.plain(inventory.axes)
+    if not position:
+        return {}
     scaled = inventory.monomials(0, 1) + inventory.linear()
     scaled += [Term.of(value, flux=(axis, 1)) for value in fields for axis in range(len(position))]
     found = blocks_of(position, scaled, inventory, _DRAWS.get(len(position)))

@@ -70,9 +70,11 @@ class RobustRows(Rows):
         """The typical relative residual in the worse windows, which passes over a front or one transient."""
         residual, rate = np.abs(self.residual(columns, coefficients)), np.abs(self.rate)
         wide = self.design.family == min(1, self.design.family.max())
-        shares = []
-        for window in np.unique(self.design.window[wide]):
-            members = wide & (self.design.window == window)
+        shares, windows = [], self.design.window
+        if windows.max() + 1 == windows.size:  # single rows, whose rates pass through zero
+            windows = windows * _ENOUGH_WINDOWS // windows.size
+        for window in np.unique(windows[wide]):
+            members = wide & (windows == window)
             moving = members & (rate >= np.median(rate[members]))
             shares.append(np.median(residual[moving]) / (np.median(rate[moving]) + 1e-3 * rate.mean()))
         return float(np.quantile(shares, 0.85, method="lower"))
@@ -81,7 +83,8 @@ class RobustRows(Rows):
         return np.sqrt(squares) < size * (_EXACT_IF_STEPPED if stepped else EXACT)
 
     def longest(self, dimensions: int) -> float:
-        return 12.0
+        """A run with no space axis is only a curve, along which a few terms imitate anything."""
+        return 12.0 if dimensions else 5.0
 
     def as_good(self, squares: float, best: float) -> bool:
         misfit = np.sqrt(best) / self.size

@@ -83,6 +83,8 @@ def smooth_time_tests(times: np.ndarray, count: int) -> TimeTests:
 
 def bump_tests(grid: Grid, budget: int | None, rng: np.random.Generator) -> list[SpaceTests]:
     """Bumps of each width that fits: overlapping all over the grid, or at most about `budget` per width."""
+    if not grid.axes:
+        return [SpaceTests(())]
     families = []
     for family, half in enumerate(BUMP_WIDTHS):
         centres = [_centres(axis, half) for axis in grid.axes]

@@ -20,6 +20,8 @@ _NARROW: dict[Scheme, float] = {2: 0.0, 4: 0.03, 6: 0.06, 8: 0.09}
 _WIDTHS = {14: 7, 8: 5, 4: 3, 0: 2}  # snapshots in a window, by the least length of a run that has room
 _SEGMENT_POINTS, _CHUNK_VALUES = 2**18, 2**23  # in memory at once
 _THINNED_ROWS = 2000  # per window and family of test functions
+_POINT_WINDOWS = 1000  # where each gives a single row, as there is no space axis
+_LEAST_SIZE = 128  # points that a snapshot counts for, since the test functions in time are a dense matrix
 _PLENTY = 40  # snapshots, beyond which windows need overlap only by half
 
 
@@ -29,7 +31,8 @@ class Windows(Plan):
         self.leading = (8, 2, 4) if masked else ("spectral", 2, 4, 8)
         longest = max(run.length for run in runs)
         self.width = 1 if runs[0].named("rate") else next(w for n, w in _WIDTHS.items() if longest >= n)
-        self.stride = max(1, self.width // 2) if sum(run.length for run in runs) > _PLENTY else 1
+        plenty = _PLENTY if runs[0].grid.axes else _POINT_WINDOWS
+        self.stride = max(1, self.width // 2) if sum(run.length for run in runs) > plenty else 1
 
     def sample(
         self, runs: Sequence[Run], stretches: Sequence[Stretch], seed: int, share: float = 1.0
@@ -44,6 +47,7 @@ class Windows(Plan):
         ]
         fewest = min(2 * len(runs), 12) if runs[0].named("parameter") else 3
         count = share * min(SAMPLE_POINTS // (size * widest), np.clip(12 * len(runs), 24, 48))
+        count = count if runs[0].grid.axes else share * _POINT_WINDOWS
         chosen = [starts[index] for index in spread_evenly(len(starts), max(fewest, int(count)))]
         budget = int(share**0.5 * (3000 if len(runs[0].grid.axes) == 1 else 8000)) // (3 * len(chosen))
         segments: list[Segment] = []
@@ -52,7 +56,7 @@ class Windows(Plan):
                 width
             )
             for group in np.array_split(
-                windows, min(len(windows), 1 + windows.size * size // _SEGMENT_POINTS)
+                windows, min(len(windows), 1 + windows.size * max(size, _LEAST_SIZE) // _SEGMENT_POINTS)
             ):
                 segments.append(_segment(runs[index], group, budget, seed + len(segments)))
         return segments
@@ -62,7 +66,7 @@ class Windows(Plan):
         chunks = []
         for index, run in enumerate(runs):
             per_window = run.grid.size * (columns * (not thin) + 8 * self.stride)
-            advance = self.stride * int(np.clip(_CHUNK_VALUES // per_window, 1, 64))
+            advance = self.stride * int(np.clip(_CHUNK_VALUES // per_window, 1, 64 if run.grid.axes else 256))
             length, last = advance - self.stride + self.width, max(0, run.length - self.width)
             starts = [min(start, last) for start in range(0, last + self.stride, advance)]
             chunks += [Stretch(index, start, min(start + length, run.length)) for start in starts]

@@ -34,7 +34,7 @@ def starts_roughly(first: Values, fields: Sequence[str]) -> bool:
     """Whether the first of a run's first snapshots has a jump that is gone in the second."""
     for values in (first[name] for name in fields):
         bends = [
-            max(np.abs(np.nan_to_num(np.diff(one, 2, axis))).max() for axis in range(one.ndim))
+            max((np.abs(np.nan_to_num(np.diff(one, 2, axis))).max() for axis in range(one.ndim)), default=0)
             for one in values[:2]
         ]
         if bends[0] > max(_SUDDEN * bends[1], _SHARP * (np.nanmax(values) - np.nanmin(values))):

@@ -14,6 +14,7 @@ from rhs_learn._law.terms import Symbol
 from rhs_learn._model.quantities import field_parts
 
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
+_SERIES = 256  # consecutive snapshots where each is a single point
 _BLOCK, _LONG = 2**16, 128  # values and snapshots of the one long stretch
 _TOO_COARSE = 0.7  # second over first differences in time of a wave saved nine times a period
 _DISCERNIBLE = 0.25  # of the variance that errors give a step: a smaller motion cannot be judged
@@ -94,11 +95,11 @@ def survey(runs: Sequence[Run]) -> Survey:
 
 
 def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:
-    axis, *others = run.grid.axes
     slopes = {
         range_key(Symbol(name, (1,)), [axis.name], fields): np.gradient(values[name], axis.points, axis=1)
+        for axis in run.grid.axes
         for name in fields
-        if not others
+        if len(run.grid.axes) == 1
     }
     return value_ranges(values | slopes)
 
@@ -107,11 +108,11 @@ def _stretches(runs: Sequence[Run]) -> tuple[list[tuple[Run, Values]], Damage]:
     """Short stretches from all over the runs, the very first snapshots first, and what was mended in them."""
     count = int(np.clip(_VALUES // (_STRETCH * runs[0].grid.size), 2, 32))
     chosen = [runs[index] for index in spread_evenly(len(runs), count)]
-    stretches, found = [], []
+    stretches, found, length = [], [], _STRETCH if runs[0].grid.axes else _SERIES
     for run in chosen:
-        wanted = min(max(2, count // len(chosen)), -(-run.length // _STRETCH))
-        for start in spread_evenly(max(1, run.length - _STRETCH + 1), wanted):
-            values, damage = (part := run.part(slice(start, start + _STRETCH))).mend()
+        wanted = min(max(2, count // len(chosen)), -(-run.length // length))
+        for start in spread_evenly(max(1, run.length - length + 1), wanted):
+            values, damage = (part := run.part(slice(start, start + length))).mend()
             stretches.append((part, values))
             found.append(damage)
 
@@ -127,7 +128,7 @@ def _block(run: Run, names: Sequence[str]) -> tuple[Values, list[np.ndarray]]:
     dimensions = len(run.grid.axes)
     longest = min(_LONG, round(2 * _BLOCK ** (1 / (1 + dimensions))), max(_STRETCH, _VALUES // run.grid.size))
     part = run.part(slice(-longest, None))
-    side = round((_BLOCK / part.length) ** (1 / dimensions))
+    side = round((_BLOCK / part.length) ** (1 / max(dimensions, 1)))
     middle = (slice(None), *(slice(max(0, (n - side) // 2), (n + side) // 2) for n in run.grid.shape))
     values = part.load()
     points = [one[kept] for one, kept in zip(part.points, middle, strict=True)]

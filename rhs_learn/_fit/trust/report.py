@@ -54,7 +54,8 @@ def settings_text(fit: Fit) -> Iterator[str]:
         if law.scheme == "spectral"
         else f"centred differences of order {law.scheme}"
     )
-    yield f"derivatives up to order {max(orders, default=0)}, {scheme}; {fit.sample.plan.describe()}"
+    space = f"derivatives up to order {max(orders, default=0)}, {scheme}" if fit.axes else "no space axis"
+    yield f"{space}; {fit.sample.plan.describe()}"
     if roles := [f"{axis.name} is the {axis.role}" for axis in fit.winner.walls.grid.axes if axis.role]:
         yield f"curved coordinates: {', '.join(roles)}"
     for name, function in law.functions.items():
@@ -85,7 +86,8 @@ def settings_text(fit: Fit) -> Iterator[str]:
 def data_text(fit: Fit, final: Refit) -> str:
     runs = fit.sample.runs
     total = sum(run.length for run in runs)
-    size = f"{_count(len(runs), 'run')}, {total} snapshots, {' × '.join(map(str, runs[0].grid.shape))} points"
+    size = f"{_count(len(runs), 'run')}, {total} snapshots"
+    size += f", {' × '.join(map(str, runs[0].grid.shape))} points" * bool(runs[0].grid.axes)
     parts = [f"{final.snapshots} snapshots"] * (final.snapshots < total) + [
         "a spread of the points"
     ] * final.thinned

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from rhs_learn._snapshots.checks import relations, residue
+from rhs_learn._snapshots.checks import relations, residue, series
 from rhs_learn._snapshots.checks.excerpt import Excerpt, excerpts
 from rhs_learn._snapshots.core import lazy, names
 from rhs_learn._snapshots.core.run import SET_ASIDE, Run, blocks, probe_rows
@@ -32,13 +32,13 @@ Excerpts = Callable[[], list[list[Excerpt]]]  # for each judged run
 
 def without_impostors(runs: Sequence[Run]) -> list[Run]:
     """The runs without what is no field, and with a note of each doubt. Known fields are not judged again."""
-    if set(runs[0].fields) <= runs[0].own or not runs[0].axes:
+    if set(runs[0].fields) <= runs[0].own:
         return list(runs)
     long = [run for run in runs if run.times.size >= _FEWEST_SNAPSHOTS]
     judged = long[:: -(-len(long) // _JUDGED_RUNS) or 1]
     read = cache(lambda: [excerpts(run) for run in judged])
     fields, notes = list(runs[0].fields), {}
-    for find in (_copies, _residue, _rates):
+    for find in (_copies, _residue, _rates) if runs[0].axes else (_of_series,):
         # Each finding is acted on before the next is sought, so two variables never rule each other out.
         for name, verdict, left_out in find(runs, fields, read) if len(fields) > 1 else ():
             if name in runs[0].own:
@@ -64,6 +64,12 @@ def without_impostors(runs: Sequence[Run]) -> list[Run]:
         )
         for run in runs
     ]
+
+
+def _of_series(runs: Sequence[Run], fields: list[str], read: Excerpts) -> Iterator[Finding]:
+    for name in list(fields):
+        if len(fields) > 1 and (verdict := series.verdict(runs, name, fields)):
+            yield name, verdict, True
 
 
 def _copies(runs: Sequence[Run], fields: list[str], read: Excerpts) -> Iterator[Finding]:

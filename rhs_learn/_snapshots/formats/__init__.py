@@ -43,7 +43,7 @@ def open_file(path: Path, options: Options) -> Opened:
 def sources_in(opened: Opened, options: Options) -> list[Raw]:
     """The sources in a file or object, with their dimensions named."""
     if isinstance(opened, Unlabelled):
-        opened = as_columns(opened) or opened
+        opened = as_columns(opened, options) or opened
     content = read_table(opened, options) if isinstance(opened, Table) else opened
     return content.sources(options) if isinstance(content, Unlabelled) else content
 

@@ -22,6 +22,7 @@ from rhs_learn._snapshots.formats.time_axis import question_time_axis
 from rhs_learn._snapshots.options import Options, flag, listed
 
 _MAX_AXES = 7
+_FEW_VARIABLES = 5  # too few for a grid: such an array is the state of a system, as an ODE solver returns it
 
 Arrays = Mapping[str, xr.Variable]
 
@@ -122,6 +123,9 @@ def _labelled(raw: Raw, group: Group, options: Options) -> Raw:
     coordinates = {coordinate.dim: coordinate for coordinate in reversed(found)}
     timeless = lone or ("time" not in coordinates and _has_one_time(group))
     sizes = dict(zip(_dims(raw, fields, found, coordinates, timeless, options), shape, strict=True))
+    placed_by = options.dims or options.spacing or set(coordinates) != {"time"}
+    if not placed_by and len(fields) == 1 and sizes.keys() == {"time", "x"} and sizes["x"] <= _FEW_VARIABLES:
+        sizes = {"component" if dim == "x" else dim: size for dim, size in sizes.items()}
     stepped = {*options.spacing, *(["time"] if options.dt else [])}
     coordinates = {d: c for d, c in coordinates.items() if d not in stepped or c.line.size == sizes.get(d)}
     raw.notes.append(f"The axes of the arrays, of shape {shape}, are taken as {listed(sizes)}.")

@@ -78,7 +78,8 @@ def _components(
     if len(parts) == 1 and labels is None:
         return {name: parts[0]}
     keys = labels or [str(index) for index in range(len(parts))]
-    if not alone or any(key in (*taken, "x", "y", "z") or key[0].isdigit() for key in keys):
+    axes = "" if all(names.is_record(one) or names.is_run(one, {}) for one in parts[0].dims) else "xyz"
+    if not alone or any(key in (*taken, *axes) or key[0].isdigit() for key in keys):
         # No underscore: u_x would read as a derivative in a learned equation.
         keys = [name + key for key in keys]
     while any(key in taken for key in keys):

@@ -27,6 +27,7 @@ def with_plain_axes(raw: Raw, options: Options) -> Raw:
         dim = variable.dims[0]
         bare = dim not in data.variables and str(dim).lower() not in ("x", "y", "z")
         bare = bare and not {name, dim} & taken and not names.is_record(dim) and not names.is_run(dim, {})
+        bare = bare and not _is_timed(data, dim, options)
         if bare and len(_positions_along(data, dim)) > 1:
             raise raw.error(
                 f"{listed(_positions_along(data, dim))} all vary along {dim!r}, so the points are scattered "
@@ -36,6 +37,16 @@ def with_plain_axes(raw: Raw, options: Options) -> Raw:
             data = data.swap_dims({dim: name})
             raw.notes.append(f"The dimension {dim!r} is named after its positions, {name!r}.")
     return replace(raw, data=data)
+
+
+def _is_timed(data: xr.Dataset, dim: Hashable, options: Options) -> bool:
+    """Whether each entry along a dimension has a time of its own."""
+    return any(
+        (name == options.time or (name != "T" and names.time_rank(name, v.attrs)))
+        and v.dims == (dim,)
+        and len(set(v.values)) == v.size
+        for name, v in data.variables.items()
+    )
 
 
 def _positions_along(data: xr.Dataset, dim: Hashable) -> list[str]:
@@ -69,6 +80,7 @@ def find_runs(raw: Raw, options: Options, fields: Iterable[xr.Variable], time: s
             guessed = unknown and (
                 names.is_run(dim, raw.attrs_of(dim))
                 or (known and not options.run and _lists_runs(raw.data, dim, dims, known, time))
+                or (dims == [dim, time] and names.is_parameter(dim))
             )
             if guessed or dim in options.run or dim in options.parameters:
                 runs[dim] = None

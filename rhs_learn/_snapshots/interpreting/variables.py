@@ -48,6 +48,8 @@ def candidates(raw: Raw, options: Options) -> dict[str, xr.Variable]:
         name: data.variables[name] for name in numeric if name not in taken and data.variables[name].ndim
     }
     own = raw.own_fields
+    if all(names.is_record(dim) or names.is_run(dim, {}) for v in found.values() for dim in v.dims):
+        return found  # with no grid, a volume or a latitude describes none
     return {
         name: v for name, v in found.items() if name in own or not names.is_metric(name, v.attrs)
     } or found

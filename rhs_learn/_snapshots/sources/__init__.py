@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from rhs_learn._errors import DataError
+from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.core.raw import NotSnapshots, Raw
 from rhs_learn._snapshots.formats import Opened, blaming, open_file, sources_in
 from rhs_learn._snapshots.options import Options, listed
@@ -68,6 +69,12 @@ def read_sources(source: Any, options: Options) -> list[Raw]:
                 raw.notes.append(f"Coordinates are taken from {listed(one.name for one in used)}.")
             paths = (*([path] if path else raw.paths), *used, *named)
             sources.append(replace(raw, paths=paths, settled={"coords": own.coords, **raw.settled}))
+    if any(map(_has_space, sources)):  # then series in a folder are logs
+        for raw in [
+            one for one in sources if not _has_space(one) and one.paths[:1] and one.paths[0] in optional
+        ]:
+            passed[raw.paths[0]] = NotSnapshots(f"{raw.label}: it holds only series in time.")
+            sources = [one for one in sources if one is not raw]
     _check_folders(folders, sources, passed)
     sources = coordinate_files.with_times_dealt(with_fields_merged(sources, options))
     if passed:
@@ -75,6 +82,10 @@ def read_sources(source: Any, options: Options) -> list[Raw]:
             f"Passed over, as they hold no snapshots: {listed(p.name for p in sorted(passed))}."
         )
     return sources
+
+
+def _has_space(raw: Raw) -> bool:
+    return any(not (names.is_record(dim) or names.is_run(dim, {})) for dim in raw.data.dims)
 
 
 def _check_folders(

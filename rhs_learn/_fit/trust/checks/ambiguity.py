@@ -19,6 +19,7 @@ from rhs_learn._law.text import expanded_terms
 _MOST_TERMS = 8  # a longer equation is an approximation, whose single terms mean little
 _DIFFERENT = 0.2  # of the rate at an unseen state
 _LONGER, _LONGER_THAN_DRIFT = 0.4, 2.6  # in terms, for a rival; a drifting wave is what longer laws give too
+_STATES = 64  # drawn at random, where each is a single point
 _SAME_FRONTS = 10.0  # the factor within which a rival's unweighted misfit must stay
 
 
@@ -33,13 +34,16 @@ def indistinct(fit: Fit) -> Iterator[str]:
 
     def rate(name: str, estimate: Estimate) -> np.ndarray:
         changed = replace(law, equations={**law.equations, name: estimate.equation()}, scheme=4)
-        rates = DiscreteLaw(changed, grid, givens).rate(0.0, state).reshape(-1, *grid.shape)
-        return rates[fit.survey.fields.index(name)][tuple(slice(n // 5, -(n // 5)) for n in grid.shape)]
+        rates = DiscreteLaw(changed, grid, givens).rate(0.0, state)
+        return rates.reshape(len(law.equations), -1, *grid.shape)[
+            fit.survey.fields.index(name), :, *(slice(n // 5, -(n // 5)) for n in grid.shape)
+        ]
 
     def differs(name: str, rival: Estimate, ours: Estimate) -> bool:
         own = rate(name, ours)
         return bool(np.linalg.norm(rate(name, rival) - own) > _DIFFERENT * np.linalg.norm(own))
 
+    cause = "a single mode or travelling wave" if fit.axes else "variables that keep a fixed relation"
     for name, ours in candidate.estimates.items():
         terms = [part for part in ours.parts if isinstance(part, Term)]
         # On few modes a coarse stencil's error can break a tie that the finest scheme shows.
@@ -50,8 +54,8 @@ def indistinct(fit: Fit) -> Iterator[str]:
                 other = ", ".join(map(fit.notation.term, expanded_terms(rival.equation())))
                 yield (
                     f"Terms cannot be told apart: an equation for {name} with {other or 'no term at all'} "
-                    f"fits the data as well as one with {fit.notation.term(term)}, as happens with a "
-                    "single mode or travelling wave. Add a run from another state."
+                    f"fits the data as well as one with {fit.notation.term(term)}, as happens with {cause}. "
+                    "Add a run from another state."
                 )
                 break
 
@@ -103,7 +107,7 @@ def _fits_as_well(rival: Estimate, ours: Estimate) -> bool:
 
 
 def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
-    """Random waves with the range and about the length scale of the training states."""
+    """Random waves with the range and about the length scale of the training states; or random points."""
     grid = Grid(
         tuple(
             replace(axis, coordinates=axis.points, periodic=False, repeats_end=False)
@@ -112,6 +116,9 @@ def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Giv
     )
     rng, values, cells, fields = np.random.default_rng(0), segment.values, np.indices(grid.shape).T, []
     for name, spread in survey.spreads.items():
+        if not grid.axes:
+            fields.append(rng.uniform(*survey.ranges[name], _STATES))
+            continue
         slopes = [np.std(np.diff(values[name], axis=1 + index)) / spread for index in range(len(grid.axes))]
         typical = np.clip(slopes, 6 / np.array(grid.shape), 0.5)
         phases = [

@@ -50,7 +50,7 @@ def unexplained(fit: Fit) -> Iterator[str]:
 
 
 def uncoupled(fit: Fit) -> Iterator[str]:
-    if (candidate := fit.winner.candidate) and any(fit.survey.errors.levels.values()):
+    if (candidate := fit.winner.candidate) and fit.axes and any(fit.survey.errors.levels.values()):
         law = candidate.law
         fluxes = any((part if isinstance(part, Term) else part.carrier).flux for part in candidate.parts)
         if candidate.parts and not fluxes and not any(symbol.order for symbol in law.symbols()):

@@ -1,7 +1,8 @@
 """Text tables and pandas DataFrames.
 
 `text` and `frames` give a `Table` of typed columns. One with headings goes through `wide`, if they hold
-times or places, and through `long` onto its grid. One without is a `matrix`.
+times or places, and through `long` onto its grid; with no positions, it holds `series`. One without is a
+`matrix`.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import numpy as np
 
 from rhs_learn._snapshots.core import names
 from rhs_learn._snapshots.core.raw import Raw
-from rhs_learn._snapshots.formats.tables import matrix, wide
+from rhs_learn._snapshots.formats.tables import matrix, series, wide
 from rhs_learn._snapshots.formats.tables.characters import is_text
 from rhs_learn._snapshots.formats.tables.columns import name_of, named_columns, numbers_rows
 from rhs_learn._snapshots.formats.tables.frames import as_columns, read_frame
@@ -28,17 +29,23 @@ __all__ = ["Table", "as_columns", "is_text", "read_frame", "read_table", "read_t
 
 def read_table(table: Table, options: Options) -> list[Raw] | Unlabelled:
     """The source that a table holds, or its array if nothing says what the axes are."""
-    if table.labels is not None and (index := _lone_column(table, table.labels)) is not None:
+    if (
+        table.labels is not None
+        and (index := _lone_column(table, table.labels)) is not None
+        and len(table.frame) > 1
+    ):
         label = table.labels[index]
         lone = lone_array(table.frame[index].to_numpy(), table.source, table.format, options, table.attrs)
         lone.tree["/"].variables[options.lone_field].attrs = {"units": label.unit} if label.unit else {}
         return replace(lone, heading=label.name)
     if table.labels is None or _is_title(table.labels, options):
-        if (named := matrix.headed(table, options)) is None:
+        if (named := series.headed(table, options) or matrix.headed(table, options)) is None:
             return _matrix(table, *matrix.without_margins(table, options), options)
         # `dims` has named the columns, the fields perhaps among them.
         table, options = named, replace(options, dims=())
     labels = wide.with_places(table, table.labels or [], options)
+    if (found := series.read_series(table, labels, options)) is not None:
+        return [found]
     if not any(label.at for label in labels):
         labels = wide.with_points(table, labels, options)
     if not any(label.at for label in labels):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core import names
@@ -15,6 +17,7 @@ from rhs_learn._snapshots.formats.tables.cells import typed
 from rhs_learn._snapshots.formats.tables.labels import read_label, stacked_label
 from rhs_learn._snapshots.formats.tables.table import Table
 from rhs_learn._snapshots.formats.unlabelled import Unlabelled
+from rhs_learn._snapshots.options import Options
 
 
 def read_frame(data: pd.DataFrame | pd.Series, source: str) -> Table:
@@ -35,18 +38,25 @@ def read_frame(data: pd.DataFrame | pd.Series, source: str) -> Table:
     )
 
 
-def as_columns(content: Unlabelled) -> Table | None:
-    """The table that some arrays are, if all are vectors of one length, among them times and positions."""
+def as_columns(content: Unlabelled, options: Options) -> Table | None:
+    """The table that some arrays are, if all are vectors of one length, and their times are known."""
     arrays = {name: v.squeeze() for group in content.tree.values() for name, v in group.variables.items()}
     vectors = {name: variable for name, variable in arrays.items() if variable.ndim}
     shapes = {variable.shape for variable in vectors.values()}
-    dims = {names.coordinate_dim(name) for name in vectors}
-    if len(content.tree) > 1 or len(shapes) != 1 or len(shapes.pop()) > 1 or not {"time", "x", None} <= dims:
+    dated = any(names.coordinate_dim(name) == "time" or name == options.time for name in vectors)
+    # Beside a single time, or with a spacing, vectors are one snapshot.
+    lone = options.spacing or options.coords or any(names.time_rank(name, {}) for name in arrays)
+    timed = dated or (options.dt and not lone and not content.nameless and not _has_axis(vectors))
+    if len(content.tree) > 1 or len(shapes) != 1 or len(shapes.pop()) > 1 or len(vectors) < 2 or not timed:
         return None
     check_lengths(content.label, {name: variable.size for name, variable in vectors.items()})
     frame = pd.DataFrame({name: variable.values for name, variable in vectors.items()})
     frame.attrs = {name: variable.values[()] for name, variable in arrays.items() if not variable.ndim}
     return replace(read_frame(frame, content.label), format=content.format)
+
+
+def _has_axis(vectors: Mapping[str, xr.Variable]) -> bool:
+    return any(names.is_position(name) and (np.diff(one.values) > 0).all() for name, one in vectors.items())
 
 
 def _counts(index: pd.Index) -> bool:

@@ -22,14 +22,14 @@ _ROUND_OFF = 1e-12  # of the largest value: positions that were computed twice d
 _PRINTED = 1e-6  # likewise, if they were computed in single precision
 
 
-def gridded(table: Table, columns: Columns, options: Options) -> Raw:
-    """The columns as variables over those of them that say where and when each row holds."""
+def gridded(table: Table, columns: Columns, options: Options, keys: list[str] | None = None) -> Raw:
+    """The columns as variables over the `keys`: those of them that say where and when each row holds."""
     frame = columns.frame
     time = time_column(frame, options)
     if (repeated := frame.duplicated()).any():
         table.notes.append(f"Rows that repeat others are left out: {repeated.sum()}.")
         frame = frame[~repeated.to_numpy()]
-    keys = _keys(table, frame, time, options)
+    spatial, keys = not keys, keys or _keys(table, frame, time, options)
     codes, levels = {}, {}
     for key in keys:
         if (absent := frame[key].isna()).any():
@@ -38,10 +38,13 @@ def gridded(table: Table, columns: Columns, options: Options) -> Raw:
             )
         codes[key], levels[key] = _levels(frame[key])
     shape = tuple(levels[key].size for key in keys)
-    _check_grid(table, frame, codes, shape, time, options)
+    if spatial or math.prod(shape) > MAX_VALUES:
+        _check_grid(table, frame, codes, shape, time, options)
     flat = np.ravel_multi_index(tuple(codes.values()), shape)
     values = [name for name in frame if name not in keys and frame[name].dtype.kind in "iufc"]
-    values = [name for name in values if name in options.named or not _is_index(name, frame[name])]
+    values = [
+        name for name in values if name in options.named or not (spatial and _is_index(name, frame[name]))
+    ]
     _check_repeats(table, frame, flat, keys, values)
     if words := [name for name in frame if name not in (*keys, *values)]:
         table.notes.append(f"Left out, as they hold words or indices: {listed(words)}.")
@@ -66,7 +69,7 @@ def gridded(table: Table, columns: Columns, options: Options) -> Raw:
         kept = name in options.fields or name in options.rates.values() or len(values) == 1
         if name not in variables:
             variables[name] = variable if kept else _reduced(name, variable)
-    if not options.dims:
+    if spatial and not options.dims:
         _check_not_scattered(table, variables, keys, options)
     if time is not None and not names.time_rank(time, {}):
         table.notes.append(f"The times are taken from {time!r}.")

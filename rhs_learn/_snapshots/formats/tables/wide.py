@@ -71,7 +71,8 @@ def with_points(table: Table, labels: list[Label], options: Options) -> list[Lab
     if len(others) < 2 or not (options.spacing or set(options.coords) - {"time"}):
         raise NotSnapshots(
             f"{table.source}: it has one row for each time, and its headings ({listed(others, 6)}) give no "
-            f"positions. If each column is a point, give {flag('spacing')} or {flag('coords')}."
+            f"positions. If each column is a point, give {flag('spacing')} or {flag('coords')}; if it is a "
+            f"variable, name those that evolve with {flag('fields')}."
         )
     return [
         Label(label.text, "", label.unit, {UNNAMED: index}, {UNNAMED: COUNTER})
