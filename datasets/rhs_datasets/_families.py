@@ -147,6 +147,20 @@ FAMILIES = {
         waves=2,
         dims=("x", "y", "z"),
     ),
+    "navier-stokes": Family(
+        "omega_t = nu (omega_xx + omega_yy) - u omega_x - v omega_y, where omega = v_x - u_y, u_x + v_y = 0",
+        rhs_solvers.navier_stokes,
+        {"nu": 0.03},
+        domain=(-np.pi, np.pi),
+        points=64,
+        duration=3.0,
+        snapshots=61,
+        waves=3,
+        dims=("x", "y"),
+        fields=("omega",),
+        boundaries=("periodic",),
+        shape=lambda states: 2 * states,
+    ),
 }
 
 TRAJECTORY_SETS = tuple(FAMILIES)

@@ -26,6 +26,7 @@ from rhs_solvers._equations import (
     kdv,
     kuramoto_sivashinsky,
 )
+from rhs_solvers._flow import navier_stokes
 from rhs_solvers._forced import antiderivative, pendulum
 
 __all__ = [
@@ -39,5 +40,6 @@ __all__ = [
     "gray_scott",
     "kdv",
     "kuramoto_sivashinsky",
+    "navier_stokes",
     "pendulum",
 ]

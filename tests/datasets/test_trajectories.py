@@ -16,6 +16,12 @@ def laplacian(field):
     return sum(d(field, dim, 2) for dim in field.dims[2:])
 
 
+def vorticity_rate(omega):
+    k = np.fft.fftfreq(omega.x.size, 1 / omega.x.size)
+    stream = omega.copy(data=np.fft.ifft2(np.fft.fft2(omega) / np.maximum(k[:, None] ** 2 + k**2, 1)).real)
+    return [0.03 * laplacian(omega) - d(stream, "y") * d(omega, "x") + d(stream, "x") * d(omega, "y")]
+
+
 LAWS = {
     "diffusion-advection-reaction": lambda u: [0.1 * laplacian(u) + 0.4 * d(u, "x") - u],
     "burgers": lambda u: [0.1 * laplacian(u) - u * d(u, "x")],
@@ -31,6 +37,7 @@ LAWS = {
     "advection-diffusion-3d": lambda u: [
         0.1 * laplacian(u) - 0.6 * d(u, "x") + 0.4 * d(u, "y") - 0.2 * d(u, "z")
     ],
+    "navier-stokes": vorticity_rate,
 }
 
 
