@@ -6,7 +6,6 @@ import pickle
 import re
 import time
 from contextlib import suppress
-from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,7 +14,9 @@ import xarray as xr
 
 FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rhs-learn" / "atlas"
 DAY = 24 * 3600
-SOLVERS = ("spectral", "atlas.solvers", "rhs_solvers", "rhs_datasets")
+IMPORTS = re.compile(
+    r"^(?:from|import) (atlas\.(?:cases|solvers)\.\w+|spectral|rhs_solvers|rhs_datasets)\b", re.M
+)
 
 
 def data_of(case, folder=FOLDER):
@@ -40,18 +41,14 @@ def data_of(case, folder=FOLDER):
 
 def _key(case):
     versions = f"{case.name} {np.__version__} {xr.__version__}".encode()
-    return hashlib.sha256(_with_borrowed(case.source) + versions + _solver_sources()).hexdigest()[:16]
+    return hashlib.sha256("".join(_sources(case.source)).encode() + versions).hexdigest()[:16]
 
 
-def _with_borrowed(path):
-    """A file of cases, and the others from which it imports."""
-    text = path.read_text(encoding="utf-8")
-    borrowed = re.findall(r"^from atlas\.cases\.(\w+) import", text, re.MULTILINE)
-    return text.encode() + b"".join(_with_borrowed(path.with_stem(name)) for name in borrowed)
-
-
-@cache
-def _solver_sources():
-    origins = [Path(find_spec(name).origin) for name in SOLVERS]
-    groups = [sorted(one.parent.glob("*.py")) if one.stem == "__init__" else [one] for one in origins]
-    return b"".join(path.read_bytes() for group in groups for path in group)
+def _sources(first):
+    """The text of a file of cases, and of the cases and solvers that it imports, directly or not."""
+    paths = [first]
+    for path in paths:
+        yield (text := path.read_text(encoding="utf-8"))
+        for origin in (Path(find_spec(name).origin) for name in IMPORTS.findall(text)):
+            files = sorted(origin.parent.glob("*.py")) if origin.stem == "__init__" else [origin]
+            paths += [file for file in files if file not in paths]

@@ -11,6 +11,7 @@ FILES = (
     "walls",
     "geometry",
     "nonlocal_laws",
+    "flows",
     "waves",
     "formulas",
     "odes",

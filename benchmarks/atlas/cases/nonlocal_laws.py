@@ -6,7 +6,6 @@ import numpy as np
 from spectral import Box
 
 from atlas.case import Kind
-from atlas.solvers.other_codes import by_exponax
 from atlas.solvers.periodic import evolve
 from atlas.variants import white
 
@@ -80,12 +79,6 @@ kind.add("Navier–Stokes, 64², vorticity", vorticity, limit=1e-5)
 kind.add("Navier–Stokes, 64², velocities", partial(navier_stokes, ["u", "v"]), limit=1e-5)
 kind.add("Navier–Stokes, 64², both", partial(navier_stokes, ["omega", "u", "v"]), limit=1e-5)
 kind.add("Navier–Stokes, 64², vorticity, 2 % noise", vorticity, limit=3e-2, spoil=white(0.02))
-
-
-@kind.add("Navier–Stokes, 64², by exponax")
-def outside_flow(seed):
-    box = Box(64, 2)
-    return by_exponax(box, np.linspace(0, 3, 61), 0.03, box.random_state(3, seed + 2, 3))
 
 
 @kind.add("Convection between walls", seconds=120)
