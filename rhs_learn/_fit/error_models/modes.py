@@ -43,12 +43,14 @@ class ModeSegment(Segment):
         return base + _slope(evaluate, self, base, self.removed)
 
     def response(self, evaluate: Evaluate) -> np.ndarray:
-        """How the columns respond to fresh noise on single snapshots, (modes, samples, coefficients)."""
+        """How the columns respond to fresh noise on single snapshots, (coefficients, modes, samples)."""
         samples = int(np.clip(SAMPLE_POINTS // self.grid.size, 12, 48))
         picks = np.resize(spread_evenly(self.shape[0], samples), samples)
         values = {name: one[picks] if len(one) > 1 else one for name, one in self.values.items()}
         single = Segment(self.grid, values, TimeTests.single_snapshots(samples), self.space)
-        return _slope(evaluate, single, evaluate(single), self.draw(np.random.default_rng(0), picks)).T
+        return _slope(
+            evaluate, single, evaluate(single), self.draw(np.random.default_rng(0), picks)
+        ).swapaxes(1, 2)
 
     def draw(self, rng: np.random.Generator, picks: np.ndarray | slice = slice(None)) -> Values:
         """Fresh noise. Single snapshots get as much as the slow test functions in time would gather."""
@@ -106,7 +108,8 @@ class Modes(Plan):
 
     def rows(self, segments: Sequence, columns: Columns, targets: Sequence[Target]) -> list:
         design, responses = columns.design(segments), [one.response(columns.on) for one in segments]
-        response = np.concatenate([one[:, : min(r.shape[1] for r in responses)] for one in responses])
+        samples = min(one.shape[2] for one in responses)
+        response = np.ascontiguousarray(np.concatenate([one[..., :samples] for one in responses], axis=1))
         signal = np.concatenate([one.signal() for one in segments])
         variances = [np.concatenate([one.rate_variance(t.field) for one in segments]) for t in targets]
         return [VarianceRows(design, t, response, v, signal) for t, v in zip(targets, variances, strict=True)]

@@ -78,7 +78,7 @@ class _TerracedSegment(ModeSegment):
     excess: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
 
     def response(self, evaluate: Evaluate) -> np.ndarray:
-        return super().response(evaluate) * np.sqrt(self.excess[:_SLOW].mean(axis=0))[:, None, None]
+        return super().response(evaluate) * np.sqrt(self.excess[:_SLOW].mean(axis=0))[:, None]
 
     def signal(self) -> np.ndarray:
         return super().signal() / self.excess.ravel()

@@ -1,6 +1,7 @@
 """Rows weighted by the variance that noise gives them under the candidate law."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -17,6 +18,12 @@ _MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it uniden
 _STRUCTURE = 3.0  # standard deviations by which the rows with signal must fit worse than the rest
 
 
+class _Misfit(NamedTuple):
+    residual: np.ndarray  # in units of the deviations
+    deviations: np.ndarray
+    noise: np.ndarray
+
+
 class VarianceRows(Rows):
     """The columns are noisy too, so with fixed weights a spurious term could gain by cancelling their noise.
 
@@ -25,7 +32,7 @@ class VarianceRows(Rows):
     Parameters
     ----------
     response
-        The columns' response to noise, (modes, samples, coefficients).
+        The columns' response to noise, (coefficients, modes, samples): a column is one block of memory.
     rate_variance, signal
         Per row, the variance that noise gives the rate, and the fields' power over that of their noise.
     shared
@@ -45,7 +52,7 @@ class VarianceRows(Rows):
     ) -> None:
         super().__init__(design, target)
         self._response, self._rate_variance, self._shared = response, rate_variance, shared
-        self._target_response = target.combine(design, response)
+        self._target_response = target.combine(design, np.moveaxis(response, 0, -1))
         # The search by plain least squares looks only at rows with signal, where its bias is slight.
         self._focus = np.sqrt((signal + 1e-3) / (signal + 3.0))
         self.weights = self._focus * rate_variance**-0.5
@@ -61,7 +68,7 @@ class VarianceRows(Rows):
         if pilot:
             return self.reweight(pilot.columns, pilot.coefficients)
         chosen = self.design.indices([column for column in columns if isinstance(column, Term)])
-        noise = np.mean(self._response[..., chosen] ** 2, axis=1)
+        noise = np.mean(self._response[chosen] ** 2, axis=2).T
         for _ in range(3):
             norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
             variance = np.mean(noise * (self.size / np.where(norms > 0, norms, np.inf)) ** 2, axis=1)
@@ -82,36 +89,33 @@ class VarianceRows(Rows):
 
     def deviations(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         """The standard deviation that the noise gives each row's residual under this equation."""
-        return np.sqrt(self._variance(self._response[..., self.design.indices(columns)], coefficients)[0])
+        return self._noise(self._response[self.design.indices(columns)], coefficients)[0]
 
     def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
-        matrix, response = self.design.of(columns), self._response[..., self.design.indices(columns)]
-        variance, noise = self._variance(response, coefficients)
-        residual = self.values - matrix @ coefficients
-        shared = np.einsum("ms,msp->mp", noise, response) / noise.shape[1]
-        slopes = matrix - (residual / variance)[:, None] * shared[self.design.mode]
-        return np.column_stack([slopes, residual]) / np.sqrt(variance)[:, None]
+        matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
+        return self._linearised(matrix, response, self._misfit(matrix, response, coefficients))
 
     def likeliest(
         self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        def objective(rows: np.ndarray, values: np.ndarray) -> float:
-            return float(np.sum(rows[:, -1] ** 2) + np.sum((penalty * values) ** 2))
+        def objective(misfit: _Misfit, values: np.ndarray) -> float:
+            return float(np.sum(misfit.residual**2) + np.sum((penalty * values) ** 2))
 
         if not self._identifiable(columns):
             return coefficients, np.full(self.values.size, self.size), 0.0
-        rows = self.linearised(columns, coefficients)
+        matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
+        now = self._misfit(matrix, response, coefficients)
         for _ in range(4 if len(columns) else 0):
-            trial = newton_step(triangle(rows), coefficients, penalty)
-            trial_rows = self.linearised(columns, trial)
-            gain = objective(rows, coefficients) - objective(trial_rows, trial)
+            trial = newton_step(triangle(self._linearised(matrix, response, now)), coefficients, penalty)
+            then = self._misfit(matrix, response, trial)
+            gain = objective(now, coefficients) - objective(then, trial)
             if gain > 0:
-                coefficients, rows = trial, trial_rows
+                coefficients, now = trial, then
             if not gain > _CONVERGED * self.unit:
                 break
         # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
-        amplified = np.log(self.deviations(columns, coefficients) ** 2 / self._rate_variance)
-        return coefficients, rows[:, -1], (_LIKELY - 1) * float(self._focus**2 @ amplified)
+        amplified = np.log(now.deviations**2 / self._rate_variance)
+        return coefficients, now.residual, (_LIKELY - 1) * float(self._focus**2 @ amplified)
 
     def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
         return np.divide(squares, self.unit)
@@ -157,17 +161,31 @@ class VarianceRows(Rows):
         factor = triangle(self.design.matrix[:, chosen] * self.weights[:, None])
         if not np.diag(factor).all():
             return False
-        per_mode = np.sqrt(np.bincount(self.design.mode, self.weights**2) / self._response.shape[1])
-        noise = triangle((self._response[..., chosen] * per_mode[:, None, None]).reshape(-1, len(chosen)))
+        per_mode = np.sqrt(np.bincount(self.design.mode, self.weights**2) / self._response.shape[2])
+        noise = triangle((self._response[chosen] * per_mode[:, None]).reshape(len(chosen), -1).T)
         return bool(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2 < _MOSTLY_NOISE)
 
-    def _variance(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        noise = self._target_response - response @ coefficients
-        return self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode], noise
+    def _noise(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's deviation, and the samples (modes, samples) of what the columns add to it."""
+        noise = self._target_response - np.tensordot(coefficients, response, 1)
+        return np.sqrt(self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode]), noise
+
+    def _misfit(self, matrix: np.ndarray, response: np.ndarray, coefficients: np.ndarray) -> _Misfit:
+        deviations, noise = self._noise(response, coefficients)
+        return _Misfit((self.values - matrix @ coefficients) / deviations, deviations, noise)
+
+    def _linearised(self, matrix: np.ndarray, response: np.ndarray, at: _Misfit) -> np.ndarray:
+        shared = np.einsum("ms,pms->pm", at.noise, response) / at.noise.shape[1]
+        rows = np.empty((len(response) + 1, self.values.size))
+        np.multiply(shared.take(self.design.mode, axis=1), -at.residual / at.deviations, out=rows[:-1])
+        rows[:-1] += matrix.T
+        rows[:-1] /= at.deviations
+        rows[-1] = at.residual
+        return rows.T
 
 
 def independent_rows(design: Design, target: Target, shared: float) -> VarianceRows:
     """Rows with errors of unit variance, to which the columns add nothing."""
     rows, columns = design.matrix.shape
-    response = np.zeros((design.mode.max() + 1, 1, columns))
+    response = np.zeros((columns, design.mode.max() + 1, 1))
     return VarianceRows(design, target, response, np.ones(rows), np.full(rows, 1e9), shared)
