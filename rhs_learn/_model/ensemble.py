@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from rhs_learn._model.simulation import Simulation
 from rhs_learn._numbers import whole_number
 from rhs_learn._parallel import Scheduler, connected, map_reduce
 
+_LINEAR = 0.01  # of a coefficient
 _QUANTILES = np.array([0.025, 0.5, 0.975])
 _NORMAL_QUANTILES = np.array([-1.959964, 0.0, 1.959964])
 
@@ -29,12 +31,14 @@ def ensemble_band(
             "A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'."
         )
     seed, members = whole_number("seed", seed, 0), whole_number("members", members, 4)
+    shared = max((one.shape[1] for one in record.effects.values()), default=0)
     draws = np.random.default_rng(seed).standard_normal(
-        (members, sum(one.shape[1] for one in record.scatter.values()))
+        (members, shared + sum(one.shape[1] for one in record.scatter.values()))
     )
     if members >= draws.shape[1]:
         # Orthogonal draws have exactly the intended covariance, which steadies a small ensemble.
         draws = np.linalg.qr(draws)[0] * np.sqrt(members)
+    draws *= (share := _linear_share(law, record.effects))
     ends = np.cumsum([one.shape[1] for one in record.scatter.values()])
     laws = []
     for draw in draws:
@@ -42,11 +46,15 @@ def ensemble_band(
             name: one @ part
             for (name, one), part in zip(record.scatter.items(), np.split(draw, ends), strict=False)
         }
-        laws.append(
-            law.with_coefficients(
-                {name: one.coefficients + steps[name] for name, one in law.equations.items()}
-            )
-        )
+        moves = {name: one @ draw[-shared:] for name, one in record.effects.items()}
+        functions = {
+            name: one.with_constants(one.constants + moves[name]) if name in moves else one
+            for name, one in law.functions.items()
+        }
+        coefficients = {
+            name: one.coefficients + moves.get(name, 0.0) + steps[name] for name, one in law.equations.items()
+        }
+        laws.append(replace(law.with_coefficients(coefficients), functions=functions))
     with connected(scheduler) as client:
         results = map_reduce(
             [partial(_member, simulation, one) for one in [law, *laws]],
@@ -60,11 +68,21 @@ def ensemble_band(
 
     band = {}
     for name, field in centre.data_vars.items():
-        deviations = np.array([(one[name] - field).values for one in drawn])
+        deviations = np.array([(one[name] - field).values for one in drawn]) / share
         real, imaginary = (np.sqrt(np.mean(part**2, axis=0)) for part in (deviations.real, deviations.imag))
         spread = field.copy(data=real + 1j * imaginary if field.dtype.kind == "c" else real)
         band[name] = (scores * spread + field).assign_attrs(field.attrs)
     return xr.Dataset(band)
+
+
+def _linear_share(law: Law, effects: Mapping[str, np.ndarray]) -> float:
+    """The share of a draw within which coefficients make up for inner constants as `effects` say."""
+    moves = [
+        np.linalg.norm(effects[name], axis=1) / (np.abs(one.coefficients) + 1e-300)
+        for name, one in law.equations.items()
+        if name in effects
+    ]
+    return float(np.clip(_LINEAR / (np.max(np.concatenate([[0.0], *moves])) + 1e-300), _LINEAR, 1.0))
 
 
 def _member(simulation: Simulation, law: Law, _: None) -> list[xr.Dataset]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,16 @@ from rhs_learn._operator import BranchMap
 class Record:
     """A law, its setting and its report.
 
-    `scatter` holds, per field of a local law, a matrix S whose S S^T is the coefficients' covariance.
+    `scatter` holds, per field of a local law, a matrix S whose S S^T is the coefficients' covariance. Inner
+    constants add to that: `effects` holds, per field and per function, how its coefficients or constants
+    follow standard normal numbers that all of them share.
     """
 
     law: Law | GlobalLaw
     training: Training
     report: Mapping[str, Any]
     scatter: Mapping[str, np.ndarray]
+    effects: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def to_content(self) -> dict[str, Any]:
         if isinstance(self.law, Law):
@@ -44,7 +47,7 @@ class Record:
             "training": self.training.to_content(),
             "report": self.report,
             "scatter": self.scatter,
-        }
+        } | ({"effects": self.effects} if self.effects else {})
 
     @classmethod
     def from_content(
@@ -58,9 +61,8 @@ class Record:
             law = GlobalLaw(
                 BranchMap.from_content(stored["network"]), stored["scale"], Family(**stored["family"])
             )
-        return cls(
-            law, Training.from_content(content["training"]), dict(content["report"]), dict(content["scatter"])
-        )
+        training, effects = Training.from_content(content["training"]), dict(content.get("effects", {}))
+        return cls(law, training, dict(content["report"]), dict(content["scatter"]), effects)
 
     def _probe(self, symbol: Symbol) -> np.ndarray:
         low, high = (-1.0, 1.0) if symbol.order else self.training.ranges.get(symbol.name, (-1.0, 1.0))

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rhs_learn._fit.judge.posedness import is_lasting
+from rhs_learn._fit.judge.rounding import settle_constants
 from rhs_learn._fit.judge.trials import Ruling
 from rhs_learn._fit.refine import final_rows, fitted_numbers, pick_windows
 from rhs_learn._fit.rows import Columns, Pilot, Plan
@@ -31,7 +32,7 @@ _ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may ch
 class Refit:
     """The final law and what it rests on; per field, all columns' coefficients and the rows' triangle.
 
-    `shot` says that those rows compare trajectories, not rates.
+    `shot` says that those rows compare trajectories, not rates. `effects` are those of `settle_constants`.
     """
 
     law: Law | GlobalLaw
@@ -42,11 +43,13 @@ class Refit:
     coefficients: Mapping[str, np.ndarray] = field(default_factory=dict)
     triangles: Mapping[str, np.ndarray] = field(default_factory=dict)
     shot: bool = False
+    effects: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
-    runs, winner = ruling.sample.runs, ruling.winner
     ruling.wishes.progress("Fitting all the data", 0.8)
+    effects = settle_constants(ruling)
+    runs, winner = ruling.sample.runs, ruling.winner
     if isinstance(law := winner.law, GlobalLaw):
         return Refit(*refit_global(law, runs, ruling.survey, subsample), winner.walls.grid)
     assert winner.candidate is not None
@@ -62,6 +65,7 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
         final,
         law=replace(law.with_coefficients(rounded), functions=law.used_functions()),
         coefficients=fitted,
+        effects=effects,
     )
 
 

@@ -75,10 +75,11 @@ class Ruling:
     shortlist: Shortlist | None
     windows: Sequence[Window]
     trials: list[Trial] = field(default_factory=list)
+    final: Trial | None = None  # the winner, once its inner constants have been fitted again
 
     @property
     def winner(self) -> Trial:
-        return self.trials[int(np.argmin(scores(self.trials)))]
+        return self.final or self.trials[int(np.argmin(scores(self.trials)))]
 
     def disputed_seams(self) -> dict[int, bool]:
         """Whether each axis is periodic after all, if the winner suggests that one was misread."""

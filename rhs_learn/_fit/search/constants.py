@@ -6,7 +6,7 @@ are solved for (variable projection). All it asks of a function is that its `cal
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -61,37 +61,45 @@ def fit_constants(laws: LawSearch, candidate: Candidate, choose: bool = True) ->
     for _ in range(_ROUNDS):
         if not (constants := Constants.of(candidate.law)).places:
             break
-        scheme, old = candidate.law.scheme, candidate.estimates
+        old = candidate.estimates
         values, estimates = descend(laws.sample.plan, laws.sample.segments, candidate.law, list(old.values()))
-        laws.adopt(constants.at(values))
         pilot = replace(candidate, estimates=dict(zip(old, estimates, strict=True)))
-        terms = list(dict.fromkeys(term for one in candidate.searches.values() for term in one.terms))
-        blocks = {name: [part for part in one.parts if isinstance(part, Block)] for name, one in old.items()}
-        searches, new = laws.searches(terms, blocks, scheme, pilot), {}
-        for name, search in searches.items():
-            new[name] = search.settled(pilot.estimates[name])
-            if choose:
-                new[name] = search.better(new[name], partial(search.tuned, blocks[name]))
-        candidate = laws.candidate(new, searches, scheme)
-        if all(set(new[name].columns) == set(old[name].columns) for name in old):
+        candidate = under(laws, pilot, constants.at(values), choose)
+        if all(set(one.columns) == set(old[name].columns) for name, one in candidate.estimates.items()):
             break
     return candidate
 
 
+def under(
+    laws: LawSearch, pilot: Candidate, functions: Mapping[str, Function], choose: bool = False
+) -> Candidate:
+    """A candidate fitted anew with other functions, which its coefficients should about suit."""
+    laws.adopt(functions)
+    terms = list(dict.fromkeys(term for one in pilot.searches.values() for term in one.terms))
+    blocks = {name: [p for p in one.parts if isinstance(p, Block)] for name, one in pilot.estimates.items()}
+    searches, estimates = laws.searches(terms, blocks, pilot.law.scheme, pilot), {}
+    for name, search in searches.items():
+        estimates[name] = search.settled(pilot.estimates[name])
+        if choose:
+            estimates[name] = search.better(estimates[name], partial(search.tuned, blocks[name]))
+    return laws.candidate(estimates, searches, pilot.law.scheme)
+
+
 def descend(
-    plan: Plan, segments: Sequence[Segment], law: Law, estimates: Sequence[Estimate]
+    plan: Plan, segments: Sequence[Segment], law: Law, estimates: Sequence[Estimate], steps: int = _STEPS
 ) -> tuple[np.ndarray, list[Estimate]]:
     """The likeliest `Constants.values` for these columns, and the estimates under them."""
     constants, pilots = Constants.of(law), [one.pilot for one in estimates]
     values, nudges = constants.values, None
 
     def rows_at(trial: np.ndarray) -> list[Rows]:
-        return rows_of(plan, segments, replace(law, functions=constants.at(trial)), pilots)
+        return _rows(plan, segments, replace(law, functions=constants.at(trial)), pilots)
 
     current = list(map(_settled, rows_at(values), estimates))
-    for _ in range(_STEPS):
-        weights, now = [one.rows for one in current], [one.pilot for one in current]
-        slopes, nudges = slopes_by_constants(rows_at, values, weights, now, nudges)
+    for _ in range(steps):
+        slopes, nudges = linearised(
+            plan, segments, replace(law, functions=constants.at(values)), current, nudges
+        )
         factor = reduced(list(map(triangle, slopes)), [one.penalty for one in current], values.size)
         squares, norms = sum(one.squares for one in current), np.linalg.norm(factor[:, :-1], axis=0)
         hope = np.sum(factor[:-1, -1] ** 2)
@@ -110,35 +118,40 @@ def descend(
     return values, current
 
 
-def rows_of(plan: Plan, segments: Sequence[Segment], law: Law, pilots: Sequence[Pilot]) -> list[Rows]:
+def _rows(plan: Plan, segments: Sequence[Segment], law: Law, pilots: Sequence[Pilot]) -> list[Rows]:
     """Each pilot's rows, with its own columns only."""
     columns = [column for one in pilots for column in (*one.columns, *one.target.columns)]
     return plan.rows(segments, Columns(columns, law.scheme, law.functions), [one.target for one in pilots])
 
 
-def slopes_by_constants(
-    rows_at: Callable[[np.ndarray], list[Rows]],
-    values: np.ndarray,
-    weighted: Sequence[Rows],
-    pilots: Sequence[Pilot],
+def linearised(
+    plan: Plan,
+    segments: Sequence[Segment],
+    law: Law,
+    estimates: Sequence[Estimate],
     nudges: np.ndarray | None = None,
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Per equation, the rows [coefficients | constants | residual]; and the nudges that suit the constants.
 
-    A constant has any units and may be zero, so its nudge is found from what it changes.
+    The estimates are those of `descend`. A constant has any units and may be zero, so its nudge is found
+    from what it changes.
     """
 
-    def linearised(every: Sequence[Rows]) -> list[np.ndarray]:
+    constants, pilots = Constants.of(law), [one.pilot for one in estimates]
+    values, weighted = constants.values, [one.rows for one in estimates]
+
+    def about(every: Sequence[Rows]) -> list[np.ndarray]:
         return [
-            _like(rows, like).linearised(pilot.columns, pilot.coefficients)
-            for rows, like, pilot in zip(every, weighted, pilots, strict=True)
+            _like(rows, one.rows).linearised(one.columns, one.coefficients)
+            for rows, one in zip(every, estimates, strict=True)
         ]
 
-    base, slopes = linearised(weighted), []
+    base, slopes = about(weighted), []
     nudges = _NUDGE * np.where(values, np.abs(values), 1.0) if nudges is None else nudges.copy()
     for index, unit in enumerate(np.eye(values.size)):
         for _ in range(4):
-            moved = linearised(rows_at(values + nudges[index] * unit))
+            functions = constants.at(values + nudges[index] * unit)
+            moved = about(_rows(plan, segments, replace(law, functions=functions), pilots))
             changes = [old[:, -1] - new[:, -1] for old, new in zip(base, moved, strict=True)]
             slope = [change / nudges[index] for change in changes]
             effect = max(np.linalg.norm(one) / rows.size for one, rows in zip(changes, weighted, strict=True))

@@ -12,7 +12,7 @@ from rhs_learn._fit.judge import Refit, Ruling
 from rhs_learn._fit.runs import value_ranges, widest
 from rhs_learn._fit.trust import report
 from rhs_learn._fit.trust.checks import CHECKS, Fit
-from rhs_learn._fit.trust.uncertainty import hidden_diffusion, intervals, scatter
+from rhs_learn._fit.trust.uncertainty import constants_text, hidden_diffusion, intervals, scatter
 from rhs_learn._fit.walls.replays import replays
 from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._law.law import Law
@@ -35,17 +35,21 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
         *(shortlist.laws.notes if shortlist else ()),
     ]
     notes += [*winner.walls.notes]
-    spreads, uncertainty = {}, {}
+    spreads, uncertainty, effects = {}, {}, {}
     if winner.candidate and isinstance(law := final.law, Law):
         pilots = [one.pilot for one in fit.estimates.values()]
         independent = [np.ones(pilot.coefficients.size) for pilot in pilots]
         widening = independent if final.shot else sample.plan.widening(law, pilots, sample.runs, sample.seed)
+        wider = max([1.0, *(float(one.mean()) for one in widening if one.size)])
+        sizes = {name: one.coefficients.size for name, one in law.equations.items()}
+        effects = {name: wider * one[: sizes.get(name)] for name, one in final.effects.items()}
         for (name, estimate), factors in zip(fit.estimates.items(), widening, strict=True):
             search, equation = winner.candidate.searches[name], law.equations[name]
             spread = factors[:, None] * scatter(estimate, final.triangles[name], final.coefficients[name])
             spreads[name] = spread[: equation.coefficients.size]
+            whole = np.hstack([spreads[name], effects[name]]) if effects else spreads[name]
             rivals = [estimate, *search.rivals(estimate)]
-            uncertainty[name] = intervals(rivals, equation, spreads[name], fit.notation, sample.seed)
+            uncertainty[name] = intervals(rivals, equation, whole, fit.notation, sample.seed)
             notes += (
                 hidden_diffusion(estimate, search, fit.notation) if fit.survey.errors.levels[name] else ()
             )
@@ -59,12 +63,12 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
         "warnings": [cause for check in CHECKS for cause in check(fit)],
         "uncertainty": uncertainty,
         "validation": report.validation_text(fit),
-        "settings": list(report.settings_text(fit)),
+        "settings": [*report.settings_text(fit), *constants_text(final.law, effects, fit.notation)],
         "candidates": list(report.candidates_text(ruling)),
         "data": report.data_text(fit, final),
         "notes": list(dict.fromkeys(notes)),
     }
-    return Record(final.law, _training(fit, final), content, spreads)
+    return Record(final.law, _training(fit, final), content, spreads, effects)
 
 
 def _training(fit: Fit, final: Refit) -> Training:

@@ -1,14 +1,14 @@
 """How far the coefficients may be off, and how firmly each term belongs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.search.equations import EquationSearch
-from rhs_learn._law.law import Equation, spans
+from rhs_learn._law.law import Equation, Law, spans
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.text import expanded_terms
@@ -50,6 +50,17 @@ def intervals(
         half = half and max(half, _FINEST * abs(value))
         found[notation.term(term)] = {"low": value - half, "high": value + half, "inclusion": inclusion[term]}
     return found
+
+
+def constants_text(law: object, effects: Mapping[str, np.ndarray], notation: Notation) -> Iterator[str]:
+    """The 95 % ranges of the functions' inner constants."""
+    for name, function in law.functions.items() if isinstance(law, Law) else ():
+        if name in effects:
+            pairs = zip(function.constants, 1.96 * np.linalg.norm(effects[name], axis=1), strict=True)
+            ranges = ", ".join(
+                f"{value:.12g} ± {max(half, _FINEST * abs(value)):.1g}" for value, half in pairs
+            )
+            yield f"inner constants of {notation.symbol(Symbol(name))}: {ranges}"
 
 
 def hidden_diffusion(estimate: Estimate, search: EquationSearch, notation: Notation) -> Iterator[str]:

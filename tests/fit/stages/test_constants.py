@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from rhs_learn._fit.judge.rounding import rounded
 from rhs_learn._fit.search import LawSearch
 from rhs_learn._fit.search.constants import Constants, fit_constants
 from rhs_learn._law.formulas import Formula
@@ -27,3 +29,17 @@ def test_a_constant_that_two_equations_share_is_fitted(staged, uptake, noisy, no
     found = fit_constants(laws, laws.closed_form(terms)[0])
     assert Constants.of(found.law).values == pytest.approx([0.7], rel=tolerance)
     assert found.explained and len(found.parts) == 4
+
+
+@pytest.mark.parametrize(
+    ("value", "deviation", "short"),
+    [
+        (0.99, 0.004, 1.0),
+        (4998.7, 0.6, 5000.0),
+        (1.0512, 0.01, 1.051),
+        (1.2, 0.3, 1.2),
+        (0.7 + 1e-9, 0.0, 0.7),
+    ],
+)
+def test_a_constant_is_rounded_only_as_far_as_its_uncertainty_allows(value, deviation, short):
+    assert rounded(np.array([value]), np.array([[deviation]])).tolist() == [short]
