@@ -11,6 +11,7 @@ from rhs_learn._fit.families import Inventory
 from rhs_learn._fit.rows import Target
 from rhs_learn._fit.runs import Run, value_ranges
 from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.survey.region import read_region
 from rhs_learn._grid.geometry import metric
 from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
@@ -50,12 +51,14 @@ def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple
         if len(names) > _MOST_GIVENS:
             notes.append(f"{len(names)} {kind} are too many to try. Name those that matter with {option}=.")
             names.clear()
-    ranges = {**survey.ranges, **value_ranges(first.grid.positions())}
+    region = read_region(runs, survey)
+    ranges = {**survey.ranges, **region.ranges, **value_ranges(first.grid.positions())}
     varying, given = {name: counts[name] for name in parameters}, first.named("forcing") + statics
     curved = [(axis.role, list(metric(axis))) for axis in first.grid.axes]
     inventory = Inventory(
         first.grid.names, survey.fields, ranges, varying, given, {}, len(runs), wishes.seed, curved
     )
+    inventory = replace(inventory, ends=region.ends, periodic=region.periodic, flow=region.flow)
     symbols = {inventory.notation.symbol(symbol): symbol for symbol in inventory.symbols()}
     functions = {
         name: bind(name, call, symbols, survey.fields)

@@ -31,7 +31,7 @@ class Stepper:
 
     @classmethod
     def of(cls, system: DiscreteLaw, times: np.ndarray, states: np.ndarray) -> Stepper:
-        linear = system.linearisation(times, states.ravel())
+        linear = system.stiffness(times, states.ravel())
         modes = modes_of(system)
         symbol, rest = split_stiff(system, modes, linear) if modes else (np.zeros((1, 1, 1)), linear)
         return cls(modes, symbol, spectral_radius(system, rest))

@@ -9,12 +9,14 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver, Radau
+from scipy.sparse.linalg import LinearOperator
 
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import Scheme, is_spectral
 from rhs_learn._integrate.exponential import Exponential
 from rhs_learn._integrate.modes import Modes, modes_of
-from rhs_learn._law.discrete import DiscreteLaw, Linearisation
+from rhs_learn._law.discrete import DiscreteLaw, Gains, Stiffness
+from rhs_learn._law.matrix_free import LARGEST_DENSE
 
 _SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF, LSODA)}
 EXPLICIT = ("RK23", "RK45", "DOP853")
@@ -27,7 +29,8 @@ class System(Protocol):
 
     def rate(self, time: float, state: np.ndarray) -> np.ndarray: ...
 
-    def jacobian(self, time: float, state: np.ndarray) -> np.ndarray | sparse.sparray: ...
+    def jacobian(self, time: float, state: np.ndarray) -> Any:
+        """A dense or sparse matrix, or a `LinearOperator`."""
 
 
 def choose_method(system: System, time: float, state: np.ndarray, span: float) -> tuple[str, float]:
@@ -35,7 +38,7 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     if not isinstance(system, DiscreteLaw):
         explicit = 2 * abs(span) * np.abs(system.jacobian(time, state)).sum(axis=1).max()
         return "DOP853" if explicit < 20_000 else "Radau", explicit
-    linear = system.linearisation(time, state)
+    linear = system.stiffness(time, state)
     explicit = 2 * abs(span) * spectral_radius(system, linear)
     dimensions = len(system.grid.axes)
     if explicit < 1500:
@@ -47,12 +50,12 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         if 2 * abs(span) * spectral_radius(system, varying) < 0.1 * explicit:
             return "exponential", explicit
     # What an implicit solver's factorisations cost, counted in evaluations of the rate.
-    dense = any(is_spectral(axis, system.domain.scheme) for axis in system.grid.axes)
+    dense = not system.local or any(is_spectral(axis, system.domain.scheme) for axis in system.grid.axes)
     if dimensions == 1:
         implicit = 6000 + dense * state.size**2 / 4
     else:
         implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 15)
-    if explicit < implicit:
+    if explicit < implicit or (not system.local and state.size > LARGEST_DENSE):
         return "DOP853", explicit
     return "Radau" if dimensions == 1 else "BDF", explicit
 
@@ -68,51 +71,56 @@ def solver_for(
     if method == "exponential":
         if not isinstance(system, DiscreteLaw) or (modes := modes_of(system)) is None:
             raise DataError("method='exponential' does not suit this model or grid. Leave the method out.")
-        symbol, _ = split_stiff(system, modes, system.linearisation(start, state))
+        symbol, _ = split_stiff(system, modes, system.stiffness(start, state))
         return partial(Exponential, rate, symbol=span * symbol, modes=modes)
     if method in EXPLICIT:
         return partial(_SCIPY[method], rate)
-    dense = method == "LSODA" or system.jacobian(start, state).size > 0.2 * state.size**2
+    first = system.jacobian(start, state)
+    dense = method == "LSODA" or not sparse.issparse(first) or first.size > 0.2 * state.size**2
 
     def jacobian(time: float, y: np.ndarray) -> np.ndarray | sparse.sparray:
-        matrix = span * newton_matrix(system, start + span * time, np.ascontiguousarray(y))
-        return matrix.toarray() if dense and not isinstance(matrix, np.ndarray) else matrix
+        matrix = newton_matrix(system, start + span * time, np.ascontiguousarray(y))
+        return span * (matrix.toarray() if dense and not isinstance(matrix, np.ndarray) else matrix)
 
     return partial(_SCIPY[method], rate, jac=jacobian)
 
 
-def newton_matrix(system: System, time: float, state: np.ndarray) -> np.ndarray | sparse.sparray:
+def newton_matrix(system: System, time: float, state: np.ndarray) -> Any:
     """The Jacobian, with zero for entries that are not finite.
 
     BDF asks for it at trial states. Its factorisation raises on NaN, whereas a poor matrix only makes it
     shorten the step.
     """
     matrix: Any = system.jacobian(time, state)
+    if isinstance(matrix, LinearOperator):
+        return matrix
     entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
     entries[~np.isfinite(entries)] = 0.0
     return matrix
 
 
-def split_stiff(system: DiscreteLaw, modes: Modes, linear: Linearisation) -> tuple[np.ndarray, Linearisation]:
+def split_stiff(system: DiscreteLaw, modes: Modes, linear: Stiffness) -> tuple[np.ndarray, Stiffness]:
     """The eigenvalues of the part that can be integrated exactly, and the coefficients that are left."""
     symbol = np.zeros_like(modes.forward(np.zeros(modes.shape)))
     left = dict(linear)
     for (equation, field, orders), values in linear.items():
-        if (
-            equation == field
-            and any(orders)
-            and (eigenvalues := modes.eigenvalues(system, field, orders)) is not None
-        ):
+        if equation != field or not (isinstance(orders, Gains) or any(orders)):
+            continue
+        eigenvalues = orders.values if isinstance(orders, Gains) else modes.eigenvalues(system, field, orders)
+        if eigenvalues is not None:
             middle = (values.max() + values.min()) / 2
             symbol[field] += middle * eigenvalues
             left[equation, field, orders] = values - middle
     return symbol, left
 
 
-def spectral_radius(system: DiscreteLaw, linear: Linearisation) -> float:
+def spectral_radius(system: DiscreteLaw, linear: Stiffness) -> float:
     bounds = np.zeros((len(system.fields),) * 2)
     for (equation, field, orders), values in linear.items():
         largest = np.abs(values).max()
+        if isinstance(orders, Gains):
+            bounds[equation, field] += largest * np.abs(orders.values).max()
+            continue
         for axis, order in zip(system.grid.axes, orders, strict=True):
             wavenumber = _HIGHEST_WAVENUMBER.get(system.domain.scheme, np.pi)
             largest *= (wavenumber / np.diff(axis.points).min()) ** order

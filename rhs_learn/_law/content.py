@@ -11,7 +11,8 @@ import numpy as np
 from rhs_learn._errors import DataError
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, Profile, width
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Flow, Force, Symbol, Term
+from rhs_learn._law.transforms import Multiplier, Operator, Transform
 
 
 def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str, Any]:
@@ -22,10 +23,13 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
 
     def part(one: Part) -> dict[str, Any]:
         if isinstance(one, Block):
-            return {"term": one.carrier, "features": features.index(one.features)}
+            more = {"source": one.source, "ends": one.ends} if isinstance(one, Multiplier) else {}
+            return {"term": one.carrier, "features": features.index(one.features), **more}
         return {"term": one, "features": None}
 
     def function(one: Function) -> dict[str, Any]:
+        if isinstance(one, Transform):
+            return {"operator": asdict(one.call), "source": one.source}
         if isinstance(one.call, Profile):
             return {"inputs": one.inputs, "profile": asdict(one.call)}
         if isinstance(one.call, Formula):
@@ -55,19 +59,20 @@ def law_from_content(
     features = [Features(**{**one, "inputs": _symbols(one["inputs"])}) for one in content["features"]]
     equations = {}
     for name, one in content["equations"].items():
-        parts = tuple(
-            _term(part["term"])
-            if part["features"] is None
-            else Block(_term(part["term"]), features[part["features"]])
-            for part in one["parts"]
-        )
+        parts = tuple(_part(part, features) for part in one["parts"])
         if one["coefficients"].shape != (sum(map(width, parts)),):
             raise ValueError("the coefficients do not fit the terms")
         equations[name] = Equation(
             parts, one["coefficients"], {_term(term): value for term, value in one["known"]}
         )
-    functions = {}
+    functions: dict[str, Function] = {}
     for name, one in content["functions"].items():
+        if "operator" in one:
+            kind, ends, constants = (one["operator"][key] for key in ("kind", "ends", "constants"))
+            functions[name] = Transform.of(
+                Operator(kind, tuple(ends), tuple(constants)), _term(one["source"])
+            )
+            continue
         if "profile" in one:
             functions[name] = Function(_symbols(one["inputs"]), Profile(**one["profile"]))
             continue
@@ -103,6 +108,18 @@ def _symbols(entries: list) -> tuple[Symbol, ...]:
     return tuple(Symbol(name, tuple(orders)) for name, orders in entries)
 
 
+def _part(entry: Mapping[str, Any], features: list[Features]) -> Part:
+    term = _term(entry["term"])
+    if "source" in entry:
+        return Multiplier(term, features[entry["features"]], _term(entry["source"]), tuple(entry["ends"]))
+    return term if entry["features"] is None else Block(term, features[entry["features"]])
+
+
 def _term(entry: list) -> Term:
-    factors, flux = entry
-    return Term(_symbols(factors), None if flux is None else (flux[0], flux[1]))
+    factors, flux, tied, force = [*entry, None, None][:4]  # older files hold only the first two
+    return Term(
+        _symbols(factors),
+        None if flux is None else (flux[0], flux[1]),
+        None if tied is None else tuple((weight, _term(piece)) for weight, piece in tied),
+        None if force is None else Force(Flow(*map(tuple, force[0])), force[1], tuple(map(_term, force[2]))),
+    )

@@ -1,4 +1,4 @@
-"""A local law on a grid: its rate, its sparse Jacobian and its frozen-coefficient linearisation."""
+"""A law on a grid: its rate, its Jacobian and its frozen-coefficient linearisation."""
 
 from __future__ import annotations
 
@@ -10,16 +10,20 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator
 
 from rhs_learn._domains import domain_of
+from rhs_learn._domains.eigenbasis import Projection
 from rhs_learn._domains.maps import AffineMap
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.driving import Driving
 from rhs_learn._law.law import Equation, Law
+from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Term
+from rhs_learn._law.transforms import Multiplier, Transform, require_box
 
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
@@ -27,6 +31,16 @@ Linearisation = dict[tuple[int, int, Orders], np.ndarray]
 Time = Any  # a number; or for a batch of states, times (k,) that repeat along it
 _Flux = tuple[int, int] | None
 _Points = tuple[int, bool] | None  # the grid's; or an axis, and whether its faces rather than its padding
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """What a non-local operator multiplies each Fourier mode by."""
+
+    values: np.ndarray
+
+
+Stiffness = Mapping[tuple[int, int, Orders | Gains], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +77,7 @@ class DiscreteLaw:
 
     `rate`, `sums` and `linearisation` also take a batch of states, flattened from (fields, batch, points).
     With `outputs`, `sums` gives those expressions of the law's fields in place of its equations.
+    The transforms that a law reads are computed first, and then follow the fields as further ones.
     """
 
     def __init__(
@@ -81,11 +96,27 @@ class DiscreteLaw:
             own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
             return sums[(term.flux[0], term.staggered) if term.flux and own else None][index, term.flux]
 
+        functions = dict(law.functions)
         for index, equation in enumerate(equations):
-            for term, value in equation.terms().items():
-                place(index, term).terms[term] = value
+            terms = equation.terms()
             for block, weights in equation.blocks():
-                place(index, block.carrier).blocks.append((block, weights))
+                if isinstance(block, Multiplier):
+                    name = f"\0{len(functions)}"
+                    term, functions[name] = block.fitted(name, weights)
+                    terms |= {piece: weight for weight, piece in term.pieces()}
+                else:
+                    place(index, block.carrier).blocks.append((block, weights))
+            for term, value in terms.items():
+                place(index, term).terms[term] = value
+        placed = [one for own in sums.values() for one in own.values()]
+        read = {symbol.name for one in placed for term in one.terms for symbol in term.symbols}
+        read |= {symbol.name for one in placed for block, _ in one.blocks for symbol in block.symbols}
+        transforms = {n: one for n, one in functions.items() if n in read and isinstance(one, Transform)}
+        self._names, self._flow = [*self.fields, *transforms], law.flow
+        self._transforms = [one.call.on(grid, law.scheme) for one in transforms.values()]
+        sources = [Equation((one.source,), np.ones(1)) for one in transforms.values()]
+        self._sources = DiscreteLaw(law, grid, givens, sources) if sources else None
+        self.local = not (transforms or self._flow)
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
         self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
@@ -113,7 +144,11 @@ class DiscreteLaw:
         return rate
 
     def hold(self, time: Time, rates: np.ndarray) -> np.ndarray:
-        """Set the rates (fields, batch * points) of held and tied nodes, in place."""
+        """Set the rates (fields, batch * points) of held and tied nodes, in place.
+
+        First the pressure takes the divergence out of a flow's.
+        """
+        self._project(rates)
         if self._edges.size:
             batch = rates.reshape(len(rates), -1, self.grid.size).swapaxes(1, 2)
             tied = 0.0 if self._edge_rule is None else self._edge_rule @ batch.reshape(-1, batch.shape[2])
@@ -122,7 +157,15 @@ class DiscreteLaw:
                 self.driving.move(time, rates)
         return rates
 
-    def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array:
+    def pressure(self, time: Time, state: np.ndarray) -> np.ndarray:
+        """That of a flow, over its density, (batch, *grid)."""
+        speeds, projection = self._projection
+        return projection.potential(self.sums(time, state)[speeds].reshape(len(speeds), -1, *self.grid.shape))
+
+    def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array | np.ndarray | LinearOperator:
+        """Sparse for a local law. Any other's is dense, and so is an operator unless it is small."""
+        if not self.local:
+            return jacobian_of(partial(self._held_change, self._tangent(time, state)), state.size)
         count, size = self._shape
         blocks = [[sparse.csr_array((size, size)) for _ in range(count)] for _ in range(count)]
         for stage in self._stages:
@@ -135,10 +178,8 @@ class DiscreteLaw:
                     part.data *= np.repeat(partials[output, row], np.diff(part.indptr))
                     blocks[equation][index] += part if outer is None else self._matrices[outer] @ part
         whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
-        if self.driving.pinned:  # their drivers stand in for the driven nodes
-            whole = whole @ sparse.diags_array(
-                np.isnan(self._fields(time, np.full(state.size, np.nan))).ravel() * 1.0
-            )
+        if self.driving.pinned:
+            whole = whole @ sparse.diags_array(self._undriven.ravel())
         return self._holding @ whole if self._edges.size else whole
 
     def linearisation(self, time: Time, state: np.ndarray) -> Linearisation:
@@ -146,9 +187,28 @@ class DiscreteLaw:
 
         A flux contributes only its leading part, which is what decides stiffness and well-posedness.
         """
+        return {key: one for key, one in self._coefficients(time, state).items() if key[1] < len(self.fields)}
+
+    def stiffness(self, time: Time, state: np.ndarray) -> Stiffness:
+        """The same, and the part that goes through transforms, if Fourier modes can describe it."""
+        every, count = self._coefficients(time, state), len(self.fields)
+        found: dict[tuple[int, int, Orders | Gains], np.ndarray] = {}
+        found.update((key, one) for key, one in every.items() if key[1] < count)
+        if self._sources and all(axis.periodic and axis.uniform for axis in self.grid.axes):
+            impulse = np.eye(1, self.grid.size).reshape(self.grid.shape)
+            for (source, field, inner), before in self._sources.linearisation(time, state).items():
+                response = self._transforms[source](self.domain.of("", inner)(impulse))
+                for (equation, index, outer), after in every.items():
+                    if index == count + source:
+                        gains = Gains(fft.rfftn(self.domain.of("", outer)(response)))
+                        found[equation, field, gains] = before * after
+        return found
+
+    def _coefficients(self, time: Time, state: np.ndarray) -> Linearisation:
         found: Linearisation = defaultdict(lambda: np.zeros(state.size // len(self.fields)))
+        fields = self._fields(time, state)
         for stage in self._stages:
-            partials = stage.pointwise.partials(stage.channels(time, self._fields(time, state)))
+            partials = stage.pointwise.partials(stage.channels(time, fields))
             for output, (equation, flux, outer) in enumerate(stage.targets):
                 for row, index, _ in stage.from_state:
                     values, orders = partials[output, row], stage.pointwise.symbols[row].orders
@@ -160,7 +220,46 @@ class DiscreteLaw:
         return dict(found)
 
     def _fields(self, time: Time, state: np.ndarray) -> np.ndarray:
-        return self.driving.placed(time, state.reshape(len(self.fields), -1))
+        fields = self.driving.placed(time, state.reshape(len(self.fields), -1))
+        return self._extended(fields, self._sources.sums(time, state)) if self._sources else fields
+
+    def _extended(self, fields: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        shaped = sources.reshape(len(sources), -1, *self.grid.shape)
+        pairs = zip(self._transforms, shaped, strict=True)
+        return np.vstack([fields, *(transform(source).ravel() for transform, source in pairs)])
+
+    def _project(self, rates: np.ndarray) -> None:
+        if self._flow:
+            speeds, projection = self._projection
+            vector = rates[speeds].reshape(len(speeds), -1, *self.grid.shape)
+            rates[speeds] = projection(vector).reshape(len(speeds), -1)
+
+    def _tangent(self, time: float, state: np.ndarray) -> Tangent:
+        """How `sums` changes with a batch of changes of one state, all (fields, batch * points)."""
+        fields = self._fields(time, state)
+        partials = [stage.pointwise.partials(stage.channels(time, fields)) for stage in self._stages]
+        of_sources = self._sources._tangent(time, state) if self._sources else None
+
+        def change(steps: np.ndarray) -> np.ndarray:
+            steps = self._extended(steps, of_sources(steps)) if of_sources else steps
+            steps = steps.reshape(len(steps), -1, *self.grid.shape)
+            total = np.zeros((self._outputs, steps[0].size))
+            for stage, slopes in zip(self._stages, partials, strict=True):
+                sums = np.zeros((len(stage.targets), steps.shape[1], stage.points))
+                for row, index, inner in stage.from_state:
+                    sums += slopes[:, row, None] * inner.linear(steps[index]).reshape(-1, stage.points)
+                for one, (equation, _, outer) in zip(sums, stage.targets, strict=True):
+                    total[equation] += (outer.linear(one.reshape(-1, *outer.shape)) if outer else one).ravel()
+            return total
+
+        return change
+
+    def _held_change(self, tangent: Tangent, steps: np.ndarray) -> np.ndarray:
+        """The change of `rate` with each column of `steps` (fields * points, batch)."""
+        count, size = self._shape
+        batch = (steps.reshape(count, size, -1) * self._undriven[..., None]).swapaxes(1, 2)
+        self._project(changes := tangent(batch.reshape(count, -1)))
+        return self._holding @ changes.reshape(batch.shape).swapaxes(1, 2).reshape(steps.shape)
 
     def _at_points(self, stage: _Stage, axis: int, values: np.ndarray) -> np.ndarray:
         if not stage.staggered:
@@ -191,13 +290,29 @@ class DiscreteLaw:
             else:
                 operator = domain.padding(name, axis) if points else domain.of(name, orders)
             of_given = partial(domain.given_on_faces, name, axis) if staggered else operator
-            if name in self.fields:
-                stage.from_state.append((row, self.fields.index(name), operator))
+            if name in self._names:
+                stage.from_state.append((row, self._names.index(name), operator))
             elif callable(given := givens[name]):
                 stage.from_time.append((row, given, of_given))
             else:
                 stage.fixed.append((row, of_given(np.broadcast_to(given, self.grid.shape)).ravel()))
         return stage
+
+    @cached_property
+    def _projection(self) -> tuple[list[int], Projection]:
+        assert self._flow is not None
+        require_box(self.grid)
+        speeds = [self.fields.index(name) for name in self._flow.velocities]
+        return speeds, Projection(self.grid.axes, self.domain.scheme, self._flow.ends)
+
+    @cached_property
+    def _undriven(self) -> np.ndarray:
+        """Zero at the nodes for which their drivers stand in, and else one: (fields, points)."""
+        free = np.ones((len(self.fields), *self.grid.shape))
+        for name, axis, side in self.driving.pinned:
+            for depth in range(self.grid.walls[name, axis, side].layers):
+                free[self.fields.index(name)][self.grid.edge(axis, side, depth)] = 0.0
+        return free.reshape(self._shape)
 
     @cached_property
     def _matrices(self) -> dict[AffineMap, sparse.csr_array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._law.formulas import Adjustable
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Flow, Symbol, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,10 @@ class Block:
     carrier: Term
     features: Features
 
+    @property
+    def symbols(self) -> tuple[Symbol, ...]:
+        return self.carrier.symbols + self.features.inputs
+
 
 Part = Term | Block
 
@@ -70,8 +74,11 @@ class Equation:
     def terms(self) -> dict[Term, float]:
         """The closed-form terms, fixed and fitted."""
         placed = zip(self.parts, spans(self.parts), strict=True)
-        fitted = {part: float(self.coefficients[span][0]) for part, span in placed if isinstance(part, Term)}
-        return {**self.known, **fitted}
+        found = dict(self.known)
+        for part, span in placed:
+            for weight, piece in part.pieces() if isinstance(part, Term) else ():
+                found[piece] = found.get(piece, 0.0) + weight * float(self.coefficients[span][0])
+        return found
 
     def order_in(self, name: str, axis: int) -> int:
         """The highest derivative of the field `name` along an axis."""
@@ -128,6 +135,12 @@ class Law:
     def closed_form(self) -> bool:
         return not any(True for equation in self.equations.values() for _ in equation.blocks())
 
+    @property
+    def flow(self) -> Flow | None:
+        """The velocity whose rate the pressure keeps free of divergence, if any."""
+        terms = (part for one in self.equations.values() for part in one.parts if isinstance(part, Term))
+        return next((term.force.flow for term in terms if term.force), None)
+
     def symbols(self) -> set[Symbol]:
         """Every field, derivative and given quantity that the law reads."""
         return {symbol for symbol in self._read() if symbol.name not in self.functions}
@@ -138,12 +151,11 @@ class Law:
         return {name: one for name, one in self.functions.items() if name in names}
 
     def _read(self) -> set[Symbol]:
-        waiting, found = [], set()
+        waiting: list[Symbol] = []
+        found = set()
         for equation in self.equations.values():
             for part in (*equation.parts, *equation.known):
-                waiting += (
-                    part.carrier.factors + part.features.inputs if isinstance(part, Block) else part.factors
-                )
+                waiting += part.symbols
         while waiting:
             found.add(symbol := waiting.pop())
             waiting += self.functions[symbol.name].inputs if symbol.name in self.functions else ()

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Function, Law
 from rhs_learn._law.terms import Symbol, Term, all_orders
+from rhs_learn._law.transforms import Transform
 
 
 class Notation:
@@ -36,7 +37,9 @@ class Notation:
 
     def symbol(self, symbol: Symbol) -> str:
         name = symbol.name
-        if (function := self._functions.get(name)) and isinstance(function.call, Adjustable):
+        if isinstance(function := self._functions.get(name), Transform):
+            return self._short(symbol._replace(name=function.call.label([self.term(function.source)])))
+        if function and isinstance(function.call, Adjustable):
             return function.call.label([self.symbol(one) for one in function.inputs])
         if name == "1" or (set(name) & set("*^") and all(one in self._uses for one, _ in _factors(name))):
             name = f"[{name}]"
@@ -45,6 +48,8 @@ class Notation:
         return self._short(symbol._replace(name=name))
 
     def term(self, term: Term) -> str:
+        if term.tied is not None:
+            return signed_sum((weight, self.term(piece)) for weight, piece in term.tied)
         parts = [self.symbol(symbol) + (f"^{power}" if power > 1 else "") for symbol, power in term.powers()]
         inner = re.sub("^/", "1/", "*".join(parts).replace("*1/(", "/(").replace("*/", "/")) or "1"
         return f"({inner})_{self.axes[term.flux[0]] * term.flux[1]}" if term.flux else inner
@@ -67,6 +72,14 @@ class Notation:
 
     def _short(self, symbol: Symbol) -> str:
         return f"{symbol.name}_{''.join(self._axes_of(symbol))}" if symbol.order else symbol.name
+
+
+def signed_sum(weighted: Iterable[tuple[float, str]]) -> str:
+    """Such as ``a - 2 b``."""
+    text = " ".join(
+        f"{'-' if w < 0 else '+'} {f'{abs(w):g} '.removeprefix('1 ')}{one}" for w, one in weighted
+    )
+    return re.sub("^- ", "-", text.removeprefix("+ ")) or "0"
 
 
 def range_key(symbol: Symbol, axes: Sequence[str], fields: Iterable[str]) -> str:

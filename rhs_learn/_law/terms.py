@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterable
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -20,21 +21,68 @@ class Symbol(NamedTuple):
         return sum(self.orders)
 
 
+class Flow(NamedTuple):
+    """The fields that are an incompressible velocity, one per axis; and where each axis's walls stand."""
+
+    velocities: tuple[str, ...]
+    ends: tuple[str, ...]
+
+
+class Force(NamedTuple):
+    """A `vector` of terms that accelerates a flow, less the gradient that the pressure absorbs."""
+
+    flow: Flow
+    axis: int
+    vector: tuple[Term, ...]
+
+
 class Term(NamedTuple):
-    """The product of `factors`; in flux form, that product differentiated as `flux` (axis, order) says."""
+    """The product of `factors`; in flux form, that product differentiated as `flux` (axis, order) says.
+
+    Or, with no factors, the weighted sum of the `tied` terms, which then share one coefficient. Such a sum
+    may be one component of a `force`.
+    """
 
     factors: tuple[Symbol, ...] = ()
     flux: tuple[int, int] | None = None
+    tied: tuple[tuple[float, Term], ...] | None = None
+    force: Force | None = None
 
     @classmethod
     def of(cls, *factors: Symbol, flux: tuple[int, int] | None = None) -> Term:
         return cls(tuple(sorted(factors, key=_place)), flux)
 
+    @classmethod
+    def sum(cls, weighted: Iterable[tuple[float, Term]]) -> Term:
+        total: dict[Term, float] = defaultdict(float)
+        for weight, term in weighted:
+            for own, piece in term.pieces():
+                total[piece] += weight * own
+        return cls(tied=tuple((weight, piece) for piece, weight in total.items() if weight))
+
+    def pieces(self) -> tuple[tuple[float, Term], ...]:
+        """The products that it is made of, with their weights."""
+        return ((1.0, self),) if self.tied is None else self.tied
+
     def times(self, *factors: Symbol) -> Term:
-        return Term.of(*self.factors, *factors, flux=self.flux)
+        if self.tied is None:
+            return Term.of(*self.factors, *factors, flux=self.flux)
+        return Term.sum((weight, piece.times(*factors)) for weight, piece in self.tied)
+
+    def renamed(self, old: str, new: str) -> Term:
+        if self.tied is None:
+            named = (one._replace(name=new) if one.name == old else one for one in self.factors)
+            return Term.of(*named, flux=self.flux)
+        return Term.sum((weight, piece.renamed(old, new)) for weight, piece in self.tied)
+
+    @property
+    def symbols(self) -> tuple[Symbol, ...]:
+        return tuple(dict.fromkeys(one for _, piece in self.pieces() for one in piece.factors))
 
     @property
     def order(self) -> int:
+        if self.tied is not None:
+            return max((piece.order for _, piece in self.tied), default=0)
         return (
             self.flux[1] + self.staggered
             if self.flux
@@ -44,7 +92,7 @@ class Term(NamedTuple):
     @property
     def carrier(self) -> Term:
         """The term without its plain factors: what its coefficient function multiplies."""
-        return Term(tuple(factor for factor in self.factors if factor.order), self.flux)
+        return self._replace(factors=tuple(factor for factor in self.factors if factor.order))
 
     @property
     def staggered(self) -> bool:
@@ -54,20 +102,23 @@ class Term(NamedTuple):
     def powers(self) -> list[tuple[Symbol, int]]:
         return [(symbol, len(list(copies))) for symbol, copies in groupby(self.factors)]
 
-    def expanded(self) -> Counter[Term]:
-        """The same term with its outer derivative carried out by the product rule."""
+    def expanded(self) -> dict[Term, float]:
+        """The same term as a sum of products, with any outer derivative carried out by the product rule."""
+        if self.tied is not None:
+            whole = Term.sum((w * n, one) for w, piece in self.tied for one, n in piece.expanded().items())
+            return {piece: weight for weight, piece in whole.pieces()}
         if self.staggered and not all(factor.orders for factor in self.factors):
-            return Counter({self: 1})  # a profile has jumps, and no slope
-        terms = Counter({Term(self.factors): 1})
+            return {self: 1}  # a profile has jumps, and no slope
+        terms: dict[Term, float] = {Term(self.factors): 1}
         axis, order = self.flux or (0, 0)
         for _ in range(order):
-            grown: Counter[Term] = Counter()
+            grown: dict[Term, float] = defaultdict(int)
             for term, count in terms.items():
                 for place, (name, orders) in enumerate(term.factors):
                     if orders:
                         raised = Symbol(name, (*orders[:axis], orders[axis] + 1, *orders[axis + 1 :]))
                         grown[Term.of(raised, *term.factors[:place], *term.factors[place + 1 :])] += count
-            terms = grown
+            terms = dict(grown)
         return terms
 
 

@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Block, Equation, Law
-from rhs_learn._law.notation import Notation
+from rhs_learn._law.notation import Notation, signed_sum
 from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.transforms import SLOT, Multiplier, Transform
 
+PRESSURE = "pressure"
 _GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
 
 
@@ -23,16 +25,30 @@ def expanded_terms(equation: Equation) -> dict[Term, float]:
     return dict(sorted(total.items(), key=lambda item: (item[0].order, len(item[0].factors))))
 
 
+def stated_terms(law: Law, name: str) -> dict[Term, float]:
+    """A field's expanded terms; for a velocity, with the gradient of the pressure over the density."""
+    terms = expanded_terms(law.equations[name])
+    if (flow := law.flow) and name in flow.velocities:
+        terms[Term.of(Symbol(PRESSURE, tuple(int(one == name) for one in flow.velocities)))] = -1.0
+    return terms
+
+
 def block_names(law: Law) -> dict[tuple[str, Block], str]:
-    """The learned functions' names, g1, g2 and so on, by field and block."""
+    """The learned functions' names, by field and block: g1, g2 and so on, or K3 for a multiplier."""
     keys = [(name, block) for name, equation in law.equations.items() for block, _ in equation.blocks()]
-    return {key: f"g{number}" for number, key in enumerate(keys, 1)}
+    return {
+        key: f"{'K' if isinstance(key[1], Multiplier) else 'g'}{number}" for number, key in enumerate(keys, 1)
+    }
 
 
 def as_text(law: Law, axes: Sequence[str]) -> list[str]:
     notation = Notation.of(law, axes)
 
     def block(name: str, one: Block) -> str:
+        if isinstance(one, Multiplier):
+            return _bracketed(notation.term(one.carrier), one.carrier).replace(
+                SLOT, f"{name}[{notation.term(one.source)}]"
+            )
         call = f"{name}({', '.join(map(notation.symbol, one.features.inputs))})"
         return notation.term(one.carrier.times(Symbol("\0"))).replace("\0", call)
 
@@ -44,12 +60,19 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
     def factor(symbol: Symbol, power: int = 1) -> str:
-        if (function := law.functions.get(symbol.name)) and isinstance(function.call, Adjustable):
+        if symbol.name == SLOT:
+            return _symbol(symbol, axes, SLOT)
+        if isinstance(function := law.functions.get(symbol.name), Transform):
+            label = _symbol(symbol, axes, function.call.label([product(function.source)], latex=True))
+            return f"{label}^{{{power}}}" if power > 1 else label
+        if function and isinstance(function.call, Adjustable):
             label = function.call.label([factor(one) for one in function.inputs], latex=True)
             return f"{{{label}}}^{{{power}}}" if power > 1 else label
         return _power(symbol, power, axes)
 
     def product(one: Term, first: str = "") -> str:
+        if one.tied is not None:
+            return signed_sum((weight, product(piece)) for weight, piece in one.tied)
         above, below = (
             r"\,".join(factor(s, power) for s, power in one.powers() if s.name.startswith("/") == under)
             for under in (False, True)
@@ -58,6 +81,9 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
         return rf"\left({inner}\right)_{{{_name(axes[one.flux[0]]) * one.flux[1]}}}" if one.flux else inner
 
     def block(name: str, one: Block) -> str:
+        if isinstance(one, Multiplier):
+            result = rf"K_{{{name[1:]}}}\left[{product(one.source)}\right]"
+            return _bracketed(product(one.carrier), one.carrier).replace(SLOT, result)
         inputs = ", ".join(map(factor, one.features.inputs))
         return product(one.carrier, f"g_{{{name[1:]}}}({inputs})")
 
@@ -74,7 +100,7 @@ def _joined(
     equation, names = law.equations[name], block_names(law)
     pieces = [
         f"{'-' if value < 0 else '+'} {term(abs(value), one)}"
-        for one, value in expanded_terms(equation).items()
+        for one, value in stated_terms(law, name).items()
     ]
     pieces += [f"+ {block(names[name, one], one)}" for one, _ in equation.blocks()]
     return re.sub("^- ", "-", " ".join(pieces).removeprefix("+ ")) or "0"
@@ -90,9 +116,13 @@ def _power(symbol: Symbol, power: int, axes: Sequence[str]) -> str:
     return _symbol(symbol._replace(name=name), axes) + raised
 
 
-def _symbol(symbol: Symbol, axes: Sequence[str]) -> str:
+def _bracketed(text: str, term: Term) -> str:
+    return f"({text})" if len(term.pieces()) > 1 else text
+
+
+def _symbol(symbol: Symbol, axes: Sequence[str], base: str = "") -> str:
     suffix = "".join(_name(axis) * count for axis, count in zip(axes, symbol.orders, strict=False))
-    return f"{{{_name(symbol.name)}{f'_{{{suffix}}}' if suffix else ''}}}"
+    return f"{{{base or _name(symbol.name)}{f'_{{{suffix}}}' if suffix else ''}}}"
 
 
 def _name(name: str) -> str:

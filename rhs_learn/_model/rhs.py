@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from rhs_learn._errors import DataError, IntegrationError
 from rhs_learn._integrate.choice import System, newton_matrix
@@ -56,10 +57,13 @@ class RightHandSide:
             raise self._not_finite(t)
         return np.full(self._shape, np.nan)
 
-    def jac(self, t: float, y: np.ndarray) -> sparse.csc_matrix | np.ndarray:
-        """The analytic Jacobian (n, n): sparse for a local or sparse model, dense for a global one."""
+    def jac(self, t: float, y: np.ndarray) -> sparse.csc_matrix | np.ndarray | LinearOperator:
+        """The analytic Jacobian (n, n): sparse for a local law, and else dense.
+
+        Above 2048 unknowns, that of a non-local equation is a `LinearOperator`, with a method `toarray`.
+        """
         matrix = newton_matrix(self._system, t, self._checked(t, y))
-        return matrix if isinstance(matrix, np.ndarray) else _Jacobian(matrix)
+        return _Jacobian(matrix) if sparse.issparse(matrix) else matrix
 
     @keeping_filters()
     def pack(self, state: Any) -> np.ndarray:

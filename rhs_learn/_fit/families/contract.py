@@ -9,7 +9,8 @@ from rhs_learn._fit.rows import Segment
 from rhs_learn._fit.runs import Ranges
 from rhs_learn._law.law import Block, Function, Part
 from rhs_learn._law.notation import Notation
-from rhs_learn._law.terms import Symbol, Term, all_orders
+from rhs_learn._law.terms import Flow, Symbol, Term, all_orders, reciprocal
+from rhs_learn._law.transforms import Multiplier
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Inventory:
         Given fields: forcings and static coefficient fields.
     metric
         Per axis, its role in a curved geometry and the names of its factors.
+    ends, periodic, flow
+        On a plain box, where each axis's walls stand; whether it has Fourier modes; and its velocity, if any.
     """
 
     axes: tuple[str, ...]
@@ -37,6 +40,9 @@ class Inventory:
     runs: int = 1
     seed: int = 0
     metric: Sequence[tuple[str, Sequence[str]]] = ()
+    ends: tuple[str, ...] = ()
+    periodic: bool = False
+    flow: Flow | None = None
 
     @cached_property
     def notation(self) -> Notation:
@@ -60,6 +66,11 @@ class Inventory:
         """First and second derivatives along single axes: advection and diffusion."""
         return [Term.of(symbol) for symbol in self.derivatives(1, 2) if max(symbol.orders) == symbol.order]
 
+    def scales(self) -> list[Symbol]:
+        """The parameters and their reciprocals."""
+        inverses = [reciprocal(name) for name in self.parameters if self.ranges[name][0] > 0]
+        return [Symbol(name) for name in (*self.parameters, *inverses)]
+
     def symbols(self) -> list[Symbol]:
         """Everything that the user may name in a term or as a function's argument."""
         names, factors = (*self.fields, *self.coefficients), [one for _, own in self.metric for one in own]
@@ -82,6 +93,10 @@ class Family:
     terms, blocks
         The closed-form terms on offer; and the learned functions, each as a block with few features for
         searching, mapped to its full-sized version. Both depend on the inventory alone.
+    functions
+        What the terms read, beside the inventory's own.
+    leads
+        Whether a plain family's terms are first searched alone, as they may well be all that is needed.
     plain
         Whether the terms are in every search. Other families join only where the residual points to them.
     cost
@@ -96,6 +111,8 @@ class Family:
     name: str
     terms: Callable[[Inventory], Iterable[Term]] = lambda inventory: ()
     blocks: Callable[[Inventory], Mapping[Block, Block]] = lambda inventory: {}
+    functions: Callable[[Inventory], Mapping[str, Function]] = lambda inventory: {}
+    leads: bool = False
     plain: bool = False
     cost: float = 0.0
     discover: Callable[[Inventory, Sequence[Segment]], Mapping[str, Function] | None] | None = None
@@ -106,6 +123,8 @@ def cost(part: Part) -> float:
     """What a part must earn to be kept, in units of one simple term. The small extras break ties."""
     if isinstance(part, Block):
         return 2.0 + 0.3 * len(part.features.inputs) + cost(part.carrier)
+    if part.tied is not None:
+        return 0.05 + max((cost(piece) for _, piece in part.tied), default=1.0)
     exotic = part.order > 2 and len(part.factors) > 1  # these make a law ill-posed at the slightest error
     return 1 + 0.6 * exotic + 0.08 * len(part.factors[1:]) + 0.03 * part.order + 0.02 * bool(part.flux)
 
@@ -113,6 +132,8 @@ def cost(part: Part) -> float:
 def conserves(part: Part) -> bool:
     """Whether a part is a derivative of something, so that it leaves the field's integral to the walls."""
     if isinstance(part, Block):
-        return part.carrier.flux is not None
+        return part.carrier.flux is not None or (isinstance(part, Multiplier) and part.linear)
+    if part.tied is not None:  # a divergence, or advection by a flow that has none
+        return part.order > 0 or not part.tied
     varying = [factor for factor in part.factors if factor.orders]
     return part.flux is not None or (len(varying) == 1 and varying[0].order > 0)

@@ -28,14 +28,14 @@ def blocks_of(
 ) -> dict[Block, Block]:
     """A function of the inputs times each carrier. One that stands alone is searched at full size."""
     draw = draw or BRANCH[min(len(inputs), max(BRANCH))]
-    features = _drawn(inputs, draw, inventory)
+    features = drawn(inputs, draw, inventory)
     few, full = features.lowest(draw.few), [Block(carrier, features) for carrier in carriers]
     return {one if one.carrier == Term() else Block(one.carrier, few): one for one in full}
 
 
-def _drawn(inputs: Sequence[Symbol], draw: Draw, inventory: Inventory) -> Features:
+def drawn(inputs: Sequence[Symbol], draw: Draw, inventory: Inventory) -> Features:
     """Frequencies of every scale in one draw; the prior's decay then selects the scale that is used."""
-    places = [inventory.symbols().index(symbol) for symbol in inputs]
+    places = [[*inventory.symbols(), symbol].index(symbol) for symbol in inputs]
     rng, count = np.random.default_rng([inventory.seed, *places]), draw.total
     directions = rng.standard_normal((count, len(inputs)))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)

@@ -10,6 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from rhs_learn._domains import Domain, domain_of
+from rhs_learn._domains.eigenbasis import Ends, Projection
+from rhs_learn._fit.rows.multipliers import multiplier_means
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.runs import rate_name
 from rhs_learn._grid.derivatives import Orders, Scheme
@@ -19,6 +21,7 @@ from rhs_learn._kernels.means import product_means
 from rhs_learn._law.functions import checked_call
 from rhs_learn._law.law import Block, Features, Function, spans
 from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.transforms import Multiplier, Transform
 
 _VALUES_AT_ONCE = 2**20
 
@@ -100,12 +103,18 @@ def _open_domain(grid: Grid, scheme: Scheme) -> Domain:
     return domain_of(Grid(grid.axes), scheme)
 
 
+@lru_cache(maxsize=16)
+def _projection(domain: Domain, ends: Ends) -> Projection:
+    return Projection(domain.grid.axes, domain.scheme, ends)
+
+
 class _Evaluator:
     def __init__(self, segment: Segment, scheme: Scheme, functions: Mapping[str, Function]) -> None:
         self.segment, self.functions = segment, functions
         self.domain = _open_domain(segment.grid, scheme)
         self.values = {**self.domain.coordinates(), **segment.values}
         self.channels: dict[Symbol, np.ndarray] = {}
+        self.forces: dict[tuple[Term, ...], np.ndarray] = {}
 
     def rows(self, places: Mapping[Column, slice]) -> np.ndarray:
         segment, time = self.segment, self.segment.time
@@ -114,8 +123,12 @@ class _Evaluator:
         )
         sharing: dict[tuple, list[Block]] = defaultdict(list)
         for column, place in places.items():
+            if isinstance(column, Multiplier):
+                continue
             if isinstance(column, Block):
                 sharing[column.features.inputs, column.features.phases[0]].append(column)
+            elif isinstance(column, Term) and column.tied is not None:
+                out[place] = self._project(self._tied_means(column)[None], None)
             elif isinstance(column, Term) and column.staggered:
                 out[place] = self._weigh(self._divergence(column), time.mean)
             elif isinstance(column, Term):
@@ -128,7 +141,28 @@ class _Evaluator:
                 out[place] = self._weigh(values - values[0], time.first if column.order == 1 else time.second)
         for blocks in sharing.values():
             self._fill_blocks(blocks, places, out)
+        multipliers = [column for column in places if isinstance(column, Multiplier)]
+        for block, index, means in multiplier_means(multipliers, self._whole, self.domain, time.mean):
+            out[places[block].start + index] = self._project(means[None], None)
         return out
+
+    def _tied_means(self, term: Term) -> np.ndarray:
+        """A sum weighed in time. The pressure is linear in a force, so it is found after that."""
+        time = self.segment.time.mean
+        if not (force := term.force):
+            return np.tensordot(time, self._whole(term), 1)
+        if force.vector not in self.forces:
+            vector = np.array([np.tensordot(time, self._whole(one), 1) for one in force.vector])
+            self.forces[force.vector] = _projection(self.domain, force.flow.ends)(vector)
+        return self.forces[force.vector][force.axis]
+
+    def _whole(self, term: Term) -> np.ndarray:
+        """A term with no outer derivative, or a sum of such, at every point."""
+        if term.tied is None:
+            return self._product(term)
+        return sum(
+            (weight * self._product(piece) for weight, piece in term.tied), np.zeros(self.segment.shape)
+        )
 
     def _fill_blocks(self, blocks: list[Block], places: Mapping[Column, slice], out: np.ndarray) -> None:
         """Blocks whose features are the lowest few of one draw share their cosines."""
@@ -190,8 +224,11 @@ class _Evaluator:
 
     def _channel(self, symbol: Symbol) -> np.ndarray:
         if symbol not in self.channels:
-            if symbol.name in self.functions:
-                function = self.functions[symbol.name]
+            function = self.functions.get(symbol.name)
+            if isinstance(function, Transform) and symbol.name not in self.values:
+                source = self._whole(function.source)
+                self.values[symbol.name] = function.call(source, self.domain.grid, self.domain.scheme)
+            if function and not isinstance(function, Transform):
                 values = checked_call(symbol.name, function, [self._channel(one) for one in function.inputs])
             else:
                 values = self.values[symbol.name]

@@ -10,11 +10,13 @@ from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
-from rhs_learn._fit.search.promise import promise
+from rhs_learn._fit.search.promise import Promise, promise
+from rhs_learn._fit.search.short_forms import named
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
+from rhs_learn._law.transforms import Multiplier
 from rhs_learn._least_squares.triangular import triangle
 
 _SECOND_ORDER = 0.3  # the first derivative leaves more than this, and the second less than this share of that
@@ -30,7 +32,14 @@ class Shortlist:
         self.waiting = [one for one in FAMILIES if not (one.plain or (closed_form and laws.blocks[one]))]
         if not laws.sample.tested:  # nothing would show up a family that can imitate any law
             self.waiting = [one for one in self.waiting if not one.cost]
-        self.plain = laws.closed_form(laws.terms_of(self.grown))
+        for family in FAMILIES:
+            laws.adopt(family.functions(laws.inventory))
+        leading = [family for family in self.grown if family.leads and laws.terms[family]]
+        self.plain = laws.closed_form(laws.terms_of(leading)) if leading else []
+        if any(one.explained for one in self.plain):
+            self.grown = leading
+        else:
+            self.plain = laws.closed_form(laws.terms_of(self.grown))
         self.groups = [shortlisted(self.plain)]
         self.best = self._pilot = ranked(self.plain, any_scheme=True)[0]
         self._blocks: dict[Block, Block] = {}
@@ -46,7 +55,7 @@ class Shortlist:
                 self.best = self._pilot = self.groups[-1][0]
                 self.grown.append(family)
         while self.waiting and not (self.best.explained and self.best.thorough):
-            promises = {family: promise(laws, family, self.grown, self.best) for family in self.waiting}
+            promises = self._promises()
             family = max(promises, key=lambda one: promises[one].gain)
             if promises[family].gain < 0:
                 break
@@ -57,6 +66,30 @@ class Shortlist:
             self.groups = [
                 variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
             ]
+
+    def _named(self, family: Family, terms: Sequence[Term], found: list[Candidate]) -> list[Candidate]:
+        """The laws with short forms in place of functions of the wavenumber, if those do better."""
+        best = ranked(found, any_scheme=True)[0]
+        if not any(isinstance(part, Multiplier) for part in best.parts):
+            return found
+        # Such a function takes in a coarse stencil's error, which another grid would not share.
+        finest = next(one for one in found if one.law.scheme == self.laws.leading[0])
+        best, found = (finest, [finest]) if finest.explained else (best, found)
+        short, forms = named(self.laws, best, terms)
+        if ranked([best, short])[0] is best:
+            return found
+        self.laws.terms[family] += forms
+        self._blocks = {few: full for few, full in self._blocks.items() if not isinstance(few, Multiplier)}
+        return [short]
+
+    def _promises(self) -> dict[Family, Promise]:
+        """Learned functions are dear to score, so a closed form that promises much spares them that."""
+        found: dict[Family, Promise] = {}
+        for family in sorted(self.waiting, key=lambda one: bool(self.laws.blocks[one])):
+            if self.laws.blocks[family] and any(p.decisive for p in found.values()):
+                break
+            found[family] = promise(self.laws, family, self.grown, self.best)
+        return found
 
     def settle(self, candidate: Candidate) -> None:
         """Keep only a candidate that was fitted to trajectories, from which rates have nothing to add."""
@@ -70,6 +103,7 @@ class Shortlist:
         self._blocks |= {one: laws.blocks[family][one] for one in blocks}
         if self._blocks:
             found = laws.with_functions(terms, self._blocks, self._pilot)
+            found = self._named(family, terms, found)
             self.groups.append(variants.regularised(laws, variants.continued(laws, shortlisted(found))))
         else:
             self.groups.append(shortlisted(found := laws.closed_form(terms)))

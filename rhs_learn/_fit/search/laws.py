@@ -96,6 +96,12 @@ class LawSearch:
         )
 
     def allows(self, target: Target, part: Part) -> bool:
+        if (
+            isinstance(part, Term)
+            and part.force
+            and part.force.flow.velocities[part.force.axis] != target.field
+        ):
+            return False
         known = isinstance(part, Term) and not target.known.keys().isdisjoint(part.expanded())
         return not known and (target.field not in self.wishes.conserved or conserves(part))
 

@@ -14,19 +14,25 @@ from rhs_learn._law.law import Block
 
 _LOOK_AHEAD = 4  # learned functions, since some help only together
 _SCREENED = 40  # the smoothest features of each, so that a large block gains little by chance
+_DECISIVE = 0.1  # of what a law leaves over
 _RIVALS = 6  # blocks kept for the search at each pick
 
 
 class Promise(NamedTuple):
-    """About how much a family would shorten a law, negative if it would not pay; and its likely blocks."""
+    """About how much a family would shorten a law, negative if it would not pay; and its likely blocks.
+
+    It is `decisive` if its terms alone remove nearly all that is left.
+    """
 
     gain: float
     blocks: list[Block]
+    decisive: bool = False
 
 
 def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Candidate) -> Promise:
     terms, offered, gains = laws.terms_of([*grown, family]), laws.blocks[family], []
     likely: list[Block] = []
+    decisive = not offered
     if not (laws.terms[family] or offered):
         return Promise(-np.inf, [])
     segments, scheme = laws.sample.few_segments, best.law.scheme
@@ -46,7 +52,10 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
         search = laws.search(rows, terms, {one: offered.get(one, one) for one in (*own, *new)}, best)
         scores = [search.quick_score([*own, *new[:count]]) for count in range(bool(new), len(new) + 1)]
         gains.append(search.quick_score(own, laws.terms[family]) - min(scores))
-    return Promise((sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost, likely)
+        if decisive and estimate.left_over > _DECISIVE * best.left_over:
+            decisive = gains[-1] > 0 and search.choose(own).left_over < _DECISIVE * best.left_over
+    gain = (sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost
+    return Promise(gain, likely, decisive and gain > 0 and best.left_over > 0)
 
 
 def _strongest(rows: Rows, columns: Sequence[Column], blocks: Sequence[Block]) -> list[list[Block]]:
