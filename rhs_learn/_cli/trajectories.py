@@ -18,6 +18,7 @@ from rhs_learn._cli.terminal import Tell
 from rhs_learn._errors import DataError, IntegrationError
 from rhs_learn._grid.driven import followed
 from rhs_learn._model import Model
+from rhs_learn._model.velocities import HISTORY
 from rhs_learn._model.walls import Following
 from rhs_learn._snapshots import open_snapshots, open_state
 
@@ -33,7 +34,10 @@ def integrate_like(
     _check(asked)
     summary = model.summary()
     forcings = [name for name, role in summary["givens"].items() if role == "forcing"]
-    data = _read(sources, summary["fields"], forcings, reading, asked.until is not None)
+    training = model._record.training
+    data = _read(
+        sources, [summary["fields"], list(training.primary)], forcings, reading, asked.until is not None
+    )
     runs = _runs(data)
     snapshot_size = len(runs) * sum(one.size for one in runs[0].isel(time=0).data_vars.values())
     clocks = [_clock(run, asked, _MAX_VALUES // snapshot_size) for run in runs]
@@ -49,8 +53,9 @@ def integrate_like(
     for index, (run, clock) in enumerate(zip(runs, clocks, strict=True)):
         setting["forcing"] = {name: run[name] for name in forcings if name in run.variables}
         setting["boundaries"] = _boundaries(model, run, asked)
+        start = run.isel(time=slice(HISTORY) if training.second_order and run.sizes["time"] > 1 else 0)
         try:
-            result = _integrate(model, run.isel(time=0), clock, setting, asked, partial(tell_of, index))
+            result = _integrate(model, start, clock, setting, asked, partial(tell_of, index))
         except IntegrationError as error:
             place = data.attrs["source"] + (f", run {run['run'].item()}" if len(runs) > 1 else "")
             raise IntegrationError(f"{place}: {error}", error.time, error.partial) from error
@@ -82,11 +87,15 @@ def _check(asked: SimulationFlags) -> None:
 
 
 def _read(
-    sources: Sequence[Path], fields: list[str], forcings: list[str], reading: Mapping[str, Any], lone: bool
+    sources: Sequence[Path],
+    fields: list[list[str]],
+    forcings: list[str],
+    reading: Mapping[str, Any],
+    lone: bool,
 ) -> xr.Dataset:
     """The sources, with variables in the roles that the model gives them. If `lone`, one snapshot will do."""
     # A file may call the fields something else, which the model accepts where it is unambiguous.
-    for roles in {"fields": fields, "forcing": forcings}, {"forcing": forcings}:
+    for roles in [*({"fields": one, "forcing": forcings} for one in fields), {"forcing": forcings}]:
         with suppress(DataError):
             return open_snapshots(sources, **{**roles, **reading})
     try:

@@ -31,6 +31,15 @@ def difference_weights(offsets: np.ndarray, order: int) -> np.ndarray:
     return series[order] * factorial(order)
 
 
+def time_derivative(times: np.ndarray, width: int) -> np.ndarray:
+    """The matrix that differentiates the polynomial through the `width` snapshots nearest to each."""
+    width = min(width, times.size)
+    near = np.clip(np.arange(times.size) - width // 2, 0, times.size - width)[:, None] + np.arange(width)
+    matrix = np.zeros((times.size, times.size))
+    np.put_along_axis(matrix, near, difference_weights(times[near] - times[:, None], 1), axis=1)
+    return matrix
+
+
 def radius(order: int, accuracy: int) -> int:
     """Points on each side of the centred stencil for a derivative of that order and accuracy."""
     return (order + 1) // 2 + accuracy // 2 - 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,7 @@ from rhs_learn._grid.geometry import metric, pole_wall
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol
+from rhs_learn._law.velocities import second_order
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.simulation import Simulation
@@ -33,6 +36,12 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
             slopes = result[layout.names[name]].differentiate(layout.dims[0])
             extremes[slope] = (float(slopes.min()), float(slopes.max()))
     read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
+    if isinstance(law, Law):  # any velocity will do where the law proper does not read it
+        proper = {name: one for name, one in law.equations.items() if name not in second_order(law)}
+        idle = set(second_order(law).values()) - {
+            one.name for one in replace(law, equations=proper).symbols()
+        }
+        extremes = {name: ends for name, ends in extremes.items() if name not in idle}
     extremes |= {
         axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in read
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from rhs_learn._grid.derivatives import MIN_POINTS
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
 from rhs_learn._grid.transfer import axis_like, filled, grid_like
+from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.quantities import joined_parts, real_parts
 from rhs_learn._model.training import Replay, Training
+from rhs_learn._model.velocities import HISTORY, at_rest, lacking, lone_snapshot, with_velocities
 from rhs_learn._snapshots import open_snapshots, open_state
 from rhs_learn._snapshots.checks.residue import TINY, largest
 from rhs_learn._snapshots.core.run import SET_ASIDE
@@ -58,7 +61,7 @@ class Layout:
         """The layout of `state`, which was read from `source`."""
         names, dims = _match(training, state)
         whole = _real_fields(training, state, names, dims)
-        requests = parse_boundaries(boundaries, training.parts, training.grid.names)
+        requests = parse_boundaries(boundaries, training.primary, training.grid.names)
         axes = []
         for index, (trained, dim) in enumerate(zip(training.grid.axes, dims, strict=True)):
             lines = np.concatenate(
@@ -100,12 +103,15 @@ class Layout:
     def pack(self, state: xr.Dataset) -> np.ndarray:
         """A state in standard form as a vector (fields * points,), its held nodes set and mask filled."""
         fields = self.values(state)
+        moving = [part for name in self.training.second_order for part in self.training.parts[name]]
         if (mask := self.grid.mask) is not None:
             for one in fields:
                 one[mask] = filled(np.where(mask, np.nan, one))[mask]
         for (name, index, side), wall in self.grid.walls.items():
             if wall.pinned and wall.value is not None and not wall.driver:
                 fields[self.training.fields.index(name)][self.grid.edge(index, side)] = wall.value
+                if name in moving:
+                    fields[self.training.fields.index(velocity_name(name))][self.grid.edge(index, side)] = 0.0
         return fields.ravel()
 
     def values(self, state: xr.Dataset) -> np.ndarray:
@@ -188,11 +194,40 @@ class Layout:
         return variable
 
 
-def read_state(training: Training, source: Any) -> xr.Dataset:
-    """One snapshot in standard form, with only the model's fields as data variables if it has them."""
-    if not training.grid.axes:
-        source = labelled_numbers(training, source)
-    return _opened(open_state, training, source)
+def read_state(training: Training, source: Any, moving: bool = True) -> xr.Dataset:
+    """One snapshot in standard form, with only the model's fields as data variables if it has them.
+
+    A velocity that it lacks is read from the snapshots that follow, if it matters how the state is `moving`.
+    """
+    state = _first(training, source)
+    if not moving or not lacking(training, state):
+        return at_rest(training, state)
+    first = _history(training, source, state).isel(time=0, drop=True)
+    return state.assign({name: first[name].variable for name in first.data_vars if name not in state})
+
+
+def read_history(training: Training, source: Any) -> xr.Dataset | None:
+    """The first snapshots, with the velocities read from them; None if the state lacks none."""
+    lacks = training.second_order and lacking(training, state := _first(training, source))
+    return _history(training, source, state) if lacks else None
+
+
+def _first(training: Training, source: Any) -> xr.Dataset:
+    return _opened(open_state, training, source if training.grid.axes else labelled_numbers(training, source))
+
+
+def _history(training: Training, source: Any, state: xr.Dataset) -> xr.Dataset:
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        arrays = [source] if isinstance(source, xr.DataArray) else source.data_vars.values()
+        lone = all(one.squeeze().ndim <= len(training.grid.axes) for one in arrays)
+    else:
+        lone = "time" not in state.coords
+    if lone:
+        raise lone_snapshot(state, lacking(training, state)[0])
+    run = read_snapshots(training, source).isel(run=0, missing_dims="ignore")
+    if "absent_snapshots" in run["time"].attrs:
+        run = run.dropna("time", how="all", subset=list(run.data_vars)[:1])
+    return with_velocities(training, run.isel(time=slice(HISTORY)).compute())
 
 
 def read_snapshots(training: Training, source: Any) -> xr.Dataset:
@@ -200,9 +235,10 @@ def read_snapshots(training: Training, source: Any) -> xr.Dataset:
     options = _reader_options(training, source)
     data = _opened(open_snapshots, training, source)
     aside = "".join(note for note in data.attrs["notes"].splitlines() if note.startswith(SET_ASIDE))
-    lost = [name for name in training.parts if name not in data.data_vars]
+    wanted = [name for name in training.parts if name in training.primary or repr(name) in aside]
+    lost = [name for name in wanted if name not in data.data_vars]
     if lost and all(repr(name) in aside for name in lost):
-        options["fields"] = list(training.parts)
+        options["fields"] = wanted
         return open_snapshots(source, **options)
     return data
 
@@ -223,28 +259,33 @@ def _opened(read: Callable[..., xr.Dataset], training: Training, source: Any) ->
     if not training.grid.axes and not isinstance(source, xr.Dataset):
         # With no grid, nothing but their names tells fields from inputs and from plain numbers.
         inputs = [name for name, role in training.givens.items() if role == "forcing"]
-        for forcing in (inputs, []):
+        for fields, forcing in product(
+            dict.fromkeys(map(tuple, (training.parts, training.primary))), (inputs, [])
+        ):
             with suppress(DataError):
-                return read(source, fields=list(training.parts), forcing=forcing)
+                return read(source, fields=list(fields), forcing=forcing)
     return read(source, **_reader_options(training, source))
 
 
 def _reader_options(training: Training, source: Any) -> dict[str, Any]:
-    if not isinstance(source, xr.Dataset) or not set(training.parts) <= set(source.data_vars):
+    if not isinstance(source, xr.Dataset) or not set(training.primary) <= set(source.data_vars):
         return {}
     forcing = [
         name for name, role in training.givens.items() if role != "parameter" and name in source.variables
     ]
-    return {"fields": list(training.parts), "forcing": forcing}
+    return {"fields": [name for name in training.parts if name in source.variables], "forcing": forcing}
 
 
 def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple[str, ...]]:
     """The state's names for the model's fields and axes. A lone field or axis may go by any name."""
     source = state.attrs["source"]
-    names = _paired(list(training.parts), [str(name) for name in state.data_vars])
+    present = [str(name) for name in state.data_vars]
+    names = _paired(list(training.parts), present)
+    if names is None and len(training.primary) == 1 and present[1:] == [velocity_name(present[0])]:
+        names = dict(zip(training.parts, present, strict=True)) if training.second_order else None
     if names is None:
         raise DataError(
-            f"{source} has the fields {list(state.data_vars)}, but the model needs {list(training.parts)}. "
+            f"{source} has the fields {list(state.data_vars)}, but the model needs {list(training.primary)}. "
             "Rename them, or supply the missing ones."
         )
     own = [str(dim) for dim in state[next(iter(names.values()))].dims if dim not in ("run", "time")]

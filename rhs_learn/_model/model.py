@@ -22,7 +22,7 @@ from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
-from rhs_learn._model.layout import Layout, read_snapshots, read_state, training_state
+from rhs_learn._model.layout import Layout, read_history, read_snapshots, read_state, training_state
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
@@ -94,7 +94,7 @@ class Model:
             if isinstance(law, Law)
             else [f"d/dt ({fields}) = RandONet({fields})"],
             "terms": self.terms,
-            "boundaries": training.grid.conditions(training.fields),
+            "boundaries": training.grid.conditions([p for parts in training.primary.values() for p in parts]),
             "givens": dict(training.givens),
             "ranges": {name: list(ends) for name, ends in training.ranges.items()},
             "noise": dict(training.noise),
@@ -105,7 +105,10 @@ class Model:
     def predict(
         self, data: Any, *, parameters: Mapping[str, float] | None = None
     ) -> xr.Dataset | xr.DataArray:
-        """The rate du/dt of one state, or of every snapshot of `data`, labelled like `data`."""
+        """The rate du/dt of one state, or of every snapshot of `data`, labelled like `data`.
+
+        For a law of second order in time it is a Dataset of the rates of u and of u_t.
+        """
         return predict_rates(self._record, data, parameters)
 
     @keeping_filters()
@@ -132,7 +135,7 @@ class Model:
         forcing : mapping or xarray.Dataset, optional
             Forcings and coefficient fields by name: DataArrays, or functions ``f(t, *coordinates)``.
         """
-        layout = self._layout(state, boundaries)
+        layout = self._layout(state, boundaries, moving=False)
         givens = self._givens(layout, parameters, forcing)
         return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
 
@@ -155,7 +158,8 @@ class Model:
         Parameters
         ----------
         state : xarray.Dataset, xarray.DataArray or path
-            One snapshot, or one for each value of a dimension "run". Of a whole run, the first.
+            One snapshot, or one for each value of a dimension "run". Of a whole run, the first. A law
+            of second order in time reads the rate of u from the first 8 snapshots, or from a field u_t.
         times : array_like or xarray.DataArray
             Increasing numbers in the training data's time unit, or dates or durations.
         boundaries, parameters, forcing
@@ -196,6 +200,7 @@ class Model:
             doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
             doubts += departures(self._record.law, simulation, results[-1])
+            results[-1] = simulation.as_given(results[-1])
         warn_of(doubts)
         if not runs:
             return results[0]
@@ -226,7 +231,7 @@ class Model:
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
         doubts = self.warnings[:1] + wrong_start(simulation, state)
         warn_of(doubts + departures(self._record.law, simulation, band))
-        return band
+        return simulation.as_given(band)
 
     @keeping_filters()
     def plot_coefficients(self, path: PathLike | None = None) -> Figure:
@@ -251,19 +256,19 @@ class Model:
     def _repr_html_(self) -> str:
         return f"<div>{html.escape(self._repr_latex_() or '')}</div><pre>{html.escape(repr(self))}</pre>"
 
-    def _layout(self, state: Any, boundaries: Boundaries | None) -> Layout:
+    def _layout(self, state: Any, boundaries: Boundaries | None, moving: bool = True) -> Layout:
         training = self._record.training
         if boundaries is not None and isinstance(self._record.law, GlobalLaw):
             raise DataError(
                 "A global model has its boundaries built in. Fit with method='local' to change them."
             )
         if isinstance(law := self._record.law, Law) and is_run(boundaries, training):
-            layout = self._on_grid(state, None)
+            layout = self._on_grid(state, None, moving)
             return driven_by(layout, law, boundaries, layout.grid.walls)
         if isinstance(law, Law) and isinstance(boundaries, Following):
-            layout = self._on_grid(state, boundaries.conditions)
+            layout = self._on_grid(state, boundaries.conditions, moving)
             return driven_by(layout, law, boundaries.run, layout.driven)
-        layout = self._on_grid(state, boundaries)
+        layout = self._on_grid(state, boundaries, moving)
         check_driven(layout)
         if state is None and any(
             training.grid.wall(*key).value is None and wall.takes_value and boundaries is None
@@ -274,9 +279,9 @@ class Model:
             )
         return layout
 
-    def _on_grid(self, state: Any, boundaries: Boundaries | None) -> Layout:
+    def _on_grid(self, state: Any, boundaries: Boundaries | None, moving: bool) -> Layout:
         training = self._record.training
-        snapshot = training_state(training) if state is None else read_state(training, state)
+        snapshot = training_state(training) if state is None else read_state(training, state, moving)
         layout = Layout.of(training, snapshot, state, boundaries)
         return with_signals(layout, law) if isinstance(law := self._record.law, Law) else layout
 
@@ -315,6 +320,7 @@ class Model:
             method,
             positive_number("tolerance", tolerance, 1),
             whole_number("max_steps", max_steps, 1),
+            history=read_history(layout.training, state),
         )
 
 

@@ -16,7 +16,7 @@ from rhs_learn._model.training import Training
 
 def labelled_numbers(training: Training, source: Any) -> Any:
     """A Dataset for numbers by name, or for the one number of a lone field. Any other source stays."""
-    fields = list(training.parts)
+    fields = list(training.primary)
     if isinstance(source, pd.Series) and all(isinstance(name, str) for name in source.index):
         source = source.to_dict()  # a row of a table
     elif len(fields) == 1 and isinstance(source, xr.DataArray) and not source.ndim:

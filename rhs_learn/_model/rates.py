@@ -15,6 +15,7 @@ from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
 from rhs_learn._model.training import Training
+from rhs_learn._model.velocities import with_velocities
 from rhs_learn._model.walls import with_edges
 from rhs_learn._snapshots import time_numbers
 from rhs_learn._snapshots.core.units import only_scales_differ, unit_of
@@ -35,7 +36,7 @@ def predict_rates(
     ):
         data = read_state(training, source)
     else:
-        data = read_snapshots(training, source)
+        data = with_velocities(training, read_snapshots(training, source))
     per = _time_unit(training, data)
     leading = tuple(dim for dim in ("run", "time") if dim in data.dims)
     runs = [data.isel(run=index) for index in range(data.sizes["run"])] if "run" in leading else [data]
@@ -52,7 +53,8 @@ def predict_rates(
         } | ({"units": f"{units}/{per}"} if units and per else {})
     if layout.original is not None:
         result = _labelled_like(result, layout.original)
-    return result[next(iter(result.data_vars))] if isinstance(source, xr.DataArray) else result
+    lone = isinstance(source, xr.DataArray) and not training.second_order
+    return result[next(iter(result.data_vars))] if lone else result
 
 
 def _time_unit(training: Training, data: xr.Dataset) -> str | None:

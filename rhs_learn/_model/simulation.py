@@ -16,9 +16,11 @@ from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.launch import launch
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.rhs import finite_state
 from rhs_learn._model.training import Training
+from rhs_learn._model.velocities import read_velocities
 from rhs_learn._snapshots import time_numbers
 
 
@@ -64,7 +66,8 @@ def time_coordinate(times: Any, training: Training) -> tuple[np.ndarray, xr.Vari
 class Simulation:
     """Everything about an integration but the law, so that an ensemble can vary that.
 
-    `adjustable` says whether the user has a say in `method`, `tolerance` and `max_steps`.
+    `adjustable` says whether the user has a say in `method`, `tolerance` and `max_steps`. `history` holds the
+    snapshots that the state's velocities were read from, if it came without them.
     """
 
     layout: Layout
@@ -75,6 +78,7 @@ class Simulation:
     tolerance: float
     max_steps: int
     adjustable: bool = True
+    history: xr.Dataset | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -83,10 +87,16 @@ class Simulation:
             )
         self.givens.check_times(self.times[0], self.times[-1])
 
+    def as_given(self, result: xr.Dataset) -> xr.Dataset:
+        """A result without the velocities that the state came without."""
+        return result if self.history is None else result.drop_vars(read_velocities(self.history))
+
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
         layout = self.layout
         state = finite_state(layout, layout.state)
         system = system_on(law, layout, self.givens)
+        if self.history is not None:
+            state = launch(system, layout, self.givens, self.history, self.times[0])
         spread = np.repeat(
             [layout.training.spreads[name] for name in layout.training.fields], layout.grid.size
         )
@@ -118,5 +128,5 @@ class Simulation:
                 f"The integration stopped at t={rollout.time:.6g}, short of {self.times[-1]:.6g}: "
                 f"{rollout.failure}. {remedy}."
             )
-            raise IntegrationError(message, rollout.time, result)
+            raise IntegrationError(message, rollout.time, self.as_given(result))
         return result

@@ -32,8 +32,13 @@ def wrong_start(simulation: Simulation, source: Any) -> list[str]:
         return []
     if times.size < 2 or start - times[0] <= _SAME_TIME * (times[1] - times[0]):
         return []
+    nearest = np.abs(times - start).argmin()
+    advice = (
+        f"Begin times at {times[0]:g}, or give the snapshots from number {nearest} on"
+        if simulation.history is not None
+        else f"Give the one snapshot to start from; the nearest is open_snapshots(state).isel(time={nearest})"
+    )
     return [
         f"{layout.source} holds {times.size} snapshots, and the integration starts from the first, at "
-        f"time={times[0]:g}, although times begins at {start:g}. Give the one snapshot to start from; the "
-        f"nearest is open_snapshots(state).isel(time={np.abs(times - start).argmin()})."
+        f"time={times[0]:g}, although times begins at {start:g}. {advice}."
     ]

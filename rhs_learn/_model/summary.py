@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rhs_learn._grid.grid import MASK
+from rhs_learn._law.velocities import rate_label, velocity_name
 
 _TITLES = {"sparse": "Sparse equation", "local": "Local RandONet", "global": "Global RandONet"}
 
@@ -42,11 +43,12 @@ def _sections(summary: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
                 + (f"{low}, at both ends" if low == high else f"low end {low}; high end {high}")
             )
     intervals = [
-        f"{name}_t, {term}: "
+        f"{rate_label(name, summary['uncertainty'])}, {term}: "
         + (f"{one['low']:.9g} to {one['high']:.9g}" if one["high"] > one["low"] else "not fitted")
         + f", included in {one['inclusion']:.0%}"
         for name, terms in summary["uncertainty"].items()
         for term, one in terms.items()
+        if one["high"] > one["low"] or term != velocity_name(name)
     ]
     return [
         ("Trust", [f"WARNING: {cause}" for cause in summary["warnings"]] or ["no warnings"]),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ def fingerprint(state: np.ndarray) -> np.ndarray:
     return flat[:, :: 1 + flat.shape[1] // 64]
 
 
+def time_unit_of(attrs: Mapping[Any, Any]) -> str | None:
+    """The unit that rates are given per, in the singular."""
+    unit = str(attrs.get("units", "")).split(" since ")[0]
+    return re.sub("(second|minute|hour|day|week|month|year)s$", r"\1", unit) or None
+
+
 @dataclass(frozen=True, eq=False)
 class Training:
     """The setting of a law.
@@ -46,6 +52,8 @@ class Training:
         The values of the static ones, on `grid`.
     ranges, spreads, noise
         Per real part (and, for `ranges`, per given quantity): extremes, standard deviation, noise level.
+    second_order
+        For each field of second order in time, the name of its velocity, which is a field too.
     """
 
     grid: Grid
@@ -57,6 +65,7 @@ class Training:
     spreads: Mapping[str, float]
     noise: Mapping[str, float]
     replays: Sequence[Replay] = ()
+    second_order: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def fields(self) -> list[str]:
@@ -65,9 +74,12 @@ class Training:
 
     @property
     def time_unit(self) -> str | None:
-        """The unit that rates are given per, in the singular."""
-        unit = self.attrs["time"].get("units", "").split(" since ")[0]
-        return re.sub("(second|minute|hour|day|week|month|year)s$", r"\1", unit) or None
+        return time_unit_of(self.attrs["time"])
+
+    @property
+    def primary(self) -> dict[str, list[str]]:
+        """The `parts` of the fields that are no other's velocity."""
+        return {name: parts for name, parts in self.parts.items() if name not in self.second_order.values()}
 
     def check_unit(self, name: str, attrs: Mapping[Any, Any], subject: str) -> None:
         """Refuse `subject`, which stands for the model's `name`, if `attrs` give it another unit."""
@@ -85,7 +97,7 @@ class Training:
             "mask": self.grid.mask,
             "coasts": {name: asdict(wall) for name, wall in self.grid.coasts.items()},
         }
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        return {one.name: getattr(self, one.name) for one in fields(self)} | {
             "grid": grid,
             "replays": list(map(asdict, self.replays)),
         }

@@ -18,8 +18,10 @@ from rhs_learn._grid.driven import edge_name, edge_signals, followed, following
 from rhs_learn._grid.grid import WallKey
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
+from rhs_learn._law.velocities import second_order
 from rhs_learn._model.layout import Layout, read_snapshots
 from rhs_learn._model.training import Replay, Training, fingerprint
+from rhs_learn._model.velocities import with_velocities
 from rhs_learn._snapshots import time_numbers
 
 ADVICE = "Give boundaries= a run that covers the times, or a function of time for each such end."
@@ -46,7 +48,7 @@ def is_run(boundaries: Any, training: Training) -> bool:
 def driven_by(layout: Layout, law: Law, source: Any, ends: Iterable[WallKey]) -> Layout:
     """The layout with these ends, but for poles, following the run in `source`."""
     grid, walls = layout.grid, {}
-    for key in ends:
+    for key in (one for one in ends if one[0] not in second_order(law).values()):
         if grid.wall(*key).place is None and (order := law.order_in(key[0], key[1])):
             walls[key] = following(key, grid, accuracy_on(grid.axes[key[1]], law.scheme), order)
     layout = replace(layout, grid=grid.with_walls(walls))
@@ -66,7 +68,7 @@ def driven_by(layout: Layout, law: Law, source: Any, ends: Iterable[WallKey]) ->
                 f"boundaries: {data.attrs['source']} is not on the state's grid along '{dim}'. Select the "
                 "state's points from it, or interpolate it onto them."
             )
-    return with_edges(layout, run)
+    return with_edges(layout, with_velocities(layout.training, run))
 
 
 def with_signals(layout: Layout, law: Law) -> Layout:

@@ -1,19 +1,22 @@
 """Rows under noise: the modes in time and space in which the signal stands out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
+from rhs_learn._fit.error_models.accelerations import AccelerationRows, TimeNoise
 from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.variances import VarianceRows
 from rhs_learn._fit.error_models.wiener import denoise, noise_map
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
 from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
-from rhs_learn._fit.rows.weak_form import TimeTests, axis_modes, mode_tests, smooth_time_tests
+from rhs_learn._fit.rows.weak_form import DIFFERENCED, TimeTests, axis_modes, mode_tests, smooth_time_tests
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
 from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.stencils import time_derivative
 from rhs_learn._law.law import Law
 
 Evaluate = Callable[[Segment], np.ndarray]
@@ -30,12 +33,15 @@ class ModeSegment(Segment):
     """`values` are filtered; `removed` is what the filter took out, and `noise` the level at each point.
 
     Noise that is not white has its `colours`, and the `powers` that they give each spatial test function.
+    Velocities have no noise of their own where they are the `derivative` of their `sources`.
     """
 
     removed: Values = field(default_factory=dict)
     noise: Values = field(default_factory=dict)
     colours: Mapping[str, Colour] = field(default_factory=dict)
     powers: Values = field(default_factory=dict)
+    sources: Mapping[str, str] = field(default_factory=dict)
+    derivative: np.ndarray | None = None
 
     def rows(self, evaluate: Evaluate) -> np.ndarray:
         # Linear in the noise, so that it averages out instead of biasing products of the data.
@@ -43,14 +49,18 @@ class ModeSegment(Segment):
         return base + _slope(evaluate, self, base, self.removed)
 
     def response(self, evaluate: Evaluate) -> np.ndarray:
-        """How the columns respond to fresh noise on single snapshots, (coefficients, modes, samples)."""
-        samples = int(np.clip(SAMPLE_POINTS // self.grid.size, 12, 48))
-        picks = np.resize(spread_evenly(self.shape[0], samples), samples)
-        values = {name: one[picks] if len(one) > 1 else one for name, one in self.values.items()}
-        single = Segment(self.grid, values, TimeTests.single_snapshots(samples), self.space)
-        return _slope(
-            evaluate, single, evaluate(single), self.draw(np.random.default_rng(0), picks)
-        ).swapaxes(1, 2)
+        """How the columns respond to fresh noise on single snapshots, (coefficients, modes, samples).
+
+        Further samples, if there are `sources`, are for that noise in their velocities.
+        """
+        single, noise = self._single()
+        base, moved = evaluate(single), {name: noise[source] for name, source in self.sources.items()}
+        slopes = [_slope(evaluate, single, base, one) for one in ((noise, moved) if moved else (noise,))]
+        return np.concatenate(slopes, axis=1).swapaxes(1, 2)
+
+    def own_noise(self, name: str) -> np.ndarray:
+        """The noise in a field to which that is the response, (modes, samples)."""
+        return self.project(self._single()[1][name]).T
 
     def draw(self, rng: np.random.Generator, picks: np.ndarray | slice = slice(None)) -> Values:
         """Fresh noise. Single snapshots get as much as the slow test functions in time would gather."""
@@ -60,7 +70,11 @@ class ModeSegment(Segment):
             drawn[name] = colour.tint(drawn[name], not whole) * (
                 1.0 if whole else colour.gain(slice(1)) ** 0.5
             )
-        return drawn
+        return self.differenced(drawn) if isinstance(picks, slice) else drawn
+
+    def differenced(self, values: Values) -> Values:
+        pairs = self.sources.items()
+        return values | {name: np.tensordot(self.derivative, values[source], 1) for name, source in pairs}  # type: ignore[arg-type]
 
     def signal(self) -> np.ndarray:
         """Per row, the power of the fields over that of their noise."""
@@ -73,10 +87,30 @@ class ModeSegment(Segment):
 
     def rate_variance(self, name: str) -> np.ndarray:
         """Per row, the variance that noise gives a field's rate."""
+        return self._variance(name, self.time.first)
+
+    def time_noise(self, name: str) -> TimeNoise:
+        mean, first, second = (self._variance(name, self.time.derivative(order)) for order in range(3))
+        unit = np.linalg.norm(self.time.second, axis=1, keepdims=True)
+        more, less = (
+            self._variance(name, self.time.second + sign * unit * self.time.mean) for sign in (1, -1)
+        )
+        shared = (more - less) / (4 * np.repeat(unit, self.families().size))
+        # Errors that are not white may be louder than their level says.
+        return TimeNoise(*(self.rate_variance(name) / first * one for one in (mean, first, second, shared)))
+
+    def _single(self) -> tuple[Segment, Values]:
+        samples = int(np.clip(SAMPLE_POINTS // self.grid.size, 12, 48))
+        picks = np.resize(spread_evenly(self.shape[0], samples), samples)
+        values = {name: one[picks] if len(one) > 1 else one for name, one in self.values.items()}
+        single = Segment(self.grid, values, TimeTests.single_snapshots(samples), self.space)
+        return single, self.draw(np.random.default_rng(0), picks)
+
+    def _variance(self, name: str, in_time: np.ndarray) -> np.ndarray:
         squares = np.mean(self.noise[name].reshape(self.shape[0], -1) ** 2, axis=1)
         if name in self.colours:
-            return self._coloured(name, self.time.first * np.sqrt(squares)).ravel()
-        return np.repeat(self.time.first**2 @ squares, self.families().size)
+            return self._coloured(name, in_time * np.sqrt(squares)).ravel()
+        return np.repeat(in_time**2 @ squares, self.families().size)
 
     def _coloured(self, name: str, in_time: np.ndarray) -> np.ndarray:
         return np.outer(self.colours[name].variances(0, in_time), self.powers[name])
@@ -87,6 +121,7 @@ class Modes(Plan):
 
     def __init__(self, levels: Mapping[str, float], colours: Mapping[str, Colour]) -> None:
         self.levels, self.colours = levels, colours
+        self.sources: Mapping[str, str] = {}
         # Noise hides the simulator's stencil, and then an accurate one gives the least biased coefficients.
         self.scheme_costs = {2: 0.4, 4: 0.35, 6: 0.3, 8: 0.0, 16: 0.2, "spectral": 1.0}
 
@@ -108,11 +143,28 @@ class Modes(Plan):
 
     def rows(self, segments: Sequence, columns: Columns, targets: Sequence[Target]) -> list:
         design, responses = columns.design(segments), [one.response(columns.on) for one in segments]
-        samples = min(one.shape[2] for one in responses)
-        response = np.ascontiguousarray(np.concatenate([one[..., :samples] for one in responses], axis=1))
+        parts = 1 + bool(self.sources)
+        samples = min(one.shape[2] for one in responses) // parts
+        response, *on_velocity = (
+            np.ascontiguousarray(np.concatenate([one[..., :samples] for one in part], axis=1))
+            for part in zip(*(np.split(one, parts, axis=2) for one in responses), strict=True)
+        )
         signal = np.concatenate([one.signal() for one in segments])
-        variances = [np.concatenate([one.rate_variance(t.field) for one in segments]) for t in targets]
-        return [VarianceRows(design, t, response, v, signal) for t, v in zip(targets, variances, strict=True)]
+
+        def rows_for(target: Target) -> VarianceRows:
+            if not (source := self.sources.get(target.field)):
+                variance = np.concatenate([one.rate_variance(target.field) for one in segments])
+                return VarianceRows(design, target, response, variance, signal)
+            own = np.concatenate([one.own_noise(source)[:, :samples] for one in segments])
+            noise = TimeNoise(*np.concatenate([one.time_noise(source) for one in segments], axis=1))
+            return AccelerationRows(design, target, response, on_velocity[0], own, noise, signal)
+
+        return list(map(rows_for, targets))
+
+    def with_differences(self, sources: Mapping[str, str]) -> Plan:
+        plan = copy(self)
+        plan.sources = sources
+        return plan
 
     def describe(self) -> str:
         return "weak form on the modes that stand out of the noise"
@@ -155,12 +207,19 @@ class Modes(Plan):
         while counts.prod() > budget and counts.max() > _FEWEST_MODES:
             # Fast modes in time carry the most noise, so they go first.
             counts[np.argmax(counts * np.array([3.0, *space]) * (counts > _FEWEST_MODES))] *= 0.9
-        time = smooth_time_tests(run.times, int(counts[0]))
+        time = smooth_time_tests(run.times, int(counts[0]), 1 + bool(self.sources))
         tests = [mode_tests(run.grid, counts[1:].astype(int).tolist())]
         smooth = {name: one.values for name, one in filtered.items()}
         removed = {name: values[name] - one for name, one in smooth.items()}
         powers = {name: _powers(colour, run.grid, counts[1:]) for name, colour in self.colours.items()}
-        return ModeSegment(run.grid, values | smooth, time, tests, None, removed, noise, self.colours, powers)
+        segment = ModeSegment(run.grid, values, time, tests, None, removed, noise, self.colours, powers)
+        if self.sources:  # linear in the noise, a velocity's difference too falls on the test functions
+            segment = replace(
+                segment, sources=self.sources, derivative=time_derivative(run.times, DIFFERENCED)
+            )
+        return replace(
+            segment, values=segment.differenced(values | smooth), removed=segment.differenced(removed)
+        )
 
 
 def _powers(colour: Colour, grid: Grid, counts: np.ndarray) -> np.ndarray:

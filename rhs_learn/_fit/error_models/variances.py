@@ -170,14 +170,17 @@ class VarianceRows(Rows):
         noise = self._target_response - np.tensordot(coefficients, response, 1)
         return np.sqrt(self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode]), noise
 
+    def _covariance(self, noise: np.ndarray, response: np.ndarray) -> np.ndarray:
+        """That of each column's noise with the residual's, (coefficients, rows)."""
+        return (np.einsum("ms,pms->pm", noise, response) / noise.shape[1]).take(self.design.mode, axis=1)
+
     def _misfit(self, matrix: np.ndarray, response: np.ndarray, coefficients: np.ndarray) -> _Misfit:
         deviations, noise = self._noise(response, coefficients)
         return _Misfit((self.values - matrix @ coefficients) / deviations, deviations, noise)
 
     def _linearised(self, matrix: np.ndarray, response: np.ndarray, at: _Misfit) -> np.ndarray:
-        shared = np.einsum("ms,pms->pm", at.noise, response) / at.noise.shape[1]
         rows = np.empty((len(response) + 1, self.values.size))
-        np.multiply(shared.take(self.design.mode, axis=1), -at.residual / at.deviations, out=rows[:-1])
+        np.multiply(self._covariance(at.noise, response), -at.residual / at.deviations, out=rows[:-1])
         rows[:-1] += matrix.T
         rows[:-1] /= at.deviations
         rows[-1] = at.residual

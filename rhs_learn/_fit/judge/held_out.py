@@ -64,9 +64,11 @@ def validate(
 ) -> Verdict:
     spreads = np.array([survey.spreads[name] for name in survey.fields])
     errors, changes, failure = [], [], None
+    measured = [name not in survey.differenced for name in survey.fields]
     for window in windows:
         truth = window.states.reshape(window.times.size, -1)
         spread = np.repeat(spreads, truth.shape[1] // spreads.size)
+        truth = np.where(np.repeat(measured, window.grid.size), truth, np.nan)
         changes.append(np.nanmean(((truth[1:] - truth[0]) / spread) ** 2))
         if failure is None:
             system, steps = system_for(window), 300 + 30 * window.times.size

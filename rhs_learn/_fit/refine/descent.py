@@ -76,7 +76,9 @@ class Misfit:
     def __init__(self, shooter: Shooter, free_walls: Sequence[WallKey], band: int | None = None) -> None:
         self.shooter, self.band, self._free_walls = shooter, band, free_walls
         errors = shooter.survey.errors
-        self._scales = np.reshape(list(errors.scales().values()), (-1, 1, 1, 1))
+        scales = np.array(list(errors.scales().values()))
+        self._counted = np.flatnonzero(np.isfinite(scales))
+        self._scales = scales[self._counted].reshape(-1, 1, 1, 1)
         change = np.concatenate(
             [
                 one[:, 0]
@@ -203,7 +205,7 @@ class Misfit:
     def _rows(self, batch: Batch, values: np.ndarray) -> Iterator[np.ndarray]:
         """From (snapshots, fields, members, windows, points), each window's rows (rows, members)."""
         values, grid = (
-            values[0 if len(batch.freedom) and not self.band else 1 :] / self._scales,
+            values[0 if len(batch.freedom) and not self.band else 1 :, self._counted] / self._scales,
             batch.run.grid,
         )
         if self.band:

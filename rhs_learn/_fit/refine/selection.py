@@ -157,7 +157,7 @@ def field_rows(misfit: Misfit, shot: Shot, linear: Linear, targets: Sequence[Tar
         rate = linear.residual + linear.matrix[:, chosen] @ now[chosen]
         rows = eliminated(linear.matrix[:, others], np.column_stack([linear.matrix[:, chosen], rate]))[0]
         # Known terms are inside the integration already, and time steps leave no trace of their own here.
-        columns = [*(part for _, part in own), Rate(target.field), Rate(target.field, 2), *target.known]
-        matrix = np.pad(rows, ((0, 0), (0, 1 + len(target.known))))
+        columns = [*(part for _, part in own), Rate(target.field), *target.steppings, *target.known]
+        matrix = np.pad(rows, ((0, 0), (0, len(target.steppings) + len(target.known))))
         labels = linear.windows, np.zeros(rate.size, int), np.arange(rate.size) * 64 // rate.size
         yield misfit.rows(Design(places_of(columns), matrix, *labels), target)

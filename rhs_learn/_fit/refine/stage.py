@@ -28,7 +28,8 @@ _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, a
 
 
 def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    if shortlist is None or survey.masked:
+    # A velocity that differences gave is no better a start than the rates are.
+    if shortlist is None or survey.masked or survey.differenced:
         return shortlist
     if not survey.rare and (shortlist.best.explained or not 0 < shortlist.best.left_over < CLOSE):
         return shortlist
@@ -62,10 +63,10 @@ def final_rows(
     law: Law, grid: Grid, windows: Sequence[Stretch], runs: Sequence[Run], survey: Survey, wishes: Wishes
 ) -> tuple[list[Rows], Grid] | None:
     """Each equation's rows about the best fit to the windows, and the walls; None if it is too dear."""
-    misfit = Misfit(
-        _shooter(load_batches(runs, windows, survey, grid), survey, wishes, _FINAL_WORK, 0.8),
-        _free_walls(grid, wishes),
-    )
+    batches = load_batches(runs, windows, survey, grid)
+    if survey.differenced and not all(len(batch.freedom) for batch in batches):
+        return None  # differences are at their worst where a run starts, and nothing would correct them
+    misfit = Misfit(_shooter(batches, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
         shot, linear = misfit.converged(shot)

@@ -60,6 +60,10 @@ class Plan(ABC):
     def describe(self) -> str:
         """How time is treated, for the report."""
 
+    def with_differences(self, sources: Mapping[str, str]) -> "Plan":
+        """The plan where some fields are the differences in time of others, their `sources`."""
+        return self
+
     def thins(self, points: int) -> bool:
         """Whether `thin` leaves out points of a grid of this size."""
         return False

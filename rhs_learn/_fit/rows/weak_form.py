@@ -15,20 +15,29 @@ from scipy.interpolate import BSpline
 
 from rhs_learn._grid.derivatives import reach_on
 from rhs_learn._grid.grid import Axis, Grid
-from rhs_learn._grid.stencils import Band, difference_weights
+from rhs_learn._grid.stencils import Band, difference_weights, time_derivative
 
 BUMP_WIDTHS = (1, 5, 14, 40)  # half-widths in cells; the fit learns how far to trust each
 _ROOM_FOR_QUINTICS = 24  # points; a shorter axis gets cubic splines
+DIFFERENCED = 7  # snapshots from which smooth test functions take each derivative
 _BUMPS_ACROSS = 4  # half-widths that an axis must hold
 
 
 @dataclass(frozen=True)
 class TimeTests:
-    """Matrices (rows, snapshots) that give weighted means of a quantity and of its first two derivatives."""
+    """Matrices (rows, snapshots) that give weighted means of a quantity and of its first derivatives.
+
+    Only windows have a `third`, for the error of a simulator's steps, which noise hides.
+    """
 
     mean: np.ndarray
     first: np.ndarray
     second: np.ndarray
+    third: np.ndarray | None = None
+
+    def derivative(self, order: int) -> np.ndarray:
+        matrix = (self.mean, self.first, self.second, self.third)[order]
+        return np.zeros_like(self.mean) if matrix is None else matrix
 
     @classmethod
     def single_snapshots(cls, count: int) -> TimeTests:
@@ -63,21 +72,23 @@ def window_tests(times: np.ndarray, windows: np.ndarray) -> TimeTests:
     mean = np.where(diagonal, 1.0, gaps / unit).prod(axis=2) ** -2.0
     mean /= mean.sum(axis=1, keepdims=True)
     first = 2 * mean * (1 / np.where(diagonal, np.inf, gaps)).sum(axis=2)
-    second = np.einsum("ri,rij->rj", first, difference_weights(-gaps, 1))
-    matrices = np.zeros((3, len(windows), times.size))
-    matrices[:, np.arange(len(windows))[:, None], windows] = mean, first, second
+    second, third = (np.einsum("ri,rij->rj", first, difference_weights(-gaps, order)) for order in (1, 2))
+    matrices = np.zeros((4, len(windows), times.size))
+    matrices[:, np.arange(len(windows))[:, None], windows] = mean, first, second, third
     return TimeTests(*matrices)
 
 
-def smooth_time_tests(times: np.ndarray, count: int) -> TimeTests:
-    """`count` orthonormal functions, slowest first."""
-    width = min(7, times.size)
-    near = np.clip(np.arange(times.size) - width // 2, 0, times.size - width)[:, None] + np.arange(width)
-    derivative = np.zeros((times.size, times.size))
-    np.put_along_axis(derivative, near, difference_weights(times[near] - times[:, None], 1), axis=1)
+def smooth_time_tests(times: np.ndarray, count: int, order: int = 1) -> TimeTests:
+    """`count` orthonormal functions, slowest first, whose derivatives of this `order` are orthogonal too.
+
+    So the noise that such a derivative leaves on the first and last snapshots gathers in a few of them.
+    """
+    derivative = time_derivative(times, DIFFERENCED)
     count = max(4, min(count, int(times.size / 1.5)))
     knots = np.pad(_knots(times, count - 2), 3, "edge")
-    mean = _orthogonal(BSpline.design_matrix(times, knots, 3).toarray().T, times, derivative)
+    mean = _orthogonal(
+        BSpline.design_matrix(times, knots, 3).toarray().T, times, np.linalg.matrix_power(derivative, order)
+    )
     return TimeTests(mean, mean @ derivative, mean @ derivative @ derivative)
 
 

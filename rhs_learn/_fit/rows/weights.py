@@ -13,10 +13,25 @@ from rhs_learn._least_squares.triangular import triangle
 
 @dataclass(frozen=True)
 class Target:
-    """The rate of `field`, less its `known` terms."""
+    """The rate of `field`, less its `known` terms.
+
+    Attributes
+    ----------
+    closed
+        Whether those are all, as where the rate is the field's velocity.
+    leaps
+        If not zero, a leapfrog step h would add h² / `leaps` times the third derivative to the rate.
+    """
 
     field: str
     known: Mapping[Term, float]
+    closed: bool = False
+    leaps: int = 0
+
+    @property
+    def steppings(self) -> list[Rate]:
+        """The columns that can take up the error of a simulator's steps in time."""
+        return [Rate(self.field, order) for order in ((2, 3) if self.leaps else () if self.closed else (2,))]
 
     @property
     def columns(self) -> list[Column]:

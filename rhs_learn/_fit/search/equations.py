@@ -40,10 +40,10 @@ class EquationSearch:
         pilot: Pilot | None,
     ) -> None:
         self.rows, self.terms, self.blocks = rows, list(terms), dict(blocks)
-        self._interval, self._stepping = interval, Rate(rows.target.field, 2)
-        self._places = places_of([*self.terms, *self.blocks, self._stepping])
+        self._interval = interval
+        self._places = places_of([*self.terms, *self.blocks, *rows.target.steppings])
         self._fits: dict[tuple[Column, ...], Estimate] = {}
-        rows.start(list(self._places)[:-1], pilot)
+        rows.start([one for one in self._places if not isinstance(one, Rate)], pilot)
         self._factorise()
 
     def choose(self, fixed: Sequence[Block] = ()) -> Estimate:
@@ -53,7 +53,8 @@ class EquationSearch:
             strong = [one for one in best.columns if one in fixed or self._share(best, one) > _WEAK]
             if len(strong) < len(best.columns):  # weak terms hold the weights where they suit those terms
                 best = self.better(best, lambda: self._settled(fixed, self.fit(strong)))
-            best = self._stepped(fixed, best)
+            for stepping in self.rows.target.steppings:
+                best = self._stepped([*fixed, stepping], best)
         while _negligible(best):
             others = ([one for one in best.columns if one != old] for old in best.columns if old not in fixed)
             if not (enough := list(filter(_negligible, map(self.fit, others)))):
@@ -155,13 +156,13 @@ class EquationSearch:
         starts = [search.climb(start), search.path(len(start) + 4)[0]]
         return min((self.fit(self._join(one, fixed), estimate.prior) for one in starts), key=Estimate.score)
 
-    def _stepped(self, fixed: Sequence[Block], best: Estimate) -> Estimate:
-        """The equation beside the error of first-order time steps, if that is shorter."""
-        stepped = self._choose_beside([*fixed, self._stepping], best)
-        short = abs(stepped.stepping or 0) < _STEP_SLACK * self._interval
-        plausible = short and self._share(stepped, self._stepping) < _STEP_SHARE
+    def _stepped(self, fixed: Sequence[Column], best: Estimate) -> Estimate:
+        """The equation beside the error of a simulator's steps, the last of `fixed`, if that is shorter."""
+        stepped = self._choose_beside(fixed, best)
+        short = (stepped.stepping or 0) < _STEP_SLACK * self._interval
+        plausible = short and self._share(stepped, fixed[-1]) < _STEP_SHARE
         if plausible and stepped.score() < best.score():
-            return self.better(stepped, lambda: self._settled([*fixed, self._stepping], stepped))
+            return self.better(stepped, lambda: self._settled(fixed, stepped))
         return best
 
     def _settled(self, fixed: Sequence[Column], best: Estimate) -> Estimate:

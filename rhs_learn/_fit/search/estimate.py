@@ -18,7 +18,7 @@ class Estimate:
     """Coefficients for some columns of `rows`.
 
     A last column `Rate(field, 2)` absorbs the error of a simulator that stepped at first order in time,
-    which would otherwise pass for extra terms. It is no part of the law.
+    which would otherwise pass for extra terms; `Rate(field, 3)` that of leapfrog. It is no part of the law.
     """
 
     rows: Rows
@@ -40,8 +40,15 @@ class Estimate:
 
     @property
     def stepping(self) -> float | None:
-        """The time step of the first-order simulator, if one was detected."""
-        return -2 * float(self.coefficients[-1]) if len(self.parts) < len(self.columns) else None
+        """The simulator's time step, if its error was detected."""
+        if len(self.parts) == len(self.columns):
+            return None
+        size = abs(float(self.coefficients[-1]))
+        return (self.rows.target.leaps * size) ** 0.5 if self.leapfrog else 2 * size
+
+    @property
+    def leapfrog(self) -> bool:
+        return Rate(self.rows.target.field, 3) in self.columns
 
     @property
     def squares(self) -> float:

@@ -1,7 +1,7 @@
 """A first look at the runs: the fields' ranges, their errors, and how finely they were saved."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Survey:
         Whether the snapshots are too far apart to read rates from them.
     rare
         Whether they are that, or too few to read rates precisely.
+    second_order, differenced
+        For each field of second order in time, its velocity; and for each that was not saved, its field.
     """
 
     fields: list[str]
@@ -47,6 +49,8 @@ class Survey:
     coarse: bool
     rare: bool
     masked: bool
+    second_order: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    differenced: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
 
 def survey(runs: Sequence[Run]) -> Survey:

@@ -78,8 +78,8 @@ def settings_text(fit: Fit) -> Iterator[str]:
             )
         if one.stepping is not None:
             yield (
-                f"{name}: the data bear the error of first-order time steps of about "
-                f"{abs(one.stepping):.2g}, which the law leaves out"
+                f"{name}: the data bear the error of {'leapfrog' if one.leapfrog else 'first-order'} time "
+                f"steps of about {one.stepping:.2g}, which the law leaves out"
             )
 
 
