@@ -74,20 +74,18 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
         by_field = {survey.fields[0]: by_field}
     if not all(name in survey.fields and isinstance(terms, Mapping) for name, terms in by_field.items()):
         first = survey.fields[0]
-        raise DataError(
-            "known must map fields to their terms, as in "
-            f"{{{first!r}: {{'{first}_{inventory.axes[0] * 2}': 0.1}}}}."
-        )
+        example = f"{first}_{inventory.axes[0] * 2}" if inventory.axes else first
+        raise DataError(f"known must map fields to their terms, as in {{{first!r}: {{{example!r}: 0.1}}}}.")
     targets = []
     for name in survey.fields:
-        terms = {}
+        terms, slope = {}, "".join(f"*{name}_{axis}" for axis in inventory.axes[:1])
         for text, value in by_field.get(name, {}).items():
             term = inventory.notation.parse(str(text), inventory.symbols())
             number = float(plain_number(value))
             if term is None or not np.isfinite(number):
                 raise DataError(
                     f"known: cannot read {text!r}: {value!r}. Give a number for a product of fields, "
-                    f"derivatives and parameters, such as '{name}^2*{name}_{inventory.axes[0]}'."
+                    f"derivatives and parameters, such as '{name}^2{slope}'."
                 )
             terms[term] = number
         targets.append(Target(name, terms))

@@ -41,6 +41,8 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     linear = system.stiffness(time, state)
     explicit = 2 * abs(span) * spectral_radius(system, linear)
     dimensions = len(system.grid.axes)
+    if not dimensions:  # a few variables may turn stiff at any time, which this solver notices
+        return "LSODA", explicit
     if explicit < 1500:
         return "DOP853", explicit
     # Dense transforms make each evaluation several times dearer, and in one dimension Radau is cheap.

@@ -167,6 +167,11 @@ class DiscreteLaw:
         if not self.local:
             return jacobian_of(partial(self._held_change, self._tangent(time, state)), state.size)
         count, size = self._shape
+        if not self.grid.axes:  # sparse blocks of one entry would take most of a stiff solver's time
+            matrix = np.zeros((count, count))
+            for (equation, field, _), values in self.linearisation(time, state).items():
+                matrix[equation, field] = values[0]
+            return sparse.csr_array(matrix)
         blocks = [[sparse.csr_array((size, size)) for _ in range(count)] for _ in range(count)]
         for stage in self._stages:
             partials = stage.pointwise.partials(stage.channels(time, self._fields(time, state)))

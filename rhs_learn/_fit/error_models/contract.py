@@ -31,6 +31,8 @@ class Glimpse:
         The standard deviations of the fields; and of those and the given fields that vary as they do.
     damage
         What was mended.
+    times
+        Those of each stretch.
     """
 
     stretches: Sequence[Values]
@@ -39,6 +41,7 @@ class Glimpse:
     spreads: Mapping[str, float]
     varying: Mapping[str, float]
     damage: Damage
+    times: Sequence[np.ndarray] = ()
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ class VarianceRows(Rows):
         return squares < _LIKELY * self.values.size + three_sigma
 
     def longest(self, dimensions: int) -> float:
-        return 3.6 + 2 * dimensions
+        return max(3.6 + 2 * dimensions, 5.0)
 
     def as_good(self, squares: float, best: float) -> bool:
         return squares < best + _NO_EVIDENCE * self.unit

@@ -12,6 +12,7 @@ from scipy import ndimage
 from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, ErrorModel, Glimpse
 from rhs_learn._fit.error_models.modes import FEWEST_SNAPSHOTS, Modes
+from rhs_learn._fit.error_models.series import series_levels
 from rhs_learn._fit.error_models.variances import independent_rows
 from rhs_learn._fit.error_models.wiener import Filtered, denoise, noise_level
 from rhs_learn._fit.rows import Design, Plan, Rows, Target
@@ -90,6 +91,8 @@ def _continued(values: np.ndarray) -> np.ndarray:
 
 def white_levels(glimpse: Glimpse) -> dict[str, float]:
     """The level of white noise in each field, given ones too; 0 where there is none."""
+    if len(glimpse.points) == 1:
+        return series_levels(glimpse)
     levels, damage = {}, glimpse.damage
     for name, spread in glimpse.varying.items():
         mended = damage.holes.get(name, 0.0) + damage.spikes.get(name, 0.0)

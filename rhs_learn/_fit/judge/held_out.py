@@ -12,8 +12,10 @@ from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
-from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._integrate.rollout import Rollout, roll_out
 from rhs_learn._law.discrete import Given
+
+_NUDGE = 1e-3  # of a field's spread: far above an integrator's error, and about linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +74,31 @@ def validate(
         changes.append(np.nanmean(((truth[1:] - truth[0]) / spread) ** 2))
         if failure is None:
             system, steps = system_for(window), 300 + 30 * window.times.size
-            rollout = roll_out(
-                system,
-                filled(window.states[0]).ravel(),
-                window.times,
-                spread,
-                tolerance=tolerance,
-                max_steps=steps,
+            integrate = partial(
+                roll_out, system, times=window.times, spread=spread, tolerance=tolerance, max_steps=steps
             )
+            rollout = integrate(filled(window.states[0]).ravel())
+            if window.doubt.any() and not window.grid.axes:
+                rollout = _from_best_start(integrate, rollout, truth, spread)
             failure = rollout.failure
             errors.append(np.inf if failure else np.nanmean(((rollout.states - truth)[1:] / spread) ** 2))
     floor = np.sqrt(np.mean([(window.doubt / spreads) ** 2 for window in windows]))
     return Verdict(float(np.sqrt(np.mean(errors))), float(np.sqrt(np.mean(changes))), float(floor), failure)
+
+
+def _from_best_start(
+    integrate: Callable[[np.ndarray], Rollout], rollout: Rollout, truth: np.ndarray, spread: np.ndarray
+) -> Rollout:
+    """Noise in a single point does not average out, and chaos would blame its growth on the law."""
+
+    def misses(one: Rollout) -> np.ndarray:
+        return np.full(truth.size, np.inf) if one.failure else ((truth - one.states) / spread).ravel()
+
+    for _ in range(2):
+        start, now = rollout.states[0], misses(rollout)
+        moved = np.array([misses(integrate(start + kick)) for kick in _NUDGE * np.diag(spread)])
+        if not (np.isfinite(now).all() and np.isfinite(moved).all()):
+            break
+        step = np.linalg.lstsq((now - moved).T / _NUDGE, now)[0]
+        rollout = min(rollout, integrate(start + step * spread), key=lambda one: np.sum(misses(one) ** 2))
+    return rollout

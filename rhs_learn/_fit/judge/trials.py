@@ -161,7 +161,7 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     """Integrate candidates that are in order of promise, with the walls that suit the first."""
     first, runs, survey, heard = group[0], ruling.sample.runs, ruling.survey, []
     walls = first.walls or WallFit(first_walls(first.law, runs[0].grid, survey))
-    if not first.walls and first.left_over < LOOSE:
+    if not first.walls and first.left_over < LOOSE and walls.grid.axes:
         walls = fit_walls(
             first.law,
             walls.grid,

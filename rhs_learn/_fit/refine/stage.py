@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._fit.refine.chains import ChainMisfit, load_chain, misfit_of
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
 from rhs_learn._fit.refine.selection import Selection, field_rows
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
@@ -31,7 +32,10 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
     # A velocity that differences gave is no better a start than the rates are.
     if shortlist is None or survey.masked or survey.differenced:
         return shortlist
-    if not survey.rare and (shortlist.best.explained or not 0 < shortlist.best.left_over < CLOSE):
+    best = shortlist.best
+    # A single point has so few rows that whole trajectories tell terms apart much better, and cost little.
+    chained = not (sample.runs[0].grid.axes or survey.errors.pointwise)
+    if not (survey.rare or chained) and (best.explained or not 0 < best.left_over < CLOSE):
         return shortlist
     windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
     law, walls = shortlist.best.law, WallFit(sample.runs[0].grid)
@@ -44,7 +48,7 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
             survey,
             wishes.requests,
         )
-    batches = load_batches(sample.runs, windows, survey, walls.grid)
+    batches = _batches(sample.runs, windows, survey, walls.grid)
     attempt = _Attempt(shortlist, _shooter(batches, survey, wishes, _WORK, 0.5), walls, wishes)
     with suppress(OutOfWork):
         attempt.run()
@@ -54,19 +58,23 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
             attempt.misfit.shooter.work += _WORK / 2
             with suppress(OutOfWork):
                 attempt.run()
-    if attempt.found:
+    if attempt.found and (survey.rare or not chained or not attempt.found.left_over):
         shortlist.settle(attempt.found)
     return shortlist
+
+
+def _batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, grid: Grid) -> list[Batch]:
+    return load_batches(runs, windows, survey, grid) if grid.axes else [load_chain(runs, windows, survey)]
 
 
 def final_rows(
     law: Law, grid: Grid, windows: Sequence[Stretch], runs: Sequence[Run], survey: Survey, wishes: Wishes
 ) -> tuple[list[Rows], Grid] | None:
     """Each equation's rows about the best fit to the windows, and the walls; None if it is too dear."""
-    batches = load_batches(runs, windows, survey, grid)
+    batches = _batches(runs, windows, survey, grid)
     if survey.differenced and not all(len(batch.freedom) for batch in batches):
         return None  # differences are at their worst where a run starts, and nothing would correct them
-    misfit = Misfit(_shooter(batches, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
+    misfit = misfit_of(_shooter(batches, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
         shot, linear = misfit.converged(shot)
@@ -81,7 +89,7 @@ class _Attempt:
     def __init__(self, shortlist: Shortlist, shooter: Shooter, walls: WallFit, wishes: Wishes) -> None:
         self.shortlist, self.wishes, self.laws = shortlist, wishes, shortlist.laws
         self.origin, self.grid = shortlist.best, walls.grid
-        self.misfit = Misfit(shooter, _free_walls(self.grid, wishes))
+        self.misfit = misfit_of(shooter, _free_walls(self.grid, wishes))
         self.found: Candidate | None = None
         self._best: Shot | None = None
         self._walls = walls
@@ -91,16 +99,18 @@ class _Attempt:
         self._selection = Selection(self.laws, self.laws.terms_of(self.shortlist.grown))
         law, starts = self.origin.law, [batch.starts for batch in misfit.shooter.batches]
         first = misfit.shoot(Guess(law, self.grid, starts))
-        if not (survey.rare or (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE)):
+        chained = isinstance(misfit, ChainMisfit)
+        if not (survey.rare or chained or (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE)):
             return
         with suppress(OutOfWork), misfit.shooter.sparing(0.6 * survey.rare):
-            if first.squares < misfit.standard.size**2 and self.misfit.is_close(
-                first := misfit.descend(first, 3)
-            ):
+            if not self.grid.axes or (
+                first.squares < misfit.standard.size**2
+                and self.misfit.is_close(first := misfit.descend(first, 3))
+            ):  # steps are cheap, and cannot make a law ill-posed
                 self._search(misfit.descend(first))
         # Among noise, a wrong law may fit too, so there a second start is always worth having.
         settled = self.found and self.found.explained and survey.errors.pointwise
-        if survey.rare and law.closed_form and not settled:
+        if (survey.rare or chained) and law.closed_form and not settled:
             empty = Guess(replace(law, scheme=self.laws.leading[0]), self.grid, starts)
             self._from_low_modes(empty.with_terms([], np.zeros(0)))
 
@@ -113,7 +123,7 @@ class _Attempt:
         usual = self._selection.usual()
         unknowns = [u for u in usual if isinstance(t := u[1], Term) and len(t.factors) == 1 and t.order < 2]
         self.misfit.shooter.forget()
-        for highest in (1, 2, 4, 8, 16):
+        for highest in (1, 2, 4, 8, 16) if self.grid.axes else ():
             band = Misfit(self.misfit.shooter, (), highest)
             share = (band.standard.size / self.misfit.standard.size) ** 2
             if share > _EMPTY and band.standard.values.size >= 2 * len(unknowns):

@@ -16,6 +16,8 @@ from rhs_learn._grid.grid import Grid
 from rhs_learn._law.discrete import Given
 
 _MOST_FREE = 200  # unknowns in a window's first state
+_LONGEST = 512  # intervals in a piece, which is filtered as a whole
+_PER_CLEAN = 6  # points that an interval of clean data counts for: each is solved by itself, and few suffice
 _CONTEXT = 5  # snapshots on each side that help to clean a window, or to interpolate a forcing
 
 
@@ -42,7 +44,12 @@ class Batch:
 
 
 def pick_windows(runs: Sequence[Run], stretches: Sequence[Stretch], span: int, values: int) -> list[Stretch]:
-    """Windows of up to `span` intervals, spread over the stretches, with about `values` starting points."""
+    """Windows of up to `span` intervals, spread over the stretches, with about `values` starting points.
+
+    With no space axis they are long pieces, in which each interval has a start.
+    """
+    if not runs[0].grid.axes:
+        return _pieces(stretches, values if span > 1 else values // _PER_CLEAN)
     every = []
     for one in stretches:
         count = min(span, one.length - 1)
@@ -50,6 +57,20 @@ def pick_windows(runs: Sequence[Run], stretches: Sequence[Stretch], span: int, v
         every += [Stretch(one.run, start, start + count + 1) for start in starts]
     fewest = min(len(runs), 8) if runs[0].named("parameter") else 2
     return [every[index] for index in spread_evenly(len(every), max(fewest, values // runs[0].grid.size))]
+
+
+def _pieces(stretches: Sequence[Stretch], wanted: int) -> list[Stretch]:
+    """Long pieces, spread over the stretches, with about `wanted` intervals in all."""
+    longest = int(np.clip(wanted // max(len(stretches), 8), 4, _LONGEST))
+    if sum(one.length - 1 for one in stretches) <= wanted:
+        longest = _LONGEST
+    pieces = [
+        Stretch(one.run, start, min(start + longest + 1, one.stop))
+        for one in stretches
+        for start in range(one.start, one.stop - 1, longest)
+    ]
+    share = wanted / sum(one.length - 1 for one in pieces)
+    return [pieces[index] for index in spread_evenly(len(pieces), int(np.ceil(share * len(pieces))))]
 
 
 def load_batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, grid: Grid) -> list[Batch]:

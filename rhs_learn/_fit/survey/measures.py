@@ -83,7 +83,8 @@ def survey(runs: Sequence[Run]) -> Survey:
         name: spread for name in given if (spread := float(np.nanstd(stretches[0][1][name])))
     }
     block, points = _block(damage.repaired(max(runs, key=lambda run: run.length)), list(varying))
-    errors = recognise_errors(Glimpse([one for _, one in stretches], block, points, spreads, varying, damage))
+    values, times = [one for _, one in stretches], [run.times for run, _ in stretches]
+    errors = recognise_errors(Glimpse(values, block, points, spreads, varying, damage, times))
     if all(errors.levels[name] > _PURE_NOISE * spreads[name] for name in fields):
         raise DataError(
             f"{source}: the data look like pure noise: neighbouring values in time and space are unrelated, "

@@ -1,0 +1,145 @@
+"""Shooting with no space axis: every interval is a window, and under noise each ends where the next begins.
+
+The states at all snapshots are then unknowns, tied by the law. Eliminating them leaves misses whose errors
+are correlated between neighbours only, so a banded factor whitens them. That is the likelihood of whole
+runs, however chaotic, at the cost of integrating one interval (Gauss-Helmert; an iterated Kalman smoother).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from rhs_learn._fit.refine.descent import Linear, Misfit, Shot
+from rhs_learn._fit.refine.shooting import Guess, Shooter, Unknown
+from rhs_learn._fit.refine.windows import Batch
+from rhs_learn._fit.runs import Run, Stretch
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.walls import givens_of
+from rhs_learn._grid.grid import WallKey
+from rhs_learn._law.discrete import Given
+
+_FOLLOWS = 2.0  # times the squares of noise: a law that leaves more has no trajectory to move the states to
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Batch):
+    """Single intervals, of which the `linked` ones begin where the one before them ends."""
+
+    linked: np.ndarray
+
+
+def load_chain(runs: Sequence[Run], pieces: Sequence[Stretch], survey: Survey) -> Chain:
+    times, states, starts, givens, linked = [], [], [], [], []
+    for before, piece in zip([None, *pieces], pieces, strict=False):
+        part = piece.of(runs)
+        values = part.load()
+        cleaned = survey.errors.cleaned(values, part.grid)[0]
+        own = np.array([values[name] for name in survey.fields])
+        times.append([part.times[:-1], part.times[1:]])
+        states.append([own[:, :-1], own[:, 1:]])
+        starts.append([cleaned[name][:-1] for name in survey.fields])
+        givens.append(givens_of(part.grid, part.times, cleaned, survey.fields))
+        joined = before is not None and (before.run, before.stop - 1) == (piece.run, piece.start)
+        linked += [joined, *[True] * (piece.length - 2)]
+    ends = np.cumsum([piece.length - 1 for piece in pieces])
+    shared = {
+        name: partial(_by_piece, [one[name] for one in givens], ends)
+        for name in set.intersection(*map(set, givens))
+    }
+    joint = [np.concatenate(one, axis=-1) for one in (times, states, starts)]
+    freedom = np.ones((int(not survey.errors.pointwise), 1))
+    return Chain(
+        runs[0],
+        joint[0],
+        joint[1][..., None],
+        joint[2][..., None],
+        lambda _: shared,
+        freedom,
+        np.array(linked),
+    )
+
+
+def _by_piece(givens: Sequence[Given], ends: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A given quantity at one time in each interval."""
+    pairs = zip(givens, np.split(times, ends[:-1]), strict=True)
+    return np.concatenate([one(own) if callable(one) else np.full(own.size, one) for one, own in pairs])
+
+
+def misfit_of(shooter: Shooter, free_walls: Sequence[WallKey]) -> Misfit:
+    noisy = isinstance(shooter.batches[0], Chain) and not shooter.survey.errors.pointwise
+    return (ChainMisfit if noisy else Misfit)(shooter, free_walls)
+
+
+class ChainMisfit(Misfit):
+    """The misfit of one `Chain`. A guess's starts are the states about which the law is linearised."""
+
+    @property
+    def _chain(self) -> Chain:
+        (chain,) = self.shooter.batches
+        assert isinstance(chain, Chain)
+        return chain
+
+    def shoot(self, guess: Guess) -> Shot:
+        chain, (starts,), scales = self._chain, guess.starts, self._scales.ravel()
+        # An integrator's errors add up along the chain.
+        (got,) = self.shooter.states(guess, 1 / self.standard.independent)
+        failed = Shot(guess, [np.full(starts.size, np.inf)])
+        if not np.isfinite(got).all():
+            return failed
+        maps = self._maps(self.shooter.sensitivities(guess, [], [], True)[0])
+        if (factor := _factor(maps, chain.linked)) is None:
+            return failed
+        before, after = chain.states[..., 0].swapaxes(1, 2) / scales
+        off = before - starts[..., 0].T / scales
+        misses = after - got[1, :, 0, :, 0].T / scales - np.einsum("kij,kj->ki", maps, off)
+        white = lapack.dtbtrs(factor, misses.ravel(), uplo="L")[0]
+        if white @ white < _FOLLOWS * white.size:
+            pulls = lapack.dtbtrs(factor, white, uplo="L", trans="T")[0].reshape(misses.shape)
+            noise = np.roll(pulls, 1, axis=0) * chain.linked[:, None] - np.einsum("kij,ki->kj", maps, pulls)
+            guess = replace(guess, starts=[((before - noise) * scales).T[..., None]])
+        return Shot(guess, [white])
+
+    def linearise(
+        self, shot: Shot, unknowns: Sequence[Unknown], slopes: list[np.ndarray] | None = None
+    ) -> Linear:
+        (own,) = slopes or self.shooter.sensitivities(shot.guess, unknowns, [], True)
+        own, scales, (misses,) = np.nan_to_num(own, posinf=0, neginf=0), self._scales.ravel(), shot.misses
+        matrix = (own[1, :, : -scales.size, :, 0].T / scales).swapaxes(1, 2).reshape(misses.size, -1)
+        factor = _factor(self._maps(own), self._chain.linked)
+        if matrix.size:
+            matrix = 0 * matrix if factor is None else lapack.dtbtrs(factor, matrix, uplo="L")[0]
+        return Linear(unknowns, [], matrix, misses, np.zeros(misses.size, int), [], np.zeros((0, 0)))
+
+    def moved(self, guess: Guess, linear: Linear, step: np.ndarray, share: float) -> Guess:
+        """Each shot moves the starts by itself."""
+        return guess.with_terms(linear.unknowns, guess.values_of(linear.unknowns) + step)
+
+    def _rows(self, batch: Batch, values: np.ndarray) -> Iterator[np.ndarray]:
+        """Only the fields' change is asked for. Whole runs are fitted, so that is from their mean."""
+        later = batch.states[1, ..., 0]
+        yield ((later - later.mean(axis=1, keepdims=True)).T / self._scales.ravel()).reshape(-1, 1)
+
+    def _maps(self, slopes: np.ndarray) -> np.ndarray:
+        """How each interval's end moves with its start, in units of the noise: (intervals, end, start)."""
+        scales = self._scales.ravel()
+        return slopes[1, :, -scales.size :, :, 0].transpose(2, 0, 1) * scales / scales[:, None]
+
+
+def _factor(maps: np.ndarray, linked: np.ndarray) -> np.ndarray | None:
+    """The banded Cholesky factor of the covariance of e[k + 1] - maps[k] e[k], for unit noise e."""
+    count, size = maps.shape[:2]
+    columns = np.zeros((count, 3 * size, size))
+    with np.errstate(all="ignore"):
+        columns[:, :size] = np.eye(size) + maps @ maps.swapaxes(1, 2)
+        columns[:-1, size : 2 * size] = -maps[1:] * linked[1:, None, None]
+    band = columns[:, np.arange(2 * size)[:, None] + np.arange(size), np.arange(size)]
+    try:
+        return linalg.cholesky_banded(band.swapaxes(0, 1).reshape(2 * size, -1), lower=True)
+    except (ValueError, linalg.LinAlgError):
+        return None
