@@ -66,9 +66,18 @@ def _smooth_under_noise(lines: np.ndarray) -> bool:
         # The first 4 * cells - 1 differences straddle the seam; the rest show what the field does anyway.
         across, rest = rough[: 4 * cells - 1].max(), rough[4 * cells - 1 :]
         near = max(rest[: 2 * cells].max(), rest[-2 * cells :].max())
-        if across > 2 * rest.max() or (cells == 1 and across > 5 * near):
+        stands_out = across > 2 * rest.max() or (cells == 1 and across > 5 * near)
+        # A jump or a kink is centred on the seam, whereas a front may only pass near it.
+        offset = np.argmax(_envelope(running)[: 4 * cells - 1]) - (2 * cells - 1)
+        if stands_out and abs(offset) <= 1 + cells // 3:
             return False
     return True
+
+
+def _envelope(lines: np.ndarray) -> np.ndarray:
+    """The mean squared amplitude of the oscillation at each point, whatever its phase there."""
+    analytic = np.fft.ifft(np.fft.rfft(lines), lines.shape[-1])
+    return np.mean(np.abs(analytic) ** 2, axis=(0, 1))
 
 
 def _order(lines: np.ndarray) -> int:

@@ -32,3 +32,10 @@ def test_equal_ends_on_cell_centres_are_no_repeat():
 def test_flat_ends_cannot_tell():
     x = np.linspace(-10, 10, 64)
     assert repeats_end(np.exp(-(x**2))[None, None], x) is None
+
+
+@pytest.mark.parametrize("cells", [-12, -7, 7, 12])
+def test_a_noisy_front_near_the_seam_is_no_wall(cells):
+    phase = (np.arange(128) - cells) * np.pi / 64
+    front = np.arctan2(0.8 * np.sin(phase), 1 - 0.8 * np.cos(phase))
+    assert looks_periodic(front + 0.02 * np.random.default_rng(0).standard_normal((3, 1, 128)), 0.02)

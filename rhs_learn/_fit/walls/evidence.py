@@ -93,6 +93,9 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
     times, start = part.times[first:], np.array([smooth[name][first] for name in survey.fields])
     states = np.stack([values[name] for name in survey.fields], axis=1)[first:]
     spread, blocks = np.repeat(list(survey.spreads.values()), run.grid.size), min(_BLOCKS, len(times) - 1)
+    # At so loose a tolerance, diffusion along a line takes a dozen implicit steps, or thousands of explicit.
+    line = len(run.grid.axes) == 1 and any(law.order_in(name, axis) > 1 for name, axis, _ in run.grid.walls)
+    method = "Radau" if line else None
 
     def averaged(differences: np.ndarray) -> np.ndarray:
         return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], blocks)])
@@ -106,7 +109,9 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
             if wall.pinned and not wall.driver:  # the filter blurs the end node, whereas its mean is sharp
                 field, edge = survey.fields.index(name), grid.edge(axis, side)
                 state[field][edge] = filled(states[:, field])[edge].mean(axis=0)
-        rollout = roll_out(system, state.ravel(), times, spread, tolerance=1e-4, max_steps=1000)
+        rollout = roll_out(
+            system, state.ravel(), times, spread, tolerance=1e-4, max_steps=1000, method=method
+        )
         if rollout.failure:
             return np.full((blocks, *start.shape), 1e3 * spread.max())
         placed = [system.driving.placed(time, one) for time, one in zip(times, rollout.states, strict=True)]

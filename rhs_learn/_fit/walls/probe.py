@@ -1,5 +1,6 @@
 """Judging trial walls by one run's evidence, and tuning their numbers to it."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from rhs_learn._law.law import Law
 COAST = -1  # in place of an axis in a key, for the edge of the mask
 BETTER = 0.6  # how much a less usual condition must lower the residual
 _DEPTH = 3  # layers of points in which a wall is judged
+_REMEMBERED = 8  # residuals
 _REACHED = 1e-4  # of the overall activity: less beside a wall says nothing about it
 POOR = 0.1  # of its activity: a wall that leaves more, beyond the floor, fails
 _FLOORS, _NOISES = 10.0, 2.0  # that allowance, in residuals of the interior or in sizes of the noise
@@ -31,9 +33,13 @@ class Probe:
         self.states, self.resolution = filled(evidence.states), 1e-3 if self.sharp else 0.05
         self.mask, self._rates = mask_of(evidence.states[0]), np.nan_to_num(evidence.activity)
         self._spreads = np.reshape(list(survey.spreads.values()), (-1, *[1] * (self.states.ndim - 2)))
+        self._recent: deque[tuple[Grid, np.ndarray]] = deque(maxlen=_REMEMBERED)
 
     def activity(self, grid: Grid, key: WallKey) -> float:
         return _size(self._beside(self._rates, grid, key))
+
+    def samples(self, grid: Grid, key: WallKey) -> int:
+        return self._beside(self._rates, grid, key).size
 
     def reaches(self, grid: Grid, key: WallKey) -> bool:
         return self.activity(grid, key) > _REACHED * np.sqrt(np.mean((self._rates / self._spreads) ** 2))
@@ -49,7 +55,7 @@ class Probe:
 
     def judge(self, grid: Grid, key: WallKey) -> tuple[float, float]:
         """The residual beside a wall, and the level below which it cannot be told from the interior's."""
-        residual = self.evidence.residual(grid)
+        residual = self._residual(grid)
         inner: tuple = (..., *(slice(size // 4, size - size // 4) for size in grid.shape))
         sizes = np.abs(np.nan_to_num(residual / self._spreads)[inner])
         floor = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
@@ -65,12 +71,15 @@ class Probe:
         """
 
         def beside(trial: Wall) -> np.ndarray:
-            return self._beside(self.evidence.residual(with_wall(grid, key, trial)), grid, key)
+            return self._beside(self._residual(with_wall(grid, key, trial)), grid, key)
 
         if free:
             wall, steps = self._first_guess(grid, key, wall, free)
             for _ in range(2 + 2 * ("transfer" in free)):
-                wall = _stepped(wall, steps, beside)
+                old, wall = wall, _stepped(wall, steps, beside)
+                moves = [np.abs(getattr(wall, one) - getattr(old, one)).max() / steps[one] for one in free]
+                if not self.sharp and max(moves) < 1:
+                    break
         if list(free) != ["value"]:
             return wall, *self.judge(with_wall(grid, key, wall), key)
         value, best = np.asarray(wall.value), (wall, np.inf, 0.0)
@@ -95,6 +104,14 @@ class Probe:
         outward = np.linalg.eigvals(speeds).real * (-1 if side else 1)
         leaves = outward.max() > 0 and outward.min() >= -POOR * self.resolution * outward.max()
         return bool(leaves), all(orders[axis] <= 1 for _, _, orders in linear)
+
+    def _residual(self, grid: Grid) -> np.ndarray:
+        """Under noise each is an integration, and the walls that stand are asked about again and again."""
+        for known, residual in self._recent:
+            if _members(known) == _members(grid):
+                return residual
+        self._recent.append((grid, residual := self.evidence.residual(grid)))
+        return residual
 
     def _first_guess(
         self, grid: Grid, key: WallKey, wall: Wall, free: Sequence[str]
@@ -142,6 +159,10 @@ def with_wall(grid: Grid, key: WallKey, wall: Wall) -> Grid:
         if key[1] == COAST
         else grid.with_walls({key: wall})
     )
+
+
+def _members(grid: Grid) -> list[int]:
+    return [id(one) for one in (*grid.axes, *grid.walls.values(), *grid.coasts.values())]
 
 
 def _stepped(wall: Wall, steps: dict[str, float], beside: Callable[[Wall], np.ndarray]) -> Wall:

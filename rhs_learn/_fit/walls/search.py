@@ -11,6 +11,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.boundaries import common_wall, wall_scale
 from rhs_learn._fit.walls.conditions import best_wall
 from rhs_learn._fit.walls.evidence import Evidence
+from rhs_learn._fit.walls.exchange import is_unclear, likeliest_wall
 from rhs_learn._fit.walls.probe import COAST, Probe, with_wall
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.geometry import metric, pole_wall
@@ -27,7 +28,7 @@ _QUIET = 0.7  # of the mean slope
 class WallFit:
     """The grid with the best walls; the axes whose periodicity was misread; walls that nothing fits.
 
-    At the `unclear` walls, noise hides whether the slope is fixed or depends on the value.
+    At the `unclear` walls, noise hides how much the slope depends on the value.
     """
 
     grid: Grid
@@ -70,6 +71,9 @@ def fit_walls(
                 if requests.for_both_ends(key) and pole_wall("neumann", grid.axes[key[1]], key[2]):
                     request = None
                 grid = with_wall(grid, key, best_wall(witness(key), grid, key, request, run))
+    noisy = [] if probes[0].sharp else [key for key in grid.walls if key not in requests.walls]
+    for key in noisy:
+        grid = with_wall(grid, key, likeliest_wall(witness(key), grid, key))
     grid, notes = _guess_unreached(grid, probes, requests)
     unexplained = [key for key in keys if witness(key).is_poor(grid, key)]
     misread = [
@@ -87,9 +91,7 @@ def fit_walls(
         "training data are replayed. For other runs or times, give simulate boundaries=."
         for wall in followed(grid).values()
     ]
-    unclear = [
-        key for key in grid.walls if key not in requests.walls and _is_unclear(witness(key), grid, key)
-    ]
+    unclear = [key for key in noisy if key not in unexplained and is_unclear(witness(key), grid, key)]
     return WallFit(grid, misread, unexplained, notes, unclear)
 
 
@@ -101,15 +103,6 @@ def quiet_seams(sample: Sample, survey: Survey) -> list[int]:
         quiet = all(one[[0, -1]].mean() < _QUIET * one.mean() for one in slopes)
         found += [index] * (axis.periodic and quiet)
     return found
-
-
-def _is_unclear(probe: Probe, grid: Grid, key: WallKey) -> bool:
-    """Whether a Robin wall fits as well as a fixed slope, whose error would gather without bound."""
-    wall = grid.walls[key]
-    if probe.sharp or wall.kind != "neumann" or wall.driver or not np.any(wall.value):
-        return False
-    rival, size, floor = probe.tuned(grid, key, Wall("robin", wall.at, 0.0, "mirror"), ["transfer"])
-    return rival.transfer > 0 and size <= max(floor, probe.judge(grid, key)[0])
 
 
 def _is_plain(grid: Grid, key: WallKey) -> bool:

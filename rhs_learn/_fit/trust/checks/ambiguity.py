@@ -63,8 +63,9 @@ def indistinct(fit: Fit) -> Iterator[str]:
 def unclear_walls(fit: Fit) -> Iterator[str]:
     for axis, side in dict.fromkeys(key[1:] for key in fit.winner.walls.unclear):
         yield (
-            f"Noise hides whether the {('low', 'high')[side]} end of {fit.axes[axis]} has a fixed slope or a "
-            "Robin condition, which differ from other states. Say which with boundaries=."
+            f"Noise hides whether the {('low', 'high')[side]} end of {fit.axes[axis]} has a fixed value, "
+            "a fixed slope or a Robin condition, and of what strength, which matters from other states. Say "
+            "which with boundaries=, or add a run in which the field changes more there."
         )
 
 
