@@ -18,7 +18,8 @@ BOUNDARIES = ("periodic", "dirichlet", "neumann")
 class Family:
     """An equation, its default coefficients and sampling, and its initial states.
 
-    The domain is a cube. `shape` turns random states, shape (fields, *space), into the initial state.
+    The domain is a cube. `shape` turns random states, shape (fields, *space), into the initial state. That of
+    a `second_order` equation also holds the fields' rates, which are not saved.
     """
 
     equation: str
@@ -33,6 +34,7 @@ class Family:
     fields: tuple[str, ...] = ("u",)
     boundaries: tuple[str, ...] = BOUNDARIES
     shape: Callable[[Array], Array] = np.asarray
+    second_order: bool = False
 
 
 def _advection_diffusion(
@@ -68,6 +70,17 @@ _ALLEN_CAHN = Family(
     duration=4.0,
     snapshots=201,
     waves=3,
+)
+_WAVE = Family(
+    "u_tt = speed^2 u_xx - damping u_t",
+    rhs_solvers.wave,
+    {"speed": 1.5, "damping": 0.0},
+    domain=(-np.pi, np.pi),
+    points=128,
+    duration=4.0,
+    snapshots=201,
+    waves=3,
+    second_order=True,
 )
 
 FAMILIES = {
@@ -160,6 +173,16 @@ FAMILIES = {
         fields=("omega",),
         boundaries=("periodic",),
         shape=lambda states: 2 * states,
+    ),
+    "wave": _WAVE,
+    "wave-2d": replace(
+        _WAVE,
+        equation="u_tt = speed^2 (u_xx + u_yy) - damping u_t",
+        coefficients={"speed": 1.0, "damping": 0.3},
+        dims=("x", "y"),
+        points=48,
+        snapshots=101,
+        waves=2,
     ),
 }
 

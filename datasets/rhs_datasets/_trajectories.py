@@ -81,7 +81,7 @@ def trajectories(
         if axes[0].walls is not None:
             state = family.solver(state, axes, [0, _SETTLING * family.duration], order=order, **settings)[-1]
         solution = family.solver(state, axes, instants, order=order, **settings)
-        data[:, run] = solution if len(family.fields) == 1 else solution.swapaxes(0, 1)
+        data[:, run] = solution.reshape(len(instants), -1, *data.shape[3:]).swapaxes(0, 1)[: len(data)]
 
     constants = "".join(f", {key} = {float(value)}" for key, value in values.items() if not value.ndim)
     return xr.Dataset(
@@ -158,7 +158,9 @@ def _initial_state(family: Family, axes: Sequence[Axis], rng: np.random.Generato
     state = family.shape(np.stack([random_state(axes, family.waves, rng) for _ in family.fields]))
     if len(axes) == 1:
         state = state + wall_profile(axes[0])
-    return state[0] if len(family.fields) == 1 else state
+    if family.second_order:
+        state = np.concatenate([state, [random_state(axes, family.waves, rng) for _ in family.fields]])
+    return state[0] if len(state) == 1 else state
 
 
 def _describe(axis: Axis) -> str:

@@ -56,7 +56,7 @@ def generate(
     \b
     Trajectories: diffusion-advection-reaction, burgers, allen-cahn, kdv,
     kuramoto-sivashinsky, allen-cahn-2d, burgers-2d, gray-scott,
-    advection-diffusion-3d, navier-stokes.
+    advection-diffusion-3d, navier-stokes, wave, wave-2d.
 
     \b
     Input and output functions: paper-antiderivative, paper-pendulum,

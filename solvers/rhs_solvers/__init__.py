@@ -25,6 +25,7 @@ from rhs_solvers._equations import (
     gray_scott,
     kdv,
     kuramoto_sivashinsky,
+    wave,
 )
 from rhs_solvers._flow import navier_stokes
 from rhs_solvers._forced import antiderivative, pendulum
@@ -42,4 +43,5 @@ __all__ = [
     "kuramoto_sivashinsky",
     "navier_stokes",
     "pendulum",
+    "wave",
 ]

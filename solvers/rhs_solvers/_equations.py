@@ -133,6 +133,32 @@ def gray_scott(
     return march([space.diffusion(nu_u), space.diffusion(nu_v)], reaction, space, initial, times, tolerance)
 
 
+def wave(
+    initial: ArrayLike,
+    grid: Axis | Sequence[Axis],
+    times: ArrayLike,
+    *,
+    speed: float = 1.0,
+    damping: float = 0.0,
+    order: int = _ORDER,
+    tolerance: float = _TOLERANCE,
+) -> Array:
+    """Solve u_tt = speed² Δu − damping u_t in any dimension.
+
+    A state has shape (2, *space): u, then u_t, which is zero on a Dirichlet wall.
+    """
+    speed, damping = plain(speed), plain(damping)
+    if not (0 < speed < np.inf and 0 <= damping < np.inf):
+        raise ValueError(
+            f"speed must be positive and damping not negative, but they are {speed} and {damping}."
+        )
+    space = Grid.of(grid, order)
+    linear = [space.diffusion(speed**2)]
+    return march(
+        linear, lambda state: -damping * state[1], space, initial, times, tolerance, second_order=True
+    )
+
+
 def _line(grid: Axis, order: int) -> Grid:
     space = Grid.of(grid, order)
     if len(space.axes) != 1:

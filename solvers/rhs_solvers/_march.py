@@ -36,15 +36,18 @@ def march(
     initial: ArrayLike,
     times: ArrayLike,
     tolerance: float,
+    second_order: bool = False,
 ) -> Array:
     """Integrate u_t = linear(u) + rest(u).
 
     `linear` has one operator for each field, and holds the stiff terms. `rest` maps states of shape
-    (fields, points) to rates of that shape.
+    (fields, points) to rates of that shape. With `second_order` the left side is u_tt, and a state holds the
+    fields and then their rates, of which `rest` sees all and accelerates the fields.
     """
-    fields = len(linear)
+    fields = len(linear) * (1 + second_order)
     shape = grid.shape if fields == 1 else (fields, *grid.shape)
-    fixed = np.tile(grid.fixed_values(), fields)
+    held = np.tile(grid.fixed_values(), len(linear))
+    fixed = np.concatenate([held, 0 * held]) if second_order else held
     start, instants = _checked_state(initial, shape, fixed), _checked_times(times)
     tolerance = plain(tolerance)
     if not 1e-13 <= tolerance < 1:
@@ -52,7 +55,7 @@ def march(
     if len(instants) == 1:
         return start.reshape(1, *shape)
 
-    free = np.isnan(fixed).astype(float)
+    free = np.isnan(held).astype(float)
     matrix = sparse.diags_array(free) @ sparse.block_diag([part.matrix for part in linear], format="csr")
     stiff = Operator(matrix.tocsr(), np.concatenate([part.offset for part in linear]))
     evaluations = 0
@@ -62,9 +65,10 @@ def march(
         evaluations += 1
         if evaluations > _MAX_EVALUATIONS:
             raise RuntimeError(f"The integration stalled at time {time:g}. Shorten the run.")
-        return free * (stiff(state) + np.ravel(rest(state.reshape(fields, -1))))
+        change = free * (stiff(state[: held.size]) + np.ravel(rest(state.reshape(fields, -1))))
+        return np.concatenate([state[held.size :], change]) if second_order else change
 
-    span, radius = instants[-1] - instants[0], _radius(stiff.matrix)
+    span, radius = instants[-1] - instants[0], _radius(stiff.matrix) ** (0.5 if second_order else 1)
     # On a very fine grid the rate's round-off, over a typical step, exceeds a tight tolerance.
     tolerance = max(tolerance, np.finfo(float).eps * radius * span / 1000)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -80,7 +84,7 @@ def march(
             t_eval=instants,
             rtol=tolerance,
             atol=tolerance * size,
-            **_method(stiff.matrix, radius, span, len(grid.axes)),
+            **_method(stiff.matrix, radius, span, len(grid.axes) == 1 and not second_order),
         )
     if not solution.success or not np.isfinite(solution.y).all():
         reached = solution.t[-1] if len(solution.t) else instants[0]
@@ -90,9 +94,9 @@ def march(
     return np.ascontiguousarray(solution.y.T).reshape(-1, *shape)
 
 
-def _method(matrix: sparse.csr_array, radius: float, span: float, dimensions: int) -> dict[str, Any]:
+def _method(matrix: sparse.csr_array, radius: float, span: float, may_be_implicit: bool) -> dict[str, Any]:
     steps = span * radius / _STABLE_STEP
-    if steps > _STIFF_STEPS and dimensions == 1:
+    if steps > _STIFF_STEPS and may_be_implicit:
         # Newton's method needs only the stiff terms.
         return {"method": _Radau, "jac": matrix}
     if 12 * steps > _MAX_EVALUATIONS:

@@ -38,12 +38,14 @@ LAWS = {
         0.1 * laplacian(u) - 0.6 * d(u, "x") + 0.4 * d(u, "y") - 0.2 * d(u, "z")
     ],
     "navier-stokes": vorticity_rate,
+    "wave": lambda u: [2.25 * laplacian(u)],
+    "wave-2d": lambda u: [laplacian(u) - 0.3 * d(u, "time")],
 }
 
 
-def misfit(field, rate):
+def misfit(field, rate, order=1):
     inner = {dim: slice(4, -4) for dim in field.dims[2:]}
-    return np.linalg.norm((d(field, "time") - rate)[inner]) / np.linalg.norm(rate[inner])
+    return np.linalg.norm((d(field, "time", order) - rate)[inner]) / np.linalg.norm(rate[inner])
 
 
 @pytest.mark.parametrize("name", TRAJECTORY_SETS)
@@ -52,7 +54,7 @@ def test_snapshots_obey_their_equation_and_write_to_netcdf(name, tmp_path):
     fields = list(data.values())
     for field, rate in zip(fields, LAWS[name](*fields), strict=True):
         assert field.dims[:3] == ("run", "time", "x")
-        assert misfit(field, rate) < 1e-3
+        assert misfit(field, rate, 1 + name.startswith("wave")) < 1e-3
     data.to_netcdf(tmp_path / "runs.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "runs.nc"), data)
 
