@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from rhs_learn._errors import DataError
 from rhs_learn._fit.judge import Ruling, judge, refit
+from rhs_learn._fit.order import Problem, in_best_order
 from rhs_learn._fit.refine import refine
-from rhs_learn._fit.rows import around_mask, sample_rows
 from rhs_learn._fit.runs import Run
-from rhs_learn._fit.search import search
+from rhs_learn._fit.search import widened
 from rhs_learn._fit.search.whole_state import obstacle
 from rhs_learn._fit.survey import read_boundaries, survey
 from rhs_learn._fit.trust import make_record
@@ -28,11 +28,7 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
 
     def attempt(periodic: dict[int, bool]) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
-        plan = seen.errors.plan(bounded)
-        rows = sample_rows(bounded, around_mask(plan, bounded) if seen.masked else plan, wishes.seed)
-        shortlist = search(rows, seen, wishes)
-        shortlist = refine(shortlist, rows, seen, wishes)
-        return judge(shortlist, rows, seen, wishes), notes
+        return in_best_order(Problem(bounded, seen, wishes), _finish), notes
 
     ruling, notes = attempt(wishes.requests.periodic)
     if disputed := ruling.disputed_seams():
@@ -44,3 +40,8 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
                 other_notes.append(_UNCLEAR)
             ruling, notes = other, other_notes
     return make_record(ruling, refit(ruling, subsample, scheduler), notes)
+
+
+def _finish(problem: Problem) -> Ruling:
+    rows, seen, wishes = problem.sample, problem.survey, problem.wishes
+    return judge(refine(widened(problem.plain, seen), rows, seen, wishes), rows, seen, wishes)

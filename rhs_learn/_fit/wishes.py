@@ -15,9 +15,12 @@ from rhs_learn._fit.survey.region import read_region
 from rhs_learn._grid.geometry import metric
 from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
+from rhs_learn._law.terms import Term
 from rhs_learn._numbers import plain_number
 
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
+# Centred differences with a step h add h² over these, times the third derivative of a field or its velocity.
+_VELOCITY_LEAPS, _ACCELERATION_LEAPS = 6, 12
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,9 @@ def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple
 def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: Survey) -> list[Target]:
     """`known` is shaped like `Model.terms`; for a single field, its inner mapping will do."""
     by_field = dict(known) if isinstance(known, Mapping) else {} if known is None else {"": None}
-    if len(survey.fields) == 1 and not any(isinstance(one, Mapping | None) for one in by_field.values()):
-        by_field = {survey.fields[0]: by_field}
+    searched = [name for name in survey.fields if name not in survey.second_order]
+    if len(searched) == 1 and not any(isinstance(one, Mapping | None) for one in by_field.values()):
+        by_field = {searched[0]: by_field}
     if not all(name in survey.fields and isinstance(terms, Mapping) for name, terms in by_field.items()):
         first = survey.fields[0]
         example = f"{first}_{inventory.axes[0] * 2}" if inventory.axes else first
@@ -88,8 +92,19 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
                     f"derivatives and parameters, such as '{name}^2{slope}'."
                 )
             terms[term] = number
-        targets.append(Target(name, terms))
+        targets.append(_target(name, terms, inventory, survey))
     return targets
+
+
+def _target(name: str, known: Mapping[Term, float], inventory: Inventory, survey: Survey) -> Target:
+    if not (velocity := survey.second_order.get(name)):
+        return Target(name, known, leaps=_ACCELERATION_LEAPS * (name in survey.second_order.values()))
+    moving = {Term.of(*inventory.plain([velocity])): 1.0}
+    if known and known != moving:
+        raise DataError(
+            f"known: the rate of {name} is {velocity}. Give the terms of {name}_tt under {velocity!r}."
+        )
+    return Target(name, moving, closed=True, leaps=_VELOCITY_LEAPS * (velocity not in survey.differenced))
 
 
 def conserved_fields(conserve: bool | str | Sequence[str], parts: Mapping[str, Sequence[str]]) -> list[str]:

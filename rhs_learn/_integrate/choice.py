@@ -43,7 +43,8 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     dimensions = len(system.grid.axes)
     if not dimensions:  # a few variables may turn stiff at any time, which this solver notices
         return "LSODA", explicit
-    if explicit < 1500:
+    # Waves must be followed step by step, so an implicit method would save little, and damp them.
+    if explicit < 1500 or _is_hyperbolic(system, linear):
         return "DOP853", explicit
     # Dense transforms make each evaluation several times dearer, and in one dimension Radau is cheap.
     fourier = all(axis.periodic and axis.uniform for axis in system.grid.axes)
@@ -59,7 +60,19 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 15)
     if explicit < implicit or (not system.local and state.size > LARGEST_DENSE):
         return "DOP853", explicit
-    return "Radau" if dimensions == 1 else "BDF", explicit
+    # BDF of high order is unstable for oscillations.
+    return "Radau" if dimensions == 1 or system.second_order else "BDF", explicit
+
+
+def _is_hyperbolic(system: DiscreteLaw, linear: Stiffness) -> bool:
+    """Whether a law is of second order in time, of no higher one in space, and has no stiff drag."""
+    moving = [system.fields.index(name) for name in system.second_order]
+    if not (moving and system.grid.axes) or any(
+        isinstance(orders, Gains) or sum(orders) > 1 + (field in moving) for _, field, orders in linear
+    ):
+        return False
+    pointwise = {key: one for key, one in linear.items() if not isinstance(key[2], Gains) and not any(key[2])}
+    return spectral_radius(system, pointwise) < 0.5 * spectral_radius(system, linear)
 
 
 def solver_for(

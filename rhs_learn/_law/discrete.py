@@ -24,6 +24,7 @@ from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier, Transform, require_box
+from rhs_learn._law.velocities import second_order, with_velocity_walls
 
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
 Given = float | np.ndarray | Callable[[float], np.ndarray]
@@ -85,7 +86,8 @@ class DiscreteLaw:
     ) -> None:
         equations = list(law.equations.values() if outputs is None else outputs)
         self._outputs = len(equations)
-        self.grid = grid
+        grid, givens = with_velocity_walls(law, grid, givens)
+        self.grid, self.second_order = grid, second_order(law)
         self.fields = list(law.equations)
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)

@@ -11,6 +11,7 @@ from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.notation import Notation, signed_sum
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.transforms import SLOT, Multiplier, Transform
+from rhs_learn._law.velocities import rate_label, second_order
 
 PRESSURE = "pressure"
 _GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
@@ -55,13 +56,17 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
     def term(value: float, one: Term) -> str:
         return f"{value:.15g} {notation.term(one)}" if one.factors else f"{value:.15g}"
 
-    return [f"{name}_t = {_joined(law, name, term, block)}" for name in law.equations]
+    return [
+        f"{rate_label(name, second_order(law))} = {_joined(law, name, term, block)}" for name in _stated(law)
+    ]
 
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
     def factor(symbol: Symbol, power: int = 1) -> str:
         if symbol.name == SLOT:
             return _symbol(symbol, axes, SLOT)
+        if moved := next((one for one, velocity in second_order(law).items() if velocity == symbol.name), ""):
+            return _symbol(symbol, axes, rf"\dot{{{_name(moved)}}}") + f"^{{{power}}}" * (power > 1)
         if isinstance(function := law.functions.get(symbol.name), Transform):
             label = _symbol(symbol, axes, function.call.label([product(function.source)], latex=True))
             return f"{label}^{{{power}}}" if power > 1 else label
@@ -90,8 +95,15 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
     def term(value: float, one: Term) -> str:
         return product(one, re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.15g}"))
 
-    lines = [rf"\partial_t {_name(name)} &= {_joined(law, name, term, block)}" for name in law.equations]
+    sides = {velocity: rf"\partial_t^2 {_name(name)}" for name, velocity in second_order(law).items()}
+    sides = {name: sides.get(name, rf"\partial_t {_name(name)}") for name in _stated(law)}
+    lines = [f"{side} &= {_joined(law, name, term, block)}" for name, side in sides.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+
+def _stated(law: Law) -> list[str]:
+    """That a field's rate is its velocity goes without saying."""
+    return [name for name in law.equations if name not in second_order(law)]
 
 
 def _joined(

@@ -14,7 +14,8 @@ from rhs_learn._integrate.choice import System, newton_matrix
 from rhs_learn._kernels.polynomial import all_finite
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._model.givens import Givens
-from rhs_learn._model.layout import Layout, read_state
+from rhs_learn._model.launch import launch
+from rhs_learn._model.layout import Layout, read_history, read_state
 from rhs_learn._model.stalls import StallWatch
 from rhs_learn._process import keeping_filters
 
@@ -67,8 +68,13 @@ class RightHandSide:
 
     @keeping_filters()
     def pack(self, state: Any) -> np.ndarray:
-        """One snapshot on this grid (a Dataset, a DataArray or a file's first) as a flat state (n,)."""
-        return finite_state(self._layout, read_state(self._layout.training, state))
+        """One snapshot on this grid (a Dataset, a DataArray or a file's first) as a flat state (n,).
+
+        Under a law of second order in time it holds u_t too, which is read as `Model.simulate` reads it.
+        """
+        vector = finite_state(self._layout, read_state(self._layout.training, state))
+        history = read_history(self._layout.training, state)
+        return vector if history is None else launch(self._system, self._layout, self._givens, history, None)
 
     def unpack(self, y: np.ndarray, times: np.ndarray | None = None) -> xr.Dataset:
         """A flat state (n,) as a Dataset; or ``solve_ivp``'s states (n, k) at its `times` (k,)."""

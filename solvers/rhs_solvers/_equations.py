@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,7 +153,7 @@ def wave(
         raise ValueError(
             f"speed must be positive and damping not negative, but they are {speed} and {damping}."
         )
-    space = Grid.of(grid, order)
+    space = replace(Grid.of(grid, order), mirrored=True)
     linear = [space.diffusion(speed**2)]
     return march(
         linear, lambda state: -damping * state[1], space, initial, times, tolerance, second_order=True

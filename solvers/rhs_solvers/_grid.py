@@ -32,10 +32,11 @@ class Operator:
 
 @dataclass(frozen=True)
 class Grid:
-    """Axes, and the order of accuracy of the derivatives along them."""
+    """Axes, and the order of accuracy of the derivatives along them, which `_stencils` describes."""
 
     axes: tuple[Axis, ...]
     order: int
+    mirrored: bool = False
 
     @classmethod
     def of(cls, axes: Axis | Sequence[Axis], order: int) -> Grid:
@@ -49,7 +50,7 @@ class Grid:
         return tuple(axis.points for axis in self.axes)
 
     def derivative(self, along: int, degree: int) -> Operator:
-        matrix, offset = derivative(self.axes[along], degree, self.order)
+        matrix, offset = derivative(self.axes[along], degree, self.order, self.mirrored)
         before, after = prod(self.shape[:along]), prod(self.shape[along + 1 :])
         matrix = sparse.kron(sparse.eye_array(before), matrix, format="csr")
         matrix = sparse.kron(matrix, sparse.eye_array(after), format="csr")

@@ -3,6 +3,9 @@
 Every point uses the centred stencil. Beyond a wall it reads ghost values from the polynomial of degree
 `order` that meets the wall's condition and passes through the nearest points. That is one order less accurate
 for a second derivative beside the wall, which leaves the solution's order intact (Gustafsson, 1975).
+
+Those ghosts give some modes complex eigenvalues, which diffusion damps but waves amplify. So a wave's are
+`mirrored`, which is exact for it, as its solutions are odd or even about a wall.
 """
 
 from __future__ import annotations
@@ -21,7 +24,7 @@ ORDERS = (2, 4, 6, 8)
 
 
 @lru_cache(maxsize=64)
-def derivative(axis: Axis, degree: int, order: int) -> tuple[sparse.csr_array, Array]:
+def derivative(axis: Axis, degree: int, order: int, mirrored: bool = False) -> tuple[sparse.csr_array, Array]:
     """Return D, shape (points, points), and b, shape (points,), such that D u + b is the derivative of u."""
     if order not in ORDERS:
         raise ValueError(f"order must be 2, 4, 6 or 8, not {order!r}.")
@@ -35,19 +38,20 @@ def derivative(axis: Axis, degree: int, order: int) -> tuple[sparse.csr_array, A
     stencil = sparse.diags_array(
         list(weights), offsets=range(width), shape=(axis.points, axis.points + 2 * reach), format="csr"
     )
-    padding, known = _padding(axis, reach)
+    padding, known = _padding(axis, reach, mirrored)
     return stencil @ padding, stencil @ known
 
 
-def _padding(axis: Axis, reach: int) -> tuple[sparse.csr_array, Array]:
+def _padding(axis: Axis, reach: int, mirrored: bool) -> tuple[sparse.csr_array, Array]:
     """The affine map from the points to the points with `reach` ghosts at each end."""
     identity = sparse.eye_array(axis.points, format="csr")
     if axis.walls is None:
         return identity[np.arange(-reach, axis.points + reach) % axis.points], np.zeros(
             axis.points + 2 * reach
         )
-    lower, lower_known = _ghosts(axis, axis.walls[0], reach, axis.spacing)
-    upper, upper_known = _ghosts(axis, axis.walls[1], reach, -axis.spacing)
+    ghosts = _images if mirrored else _ghosts
+    lower, lower_known = ghosts(axis, axis.walls[0], reach, axis.spacing)
+    upper, upper_known = ghosts(axis, axis.walls[1], reach, -axis.spacing)
     return (
         sparse.vstack([sparse.csr_array(lower), identity, sparse.csr_array(np.flip(upper))], format="csr"),
         np.concatenate([lower_known, np.zeros(axis.points), upper_known[::-1]]),
@@ -68,6 +72,16 @@ def _ghosts(axis: Axis, wall: Dirichlet | Neumann, reach: int, step: float) -> t
     matrix = np.zeros((reach, axis.points))
     matrix[:, : len(nodes)] = extrapolation - np.outer(gain, condition)
     return matrix, gain.astype(float) * wall.value * step**degree
+
+
+def _images(axis: Axis, wall: Dirichlet | Neumann, reach: int, step: float) -> tuple[Array, Array]:
+    """The same by reflection."""
+    ghosts = np.arange(-reach, 0)
+    images = -ghosts - axis.cells
+    matrix = (images[:, None] == np.arange(axis.points)).astype(float)
+    if isinstance(wall, Dirichlet):
+        return -matrix, np.full(reach, 2.0 * wall.value)
+    return matrix, (ghosts - images) * step * wall.value
 
 
 def _weights(nodes: Sequence[int], at: Fraction | int, degree: int) -> np.ndarray:

@@ -28,7 +28,7 @@ def test_a_pulse_parts_as_d_alembert_says():
     assert rs.wave([truth[0], 0 * x], axis, TIMES, speed=1.3)[:, 0] == pytest.approx(truth, abs=1e-6)
 
 
-@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize("order", [2, 4, 8])
 @pytest.mark.parametrize("ends", ENDS)
 def test_the_error_falls_at_the_order_asked_for(ends, order):
     walls, shape, wavenumber = ENDS[ends]
@@ -39,7 +39,15 @@ def test_the_error_falls_at_the_order_asked_for(ends, order):
         solved = rs.wave(truth[0], axis, TIMES, speed=1.2, damping=0.4, order=order, tolerance=1e-12)
         errors.append(np.abs(solved - truth)[:, 0].max())
         spacings.append(axis.spacing)
-    assert order - 0.4 < np.log(errors[0] / errors[1]) / np.log(spacings[0] / spacings[1]) < order + 2
+    assert np.log(errors[0] / errors[1]) / np.log(spacings[0] / spacings[1]) == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize("cells", [False, True])
+def test_a_string_swings_about_the_line_that_its_walls_set(cells):
+    axis = rs.Axis(0, 2 * np.pi, 48, (rs.Dirichlet(2), rs.Neumann(0.5)), cells)
+    truth = ringing(np.sin(1.25 * axis.coordinates), 1.25, 0)
+    truth[:, 0] += 2 + 0.5 * axis.coordinates
+    assert rs.wave(truth[0], axis, TIMES) == pytest.approx(truth, abs=1e-7)
 
 
 def test_a_drum_on_a_raised_frame_rings_for_long_without_growing():

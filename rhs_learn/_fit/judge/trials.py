@@ -26,6 +26,7 @@ GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a furth
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
 _NEGLIGIBLE = 5e-7  # an error within the integrator's own
 _REPLAYED = 2**20  # values of a field
+_ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
 _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 
@@ -104,7 +105,9 @@ class Ruling:
         """The winner over the first and the last training run; and on demand, how far a near start strays."""
         runs, winner = self.sample.runs, self.winner
         for index in spread_evenly(len(runs), 2).tolist():
-            stretch = Stretch(index, 0, min(runs[index].length, max(2, _REPLAYED // runs[index].grid.size)))
+            start = min(_ONE_SIDED, runs[index].length // 4) * bool(self.survey.differenced)
+            length = max(2, _REPLAYED // runs[index].grid.size)
+            stretch = Stretch(index, start, min(runs[index].length, start + length))
             window = load_window(runs[index], stretch, self.survey)
             whole = self.integrate(winner.law, winner.walls.grid, [window], 1e-5)
 

@@ -28,7 +28,7 @@ _VALUES_AT_ONCE = 2**20
 
 @dataclass(frozen=True)
 class Rate:
-    """A field's first or second derivative in time, as a column."""
+    """A field's derivative in time, as a column."""
 
     field: str
     order: int = 1
@@ -135,10 +135,10 @@ class _Evaluator:
                 out[place] = self._weigh(self._product(column), time.mean, column.flux)
             elif rate_name(column.field) in self.values:
                 rate = self.values[rate_name(column.field)]
-                out[place] = self._weigh(rate, time.mean if column.order == 1 else time.first)
+                out[place] = self._weigh(rate, time.derivative(column.order - 1))
             else:
                 values = self.values[column.field]
-                out[place] = self._weigh(values - values[0], time.first if column.order == 1 else time.second)
+                out[place] = self._weigh(values - values[0], time.derivative(column.order))
         for blocks in sharing.values():
             self._fill_blocks(blocks, places, out)
         multipliers = [column for column in places if isinstance(column, Multiplier)]

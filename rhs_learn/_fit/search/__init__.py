@@ -6,5 +6,5 @@
 
 from rhs_learn._fit.search.candidate import Candidate, shortlisted, strictest
 from rhs_learn._fit.search.estimate import Estimate
-from rhs_learn._fit.search.growth import Shortlist, search
+from rhs_learn._fit.search.growth import Shortlist, plain_search, search, widened
 from rhs_learn._fit.search.laws import LawSearch

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from rhs_learn._fit.families import FAMILIES, Family
-from rhs_learn._fit.rows import Rate, Sample
+from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
-from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import Promise, promise
 from rhs_learn._fit.search.short_forms import named
@@ -17,10 +14,6 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier
-from rhs_learn._least_squares.triangular import triangle
-
-_SECOND_ORDER = 0.3  # the first derivative leaves more than this, and the second less than this share of that
-_ROWS_PER_TERM = 3  # with fewer, anything fits
 
 
 class Shortlist:
@@ -115,23 +108,19 @@ class Shortlist:
 
 def search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
     """The shortlist that rates give. A global model needs none."""
+    return widened(plain_search(sample, survey, wishes), survey)
+
+
+def plain_search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
+    """Its first step, among the plain terms."""
     if wishes.method == "global":
         return None
     wishes.progress("Selecting terms", 0.1)
-    found = Shortlist(LawSearch(sample, survey, wishes))
-    if (
-        not survey.rare
-    ):  # else the residual is mostly the rates' own error, until trajectories have been fitted
+    return Shortlist(LawSearch(sample, survey, wishes))
+
+
+def widened(found: Shortlist | None, survey: Survey) -> Shortlist | None:
+    # Where snapshots are rare, the residual is mostly the rates' own error until trajectories are fitted.
+    if found and not survey.rare:
         found.follow()
     return found
-
-
-def is_second_order(estimate: Estimate, terms: Sequence[Term]) -> bool:
-    """Whether simple terms explain the field's second derivative in time far better than its first."""
-    rows, left = estimate.rows, []
-    simple = [term for term in terms if len(term.factors) == 1 or not term.order]
-    for order in (1, 2):
-        factor = triangle(rows.design.of([*simple, Rate(rows.target.field, order)])[rows.strong])
-        left.append(abs(factor[-1, -1]) / (np.linalg.norm(factor[:, -1]) or 1.0))
-    enough = rows.strong.sum() > _ROWS_PER_TERM * len(simple)
-    return bool(enough and left[0] > _SECOND_ORDER and left[1] < _SECOND_ORDER * left[0])

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from rhs_learn._fit.families import FAMILIES, Family, conserves
-from rhs_learn._fit.rows import Column, Columns, Rate, Rows, Sample, Segment, Target
+from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
@@ -90,12 +90,14 @@ class LawSearch:
     ) -> list[Rows]:
         """Each field's rows, with the columns of the parts, the pilot and the targets."""
         columns = [*parts, *(pilot.parts if pilot else ())]
-        columns += [column for one in self.targets for column in (*one.columns, Rate(one.field, 2))]
+        columns += [column for one in self.targets for column in (*one.columns, *one.steppings)]
         return self.sample.plan.rows(
             segments, Columns(columns, scheme, self.inventory.functions), self.targets
         )
 
     def allows(self, target: Target, part: Part) -> bool:
+        if target.closed:
+            return False
         if (
             isinstance(part, Term)
             and part.force

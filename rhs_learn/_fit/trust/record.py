@@ -18,6 +18,7 @@ from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import reciprocal
+from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
 from rhs_learn._model.training import Training
@@ -103,4 +104,7 @@ def _training(fit: Fit, final: Refit) -> Training:
         spreads=survey.spreads,
         noise=survey.errors.levels,
         replays=replays(grid, fit.sample.runs, survey),
+        second_order={
+            name: velocity_name(name) for name, own in parts.items() if own[0] in survey.second_order
+        },
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rhs_learn._fit.families.position import SEVERAL_RUNS
-from rhs_learn._fit.search.growth import is_second_order
+from rhs_learn._fit.order import is_second_order
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.trust.checks.prediction import USELESS
 from rhs_learn._law.terms import Term
@@ -21,10 +21,10 @@ def unexplained(fit: Fit) -> Iterator[str]:
     failing = [name for name, one in fit.estimates.items() if one.left_over > _FAILING]
     for name, one in fit.estimates.items():
         cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
-        if (poor or name in failing) and is_second_order(one, candidate.searches[name].terms):
+        if (poor or name in failing) and not fit.survey.second_order and is_second_order(candidate, name):
             yield (
-                f"{cause}Its second derivative in time is one, as in a wave equation: save {name}_t as "
-                "a second field."
+                f"{cause}Its second derivative in time nearly is, as in a wave, but no law of second "
+                f"order predicts the data either. Save snapshots more often, or {name}_t beside {name}."
             )
         elif cramped and name in failing:
             yield (

@@ -1,0 +1,137 @@
+"""Choosing between a law of first order in time and one of second."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rhs_learn._fit.judge import Ruling
+from rhs_learn._fit.judge.trials import LOOSE
+from rhs_learn._fit.order.lifting import lift, without_rates
+from rhs_learn._fit.order.signs import Sign, named_velocities, saved_velocities, sign_of
+from rhs_learn._fit.rows import Sample, around_mask, sample_rows
+from rhs_learn._fit.runs import Run
+from rhs_learn._fit.search import Shortlist, plain_search
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.wishes import Wishes
+from rhs_learn._law.law import Block, Equation, Law, width
+from rhs_learn._law.velocities import second_order, velocity_name
+
+_FEWEST = 6  # snapshots; fewer leave no second derivative to check a law by
+_CLEAR = 0.1  # a `Sign.ratio` that is worth a trial even where a first-order law comes near
+_FAINT = 0.85  # and one that is, where none does
+_CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Runs that know their boundaries, and the first stages of a fit to them."""
+
+    runs: Sequence[Run]
+    survey: Survey
+    wishes: Wishes
+
+    @cached_property
+    def sample(self) -> Sample:
+        plan = self.survey.errors.plan(self.runs)
+        return sample_rows(
+            self.runs, around_mask(plan, self.runs) if self.survey.masked else plan, self.wishes.seed
+        )
+
+    @cached_property
+    def plain(self) -> Shortlist | None:
+        return plain_search(self.sample, self.survey, self.wishes)
+
+    def lifted(self, names: Sequence[str]) -> Problem:
+        if not names:
+            return self
+        runs, survey = lift(self.runs, self.survey, names)
+        conserved = [survey.second_order.get(name, name) for name in self.wishes.conserved]
+        return Problem(runs, survey, replace(self.wishes, conserved=conserved))
+
+    def liftable(self) -> list[str]:
+        """The fields that are of first order so far, and whose velocity's name is free."""
+        run, survey = self.runs[0], self.survey
+        taken = {*survey.fields, *map(str, run.data.variables)} - set(run.named("rate"))
+        return [
+            name
+            for name in survey.fields
+            if velocity_name(name) not in taken and name not in survey.second_order.values()
+        ]
+
+    def signs(self) -> dict[str, Sign]:
+        """Of the fields that plain terms do not explain, unless the user knows terms of their rates."""
+        if not self.plain or self.plain.best.explained or min(run.length for run in self.runs) < _FEWEST:
+            return {}
+        if self.runs[0].named("rate"):
+            return replace(self, runs=list(map(without_rates, self.runs))).signs()
+        known = self.wishes.known if isinstance(self.wishes.known, Mapping) else {}
+        return {name: sign_of(self.plain.best, name) for name in self.liftable() if name not in known}
+
+
+def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:
+    """The ruling that `finish` gives on the problem, or on the same with velocities.
+
+    A wave is tried at second order first, as no family of terms could help it at first. Anything else gets
+    there only if it fails at first order, since every such law has a second derivative too.
+    """
+    first = first.lifted(saved_velocities(first.sample, first.survey))
+    first = first.lifted(named_velocities(first.liftable(), first.wishes))
+    signs, second = first.signs(), None
+    if any(one.wavelike for one in signs.values()):
+        second = finish(_raised(first, signs, lambda one: one.wavelike))
+        if _holds(second) and _is_coupled(second):
+            return second
+    ruling = finish(first)
+    if second is None and not ((candidate := ruling.winner.candidate) and candidate.explained):
+        limit = _CLEAR if ruling.winner.within(LOOSE) else _FAINT
+        raised = _raised(first, signs, lambda one: one.ratio < limit)
+        if raised is not first and raised.plain and _restores(raised.plain.best.law):
+            hopeful = raised.plain.best.explained or (
+                not ruling.winner.within(LOOSE)
+                and any(one._replace(second=0.0).wavelike for one in signs.values())
+            )
+            second = finish(raised) if hopeful else None
+    better = second and _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
+    return second if second and better else ruling
+
+
+def _raised(problem: Problem, signs: Mapping[str, Sign], counts: Callable[[Sign], bool]) -> Problem:
+    """The clearest fields go first, since their velocities may be all that the others lack."""
+    while ratios := {name: one.ratio for name, one in signs.items() if counts(one)}:
+        problem.wishes.progress("Trying second order in time", 0.1)
+        limit = max(_CLEAR, min(ratios.values()))
+        problem = problem.lifted([name for name, ratio in ratios.items() if ratio <= limit])
+        signs = problem.signs()
+    return problem
+
+
+def _holds(ruling: Ruling) -> bool:
+    winner = ruling.winner
+    if not winner.candidate or winner.ill_posed or not _restores(winner.candidate.law):
+        return False
+    return winner.candidate.left_over < LOOSE and winner.within(LOOSE)
+
+
+def _restores(law: Law) -> bool:
+    """Whether a field accelerates at rest. If none does, the law is the derivative of a first-order one."""
+    velocities = set(second_order(law).values())
+    for name in velocities:
+        for part in (*law.equations[name].parts, *law.equations[name].known):
+            term = part.carrier if isinstance(part, Block) else part
+            alone = replace(law, equations={name: Equation((part,), np.ones(width(part)))})
+            moves = any(one.name in velocities for one in term.symbols)
+            if not moves and any(one.name in law.equations for one in alone.symbols()):
+                return True
+    return False
+
+
+def _is_coupled(ruling: Ruling) -> bool:
+    """Points that each swing on their own may as well follow a periodic source."""
+    law, axes = ruling.winner.law, range(len(ruling.sample.runs[0].grid.axes))
+    return isinstance(law, Law) and any(
+        law.order_in(name, axis) for name in second_order(law) for axis in axes
+    )
