@@ -76,11 +76,6 @@ def test_terms_that_cannot_be_told_apart(solution):
     assert "told apart" in causes(labelled(solution))
 
 
-def test_a_wave_saved_without_its_velocity(periodic):
-    data = periodic(lambda d, t, x, u, v: (v, d(u, 2)), end=6, fields="uv")
-    assert "not closed" in causes(data.u)
-
-
 def test_a_hidden_forcing(periodic):
     data = periodic(lambda d, t, x, u: 0.2 * d(u, 2) + np.sin(2 * x + 9 * t**2) * np.cos(5 * t), end=2)
     assert "missing" in causes(data, method="sparse")

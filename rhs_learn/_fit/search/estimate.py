@@ -48,7 +48,7 @@ class Estimate:
 
     @property
     def leapfrog(self) -> bool:
-        return Rate(self.rows.target.field, 3) in self.columns
+        return any(isinstance(one, Rate) and one.order > 2 for one in self.columns)
 
     @property
     def squares(self) -> float:
