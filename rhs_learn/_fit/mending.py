@@ -102,13 +102,14 @@ def spikes_in(rough: np.ndarray, span: float) -> np.ndarray:
         found &= rough > _PROMINENT * ndimage.uniform_filter(rough, 2 * _REACH + 1, mode="mirror")
     if not found.any():
         return found
-    padded, places = np.pad(rough, _REACH, "reflect"), np.argwhere(found)
-    steps = np.array(list(product(range(2 * _REACH + 1), repeat=rough.ndim)))
-    strides = np.cumprod([1, *padded.shape[:0:-1]])[::-1]
-    box = np.delete(steps, len(steps) // 2, axis=0) @ strides
-    for some in np.array_split(places, 1 + len(places) * len(box) // _GATHERED):
-        around = padded.ravel()[(some @ strides)[:, None] + box]
-        crowd = np.quantile(around, _CROWD, axis=1, method="higher")
+    # At an edge the box moves inward, since in a mirror image two spikes would look like a crowd.
+    sides, places = np.minimum(2 * _REACH + 1, rough.shape), np.argwhere(found)
+    strides = np.cumprod([1, *rough.shape[:0:-1]])[::-1]
+    box = np.array(list(product(*map(range, sides)))) @ strides
+    rank = int(np.ceil(_CROWD * (box.size - 2)))  # among the neighbours, which a spike exceeds
+    for some in np.array_split(places, 1 + len(places) * box.size // _GATHERED):
+        corners = np.clip(some - _REACH, 0, rough.shape - sides) @ strides
+        crowd = np.partition(rough.ravel()[corners[:, None] + box], rank, axis=1)[:, rank]
         found[tuple(some.T)] = rough[tuple(some.T)] > _SPIKE * crowd
     return found
 

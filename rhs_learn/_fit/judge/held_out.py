@@ -8,12 +8,12 @@ import numpy as np
 
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.walls import givens_of
+from rhs_learn._fit.walls import givens_of, with_held_nodes
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
 from rhs_learn._integrate.rollout import Rollout, roll_out
-from rhs_learn._law.discrete import Given
+from rhs_learn._law.discrete import DiscreteLaw, Given
 
 _NUDGE = 1e-3  # of a field's spread: far above an integrator's error, and about linear
 
@@ -77,7 +77,10 @@ def validate(
             integrate = partial(
                 roll_out, system, times=window.times, spread=spread, tolerance=tolerance, max_steps=steps
             )
-            rollout = integrate(filled(window.states[0]).ravel())
+            start = filled(window.states[0])
+            if window.doubt.any() and isinstance(system, DiscreteLaw):
+                start = with_held_nodes(start, window.states, system.grid, survey.fields)
+            rollout = integrate(start.ravel())
             if window.doubt.any() and not window.grid.axes:
                 rollout = _from_best_start(integrate, rollout, truth, spread)
             failure = rollout.failure

@@ -104,11 +104,7 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
         system = DiscreteLaw(
             law, replace(grid, mask=mask_of(start)), givens_of(grid, part.times, smooth, survey.fields)
         )
-        state = filled(start).copy()
-        for (name, axis, side), wall in grid.walls.items():
-            if wall.pinned and not wall.driver:  # the filter blurs the end node, whereas its mean is sharp
-                field, edge = survey.fields.index(name), grid.edge(axis, side)
-                state[field][edge] = filled(states[:, field])[edge].mean(axis=0)
+        state = with_held_nodes(start, states, grid, survey.fields)
         rollout = roll_out(
             system, state.ravel(), times, spread, tolerance=1e-4, max_steps=1000, method=method
         )
@@ -119,6 +115,16 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
 
     noise = relative_noise(survey) * np.sqrt(blocks / (len(times) - 1))
     return Evidence(states, averaged(states - start), residual, _first(smooth, survey), noise)
+
+
+def with_held_nodes(start: np.ndarray, states: np.ndarray, grid: Grid, fields: Sequence[str]) -> np.ndarray:
+    """A noisy start, filled, with the mean of the `states` at its fixed nodes, whose error would stay."""
+    start = filled(start).copy()
+    for (name, axis, side), wall in grid.walls.items():
+        if wall.pinned and not wall.driver:
+            field, edge = fields.index(name), grid.edge(axis, side)
+            start[field][edge] = filled(states[:, field])[edge].mean(axis=0)
+    return start
 
 
 def relative_noise(survey: Survey) -> float:
