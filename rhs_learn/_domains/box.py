@@ -15,9 +15,10 @@ from rhs_learn._grid.derivatives import (
     LineOperator,
     Orders,
     Scheme,
+    accuracy_of,
     accuracy_on,
+    ghosts_on,
     is_spectral,
-    reach_on,
 )
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.stencils import Band, FourierDerivative, centred_matrix
@@ -131,7 +132,7 @@ class Box(Domain):
         return AxisMap(self.grid.shape, steps, np.sum(shifts, axis=0) if shifts else None, tuple(drives))
 
     def _ghosts(self, axis: int) -> int:
-        return reach_on(self.grid.axes[axis], self.scheme)
+        return ghosts_on(self.grid.axes[axis], self.scheme)
 
     def _extended(self, name: str, axis: int) -> AffineMap:
         """The field with its ghost points along an axis."""
@@ -159,12 +160,12 @@ class Box(Domain):
         axis = self.grid.axes[index]
         padded = self._once(self._extension, name, index)[0]
         even = axis.uniform and np.allclose(np.diff(padded), np.diff(padded)[0], rtol=1e-3, atol=0)
-        return centred_matrix(padded, self._ghosts(index), order, accuracy_on(axis, self.scheme), even)
+        return centred_matrix(padded, self._ghosts(index), order, accuracy_of(order, axis, self.scheme), even)
 
     def _extension(self, name: str, index: int) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
         """Coordinates of the padded axis, and the padded values' weights on the points and the two walls."""
         axis = self.grid.axes[index]
-        size, ghosts = axis.size, reach_on(axis, self.scheme)
+        size, ghosts = axis.size, ghosts_on(axis, self.scheme)
         turns, columns = np.divmod(np.arange(-ghosts, size + ghosts), size)
         padded = axis.points[columns] + turns * axis.period
         on_values = np.zeros((padded.size, 2))

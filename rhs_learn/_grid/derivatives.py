@@ -10,7 +10,8 @@ Orders = tuple[int, ...]  # how often each axis is differentiated
 LineOperator = Band | FourierDerivative
 
 SCHEMES: tuple[Scheme, ...] = (2, 4, 6, 8, 16, "spectral")
-MAX_ORDER = 4
+MAX_ORDER = 4  # of the derivatives that set the margins at walls
+HIGHEST_ORDER = 6  # of any; at walls, those above MAX_ORDER give up accuracy to stay within the same reach
 MIN_POINTS = 6
 _MAX_ACCURACY_AT_WALLS = 8
 
@@ -27,6 +28,17 @@ def accuracy_on(axis: Axis, scheme: Scheme) -> int:
 def reach_on(axis: Axis, scheme: Scheme) -> int:
     """How many points the widest stencil reaches to each side."""
     return radius(MAX_ORDER, accuracy_on(axis, scheme))
+
+
+def ghosts_on(axis: Axis, scheme: Scheme) -> int:
+    """How many points an axis is extended by at each end, for any derivative."""
+    accuracy = accuracy_on(axis, scheme) if axis.periodic else 2
+    return max(reach_on(axis, scheme), radius(HIGHEST_ORDER, accuracy))
+
+
+def accuracy_of(order: int, axis: Axis, scheme: Scheme) -> int:
+    """That of the differences for one derivative."""
+    return min(accuracy_on(axis, scheme), 2 * (ghosts_on(axis, scheme) - radius(order, 0)))
 
 
 def is_spectral(axis: Axis, scheme: Scheme) -> bool:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, Self, runtime_checkable
+from itertools import combinations
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-_LEAST, _STEEPEST = 1e-150, 200.0  # a size and an exponent that keep all values and their squares finite
+_LEAST, _STEEPEST = 1e-100, 200.0  # a size and an exponent that keep all values and their squares finite
 
 
 @runtime_checkable
@@ -29,7 +30,8 @@ class Adjustable(Protocol):
         """How it reads as a factor, given how its inputs do."""
 
 
-Curve = Callable[[np.ndarray, float, float], np.ndarray]
+Constant = Any  # a number, or an array of them that broadcasts against x
+Curve = Callable[[np.ndarray, Constant, Constant], np.ndarray]
 
 
 class Shape(NamedTuple):
@@ -51,22 +53,22 @@ def _apart(x: np.ndarray) -> np.ndarray:
     return np.copysign(_size(x), x)
 
 
-def _power(x: np.ndarray, a: float) -> np.ndarray:
+def _power(x: np.ndarray, a: Constant) -> np.ndarray:
     """Of the size of x, unless a is whole: a step that overshoots zero must not end a simulation."""
     sized = _exp(a * np.log(_size(x)))
-    return np.copysign(sized, x) if a % 2 == 1 else sized
+    return np.where(np.mod(a, 2) == 1, np.copysign(sized, x), sized)
 
 
-def _arrhenius(x: np.ndarray, a: float, c: float) -> np.ndarray:
+def _arrhenius(x: np.ndarray, a: Constant, c: Constant) -> np.ndarray:
     return _exp(-a / np.maximum(x - c, _LEAST))
 
 
-def _falling(x: np.ndarray, a: float, c: float) -> np.ndarray:
+def _falling(x: np.ndarray, a: Constant, c: Constant) -> np.ndarray:
     return 1 / _apart(1 + _power(x / c, a))
 
 
-def _rising_slope(x: np.ndarray, a: float, c: float) -> np.ndarray:
-    return a * _power(x / c, a) * _falling(x, a, c) ** 2 / _apart(x) if a != 1 else c / (c + x) ** 2
+def _rising_slope(x: np.ndarray, a: Constant, c: Constant) -> np.ndarray:
+    return a * _power(_apart(x / c), a) / _apart(x / c) / c * _falling(x, a, c) ** 2
 
 
 SHAPES = {
@@ -76,6 +78,10 @@ SHAPES = {
     "tanh": Shape(lambda x, a, c: np.tanh(a * (x - c)), lambda x, a, c: a - a * np.tanh(a * (x - c)) ** 2),
     "log": Shape(lambda x, a, c: np.log(_size(x - c)), lambda x, a, c: 1 / _apart(x - c)),
     "power": Shape(lambda x, a, c: _power(x - c, a), lambda x, a, c: a * _power(x - c, a) / _apart(x - c)),
+    "remainder": Shape(
+        lambda x, a, c: _power(c - x, a), lambda x, a, c: a * _power(c - x, a) / _apart(x - c)
+    ),
+    "log of remainder": Shape(lambda x, a, c: np.log(_size(c - x)), lambda x, a, c: 1 / _apart(x - c)),
     "arrhenius": Shape(_arrhenius, lambda x, a, c: a * _arrhenius(x, a, c) / _size(x - c) / _size(x - c)),
     "rising": Shape(lambda x, a, c: _power(x / c, a) * _falling(x, a, c), _rising_slope),
     "falling": Shape(_falling, lambda x, a, c: -_rising_slope(x, a, c)),
@@ -131,6 +137,8 @@ class Formula:
     def _text(self, inputs: Sequence[str]) -> str:
         a, c, x = self.a, self.c, " + ".join(f"{one}^2" for one in inputs) if self.squared else inputs[0]
         shifted = f"{-c:.12g} + {x}" if c < 0 else f"{x} - {c:.12g}" if c else x
+        if self.shape.endswith("remainder"):
+            shifted = f"{c:.12g} - {_factor(x)}"
         if self.shape in ("rising", "falling"):
             above, half = _raised(x, a), _raised(f"{c:.12g}", a)
             if self.shape == "falling":
@@ -138,14 +146,53 @@ class Formula:
             return f"{_factor(above) if a == 1 else above}/({half} + {above})"
         if self.shape == "arrhenius":
             return f"exp({-a:.12g}/{_factor(shifted)})"
-        if self.shape != "power":
+        if self.shape not in ("power", "remainder"):
             scaled = shifted if a == 1 else ("-" if a == -1 else f"{a:.12g}*") + _factor(shifted)
-            return f"{self.shape}({scaled})"
+            return f"{self.shape.split()[0]}({scaled})"
         if self.squared and not c and len(inputs) == 1:
             shifted, a = f"|{inputs[0]}|", 2 * a
         size = f"sqrt({shifted})" if abs(a) == 0.5 else _raised(shifted, abs(a))
         size = _factor(size) if abs(a) == 1 else size
         return f"1/{size}" if a < 0 else size
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    """The divergence of D times a field's gradient, where D is a formula of the field or of that gradient.
+
+    Its inputs are the field, its slopes, its curvature along each axis, and for a `Formula` of the squared
+    slopes the mixed derivatives too. The product rule makes it a function of those at one point.
+    """
+
+    diffusivity: Formula
+    dimensions: int
+    of_slopes: bool
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return self.diffusivity.constants
+
+    def with_constants(self, constants: Sequence[float]) -> Diffusion:
+        return replace(self, diffusivity=self.diffusivity.with_constants(constants))
+
+    def __call__(self, field: np.ndarray, *derivatives: np.ndarray) -> np.ndarray:
+        count, formula = self.dimensions, self.diffusivity
+        slopes, bends, mixed = derivatives[:count], derivatives[count : 2 * count], derivatives[2 * count :]
+        if not self.of_slopes:
+            return formula(field) * sum(bends) + formula.slopes(field)[0] * sum(one**2 for one in slopes)
+        changes = formula.slopes(*slopes)
+        total = sum(change * slope * bend for change, slope, bend in zip(changes, slopes, bends, strict=True))
+        for (first, second), one in zip(combinations(range(count), 2), mixed, strict=True):
+            total = total + 2 * changes[first] * slopes[second] * one
+        return formula(*slopes) * sum(bends) + total
+
+    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+        inner = self.diffusivity.label(
+            inputs[1 : 1 + self.dimensions] if self.of_slopes else inputs[:1], latex
+        )
+        if latex:
+            return rf"\nabla\cdot\left({inner}\,\nabla {inputs[0]}\right)"
+        return f"div({inner}*grad({inputs[0]}))"
 
 
 def _factor(text: str) -> str:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from rhs_learn._grid.derivatives import Scheme
-from rhs_learn._law.formulas import Adjustable
+from rhs_learn._law.formulas import Adjustable, Diffusion, Formula
 from rhs_learn._law.terms import Flow, Symbol, Term
 
 
@@ -80,13 +80,20 @@ class Equation:
                 found[piece] = found.get(piece, 0.0) + weight * float(self.coefficients[span][0])
         return found
 
-    def order_in(self, name: str, axis: int) -> int:
-        """The highest derivative of the field `name` along an axis."""
+    def order_in(self, name: str, axis: int, functions: Mapping[str, Function]) -> int:
+        """The highest derivative of the field `name` along an axis, also within these pointwise functions."""
+
+        def orders(symbol: Symbol) -> Iterator[int]:
+            function = functions.get(symbol.name)
+            if function and isinstance(function.call, Formula | Diffusion):
+                yield from (order for one in function.inputs for order in orders(one))
+            elif symbol.name == name:
+                yield symbol.orders[axis]
+
         terms = [*self.terms(), *(block.carrier.times(*block.features.inputs) for block, _ in self.blocks())]
         outer = {term: term.flux[1] * (term.flux[0] == axis) if term.flux else 0 for term in terms}
         return max(
-            (one.orders[axis] + n for term, n in outer.items() for one in term.factors if one.name == name),
-            default=0,
+            (own + n for term, n in outer.items() for one in term.symbols for own in orders(one)), default=0
         )
 
     def blocks(self) -> Iterator[tuple[Block, np.ndarray]]:
@@ -163,7 +170,7 @@ class Law:
 
     def order_in(self, name: str, axis: int) -> int:
         """The highest derivative of a field along an axis, in any equation."""
-        return max(equation.order_in(name, axis) for equation in self.equations.values())
+        return max(equation.order_in(name, axis, self.functions) for equation in self.equations.values())
 
     def with_coefficients(self, coefficients: Mapping[str, np.ndarray]) -> Law:
         equations = {

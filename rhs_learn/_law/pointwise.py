@@ -70,7 +70,8 @@ class Pointwise:
             outputs = slice(self.rows, self.rows + len(members))
             self._branches.append(_Branch(inputs, *features.unscaled(), weights, outputs))
             for output, carrier, _ in members:
-                monomials.append((output, (self.rows, *(row[factor] for factor in carrier.factors)), 1.0))
+                for weight, piece in carrier.pieces():
+                    monomials.append((output, (self.rows, *(row[one] for one in piece.factors)), weight))
                 self.rows += 1
         self._table = _tabulate(monomials)
         self._partials_table = _tabulate(
@@ -126,7 +127,8 @@ def _affine_terms(block: Block, weights: np.ndarray) -> list[tuple[Term, float]]
     linear = [
         (block.carrier.times(symbol), slope) for symbol, slope in zip(features.inputs, slopes, strict=True)
     ]
-    return [(block.carrier, weights[0] - slopes @ features.centre), *linear]
+    every = [(block.carrier, weights[0] - slopes @ features.centre), *linear]
+    return [(piece, weight * value) for term, value in every for weight, piece in term.pieces()]
 
 
 def _as_slice(rows: list[int]) -> slice | list[int]:

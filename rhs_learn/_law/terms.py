@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from rhs_learn._grid.derivatives import MAX_ORDER, Orders
 
+FORMULA = "~"  # begins the key of a formula that the search has proposed
+
 
 class Symbol(NamedTuple):
     """A named quantity or one of its derivatives. `orders` is empty for what cannot be differentiated."""
@@ -109,8 +111,11 @@ class Term(NamedTuple):
             return {piece: weight for weight, piece in whole.pieces()}
         if self.staggered and not all(factor.orders for factor in self.factors):
             return {self: 1}  # a profile has jumps, and no slope
+        if any(factor.name.startswith(FORMULA) for factor in self.factors):
+            return {self: 1}
         terms: dict[Term, float] = {Term(self.factors): 1}
         axis, order = self.flux or (0, 0)
+        flat = next(((0,) * len(factor.orders) for factor in self.factors if factor.orders), ())
         for _ in range(order):
             grown: dict[Term, float] = defaultdict(int)
             for term, count in terms.items():
@@ -118,6 +123,9 @@ class Term(NamedTuple):
                     if orders:
                         raised = Symbol(name, (*orders[:axis], orders[axis] + 1, *orders[axis + 1 :]))
                         grown[Term.of(raised, *term.factors[:place], *term.factors[place + 1 :])] += count
+                    elif name.startswith("/"):  # the quotient rule
+                        slope = Symbol(name[1:], (*flat[:axis], 1, *flat[axis + 1 :]))
+                        grown[term.times(slope, Symbol(name))] -= count
             terms = dict(grown)
         return terms
 

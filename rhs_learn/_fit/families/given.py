@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from rhs_learn._fit.families import flux, polynomial
 from rhs_learn._fit.families.contract import Family, Inventory
+from rhs_learn._law.formulas import Formula
 from rhs_learn._law.terms import Symbol, Term, reciprocal
 
 
@@ -30,7 +31,11 @@ def terms(inventory: Inventory) -> Iterator[Term]:
             yield from (Term.of(gradient, slope) for slope in slopes if slope.orders == gradient.orders)
             yield from (Term.of(gradient, value) for value in fields)
             yield from (Term.of(given, value, flux=(gradient.orders.index(1), 1)) for value in fields)
-    yield from (Term.of(Symbol(name)) for name in inventory.functions)
+    yield from (
+        Term.of(Symbol(name))
+        for name, one in inventory.functions.items()
+        if not isinstance(one.call, Formula)
+    )
 
 
 FAMILY = Family("given quantities", terms, plain=True)

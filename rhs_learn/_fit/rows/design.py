@@ -90,6 +90,13 @@ class Columns:
         return Design(self.places, np.concatenate(blocks, axis=1).T, *np.concatenate(labels, axis=1))
 
 
+def values_of(
+    symbol: Symbol, segment: Segment, scheme: Scheme, functions: Mapping[str, Function]
+) -> np.ndarray:
+    """A quantity, a derivative or a function at every point of a segment."""
+    return _Evaluator(segment, scheme, functions).channel(symbol)
+
+
 def places_of(columns: Sequence[Column]) -> dict[Column, slice]:
     return dict(zip(columns, spans(columns), strict=True))
 
@@ -168,8 +175,8 @@ class _Evaluator:
         """Blocks whose features are the lowest few of one draw share their cosines."""
         features: Features = max((block.features for block in blocks), key=lambda one: one.phases.size)
         time, size = self.segment.time.mean, self.segment.grid.size
-        inputs = np.array([self._channel(symbol).reshape(-1, size) for symbol in features.inputs])
-        carriers = [np.ascontiguousarray(self._product(block.carrier)).reshape(-1, size) for block in blocks]
+        inputs = np.array([self.channel(symbol).reshape(-1, size) for symbol in features.inputs])
+        carriers = [np.ascontiguousarray(self._whole(block.carrier)).reshape(-1, size) for block in blocks]
         if static := bool((inputs == inputs[:, :1]).all()):  # then a function commutes with the mean in time
             inputs, carriers = inputs[:, :1], [time @ carrier for carrier in carriers]
         inputs = (inputs.reshape(len(inputs), -1) - features.centre[:, None]) / features.half_range[:, None]
@@ -217,19 +224,19 @@ class _Evaluator:
     def _product(self, term: Term) -> np.ndarray:
         if not term.factors:
             return np.ones(self.segment.shape)
-        product = self._channel(term.factors[0])
+        product = self.channel(term.factors[0])
         for factor in term.factors[1:]:
-            product = product * self._channel(factor)
+            product = product * self.channel(factor)
         return product
 
-    def _channel(self, symbol: Symbol) -> np.ndarray:
+    def channel(self, symbol: Symbol) -> np.ndarray:
         if symbol not in self.channels:
             function = self.functions.get(symbol.name)
             if isinstance(function, Transform) and symbol.name not in self.values:
                 source = self._whole(function.source)
                 self.values[symbol.name] = function.call(source, self.domain.grid, self.domain.scheme)
             if function and not isinstance(function, Transform):
-                values = checked_call(symbol.name, function, [self._channel(one) for one in function.inputs])
+                values = checked_call(symbol.name, function, [self.channel(one) for one in function.inputs])
             else:
                 values = self.values[symbol.name]
             self.channels[symbol] = self.domain.of("", symbol.orders)(

@@ -18,6 +18,7 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Block, Function, Law
+from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
 _NUDGE = 1e-6  # of the rate: what a finite difference should change
@@ -52,11 +53,13 @@ class Constants:
         return {**self.functions, **moved}
 
 
-def fit_constants(laws: LawSearch, candidate: Candidate, choose: bool = True) -> Candidate:
+def fit_constants(
+    laws: LawSearch, candidate: Candidate, choose: bool = True, more: Sequence[Term] = ()
+) -> Candidate:
     """The candidate with its functions' constants fitted; `laws` takes them up too.
 
     The start must be in the right valley. With `choose`, the terms are then chosen again among those of the
-    candidate's searches, since some only made up for the wrong constants.
+    candidate's searches and `more`, since some only made up for the wrong constants.
     """
     for _ in range(_ROUNDS):
         if not (constants := Constants.of(candidate.law)).places:
@@ -64,18 +67,22 @@ def fit_constants(laws: LawSearch, candidate: Candidate, choose: bool = True) ->
         old = candidate.estimates
         values, estimates = descend(laws.sample.plan, laws.sample.segments, candidate.law, list(old.values()))
         pilot = replace(candidate, estimates=dict(zip(old, estimates, strict=True)))
-        candidate = under(laws, pilot, constants.at(values), choose)
+        candidate = under(laws, pilot, constants.at(values), choose, more)
         if all(set(one.columns) == set(old[name].columns) for name, one in candidate.estimates.items()):
             break
     return candidate
 
 
 def under(
-    laws: LawSearch, pilot: Candidate, functions: Mapping[str, Function], choose: bool = False
+    laws: LawSearch,
+    pilot: Candidate,
+    functions: Mapping[str, Function],
+    choose: bool = False,
+    more: Sequence[Term] = (),
 ) -> Candidate:
     """A candidate fitted anew with other functions, which its coefficients should about suit."""
     laws.adopt(functions)
-    terms = list(dict.fromkeys(term for one in pilot.searches.values() for term in one.terms))
+    terms = list(dict.fromkeys([*more, *(term for one in pilot.searches.values() for term in one.terms)]))
     blocks = {name: [p for p in one.parts if isinstance(p, Block)] for name, one in pilot.estimates.items()}
     searches, estimates = laws.searches(terms, blocks, pilot.law.scheme, pilot), {}
     for name, search in searches.items():

@@ -144,7 +144,10 @@ class Probe:
         """Values near a wall in the equations that it enters, over their spreads, (samples, *wall)."""
         name, axis, side = key
         axes = range(len(grid.axes)) if axis == COAST else [axis]
-        readers = [any(one.order_in(name, a) for a in axes) for one in self.law.equations.values()]
+        readers = [
+            any(one.order_in(name, a, self.law.functions) for a in axes)
+            for one in self.law.equations.values()
+        ]
         readers = readers if any(readers) else [one == name for one in self.law.equations]
         scaled = (np.where(np.isnan(self.evidence.activity), 0.0, values) / self._spreads)[:, readers]
         if axis == COAST:
