@@ -7,10 +7,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
+from rhs_learn._least_squares.triangular import triangle
+
 Support = tuple[int, ...]
 
 MAX_TERMS = 16
 _DEPENDENT = 1e-11  # a unit column with less than this outside a span lies in it
+_BEAM_WIDTH, _BEAM_DEPTH = 12, 4  # supports kept of each size, and sizes beyond one
 _TIE = 1e-6  # scores closer than this are equal
 
 
@@ -29,6 +32,8 @@ class SubsetSearch:
         The columns' norms before anything was projected out of them.
     most
         The size of the largest support.
+    wide
+        Whether to search much more widely, as columns need that are few but nearly dependent.
     """
 
     def __init__(
@@ -39,10 +44,11 @@ class SubsetSearch:
         loss: Callable[[np.ndarray], np.ndarray],
         norms: np.ndarray,
         most: int = MAX_TERMS,
+        wide: bool = False,
     ) -> None:
         self._columns = columns / np.where(norms > 0, norms, 1.0)
         self._target, self._costs, self._loss = target, costs, loss
-        self._most = most
+        self._most, self._wide = most, wide
         self._scores: dict[Support, float] = {}
         self._extensions: dict[Support, list[Support]] = {}
 
@@ -75,8 +81,24 @@ class SubsetSearch:
             factor = np.triu(lapack.dgeqrf(np.column_stack([self._columns[:, chosen], self._target]))[0])
             path.append(self._record(tuple(sorted(chosen)), float(np.sum(factor[count:, count] ** 2))))
             inverse = lapack.dtrtri(factor[:count, :count])[0]
-            chosen.pop(int(np.argmin((inverse @ factor[:count, count]) ** 2 / (inverse**2).sum(axis=1))))
+            chosen.pop(
+                int(np.argmin((inverse @ factor[:count, count]) ** 2 / ((inverse**2).sum(axis=1) + 1e-300)))
+            )
+        path += self._beam() if self._wide else []
         return sorted({support for support in path if len(support) <= self._most}, key=self.score)
+
+    def regrown(self, support: Support, groups: np.ndarray) -> Support:
+        """The support after a wide search within each group of columns in turn."""
+        for group in np.unique(groups):
+            own, kept = np.flatnonzero(groups == group), tuple(n for n in support if groups[n] != group)
+            rest = self._project_out(kept, np.column_stack([self._columns[:, own], self._target]))
+            rest = triangle(rest)
+            inner = SubsetSearch(
+                rest[:, :-1], rest[:, -1], self._costs[own], self._loss, np.ones(own.size), wide=True
+            )
+            chosen = own[list(inner.climb(inner.path()[0]))].tolist()
+            support = min(support, tuple(sorted([*kept, *chosen])), key=self.score)
+        return support
 
     def neighbours(self, support: Support) -> list[Support]:
         """The most promising supports that one addition, removal or exchange reaches."""
@@ -104,6 +126,17 @@ class SubsetSearch:
                 break
             start = best
         return start
+
+    def _beam(self) -> list[Support]:
+        """The best pair of all, and of each larger size the best that the few best smaller ones lead to."""
+        usable = np.isfinite(self._squares_with_each(self._columns, self._target))
+        level: list[Support] = [(index,) for index in np.flatnonzero(usable).tolist()]
+        found: list[Support] = []
+        for _ in range(_BEAM_DEPTH):
+            larger = {one for base in level for one in self._best_extensions(base)}
+            level = sorted(sorted(larger), key=self.score)[:_BEAM_WIDTH]
+            found += level[:1]
+        return found
 
     def _best_extensions(self, base: Support) -> list[Support]:
         if base not in self._extensions:

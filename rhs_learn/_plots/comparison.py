@@ -17,6 +17,7 @@ from rhs_learn._numbers import plain_number
 from rhs_learn._plots.curves import draw_error
 from rhs_learn._plots.figure import check_suffix, drawing, heading, new_figure, save
 from rhs_learn._plots.panels import draw_row
+from rhs_learn._plots.series import draw_series
 from rhs_learn._plots.views import headline, one_run, planes, position, read_pair, summary, views
 
 _GIF_DPI = 80
@@ -43,7 +44,8 @@ def plot_comparison(
     """Draw truth, prediction and error with a row for each field, above the error over time.
 
     A 1-D run is drawn over space and time, a 2-D run at its last time, and a 3-D run on its three middle
-    planes at its last time. A complex field has rows for its real and its imaginary part.
+    planes at its last time. A complex field has rows for its real and its imaginary part. With no space
+    axis, each field is drawn over time, up to any time in `at`, beside phase portraits.
 
     Parameters
     ----------
@@ -65,13 +67,16 @@ def plot_comparison(
     pair, inputs = read_pair(prediction, truth, options)
     pair, chosen = one_run(pair, at)
     report = errors(pair)
-    if len(set(pair.space) - set(chosen)) > 1 or pair.truth.sizes["time"] == 1:
-        chosen = {"time": -1} | chosen
-    shown = list(views(pair, planes(pair, chosen)))
-
-    figure, grid = new_figure(len(shown) + 1, 3, title=summary(pair, report))
-    for row, view in zip(grid[:-1], shown, strict=True):
-        draw_row(row, view)
+    if pair.space:
+        if len(set(pair.space) - set(chosen)) > 1 or pair.truth.sizes["time"] == 1:
+            chosen = {"time": -1} | chosen
+        shown = list(views(pair, planes(pair, chosen)))
+        figure, grid = new_figure(len(shown) + 1, 3, title=summary(pair, report))
+        for row, view in zip(grid[:-1], shown, strict=True):
+            draw_row(row, view)
+    else:
+        until = {"time": np.arange(chosen.get("time", pair.truth.sizes["time"] - 1) + 1)}
+        figure, grid, _ = draw_series(list(views(pair, [until])), summary(pair, report), spare=1)
     for axes in grid[-1]:
         axes.remove()
     draw_error(figure.add_subplot(grid[0, 0].get_gridspec()[-1, :]), report["relative_l2"])
@@ -119,10 +124,13 @@ def animate(
     errors(pair)  # refuses a prediction with holes, which would be drawn like a mask
     clock = pair.truth["time"]
     rows = np.linspace(0, clock.size - 1, min(int(most), clock.size)).round().astype(int)
-    shown = list(views(pair, planes(pair, {**chosen, "time": rows})))
-
-    figure, grid = new_figure(len(shown), 3, title="time")
-    moves = [draw_row(row, view, animated=True) for row, view in zip(grid, shown, strict=True)]
+    if pair.space:
+        shown = list(views(pair, planes(pair, {**chosen, "time": rows})))
+        figure, grid = new_figure(len(shown), 3, title="time")
+        moves = [draw_row(row, view, animated=True) for row, view in zip(grid, shown, strict=True)]
+    else:
+        figure, _, extend = draw_series(list(views(pair, [{}])), "time")
+        moves = [lambda frame: extend(rows[frame])]
     # Laying out every frame anew would be slow, and would make the panels jitter.
     figure.draw_without_rendering()
     figure.set_layout_engine(None)

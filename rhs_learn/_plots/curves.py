@@ -109,6 +109,8 @@ def plot_profiles(
         through the middle of any that remain.
     """
     pair, inputs = read_pair(prediction, truth, options)
+    if not pair.space:
+        raise DataError("These fields have no space axis, and so no profile. Use plot_comparison.")
     pair, chosen = one_run(pair, at)
     clock, free = pair.truth["time"], sorted(dim for dim in pair.space if dim not in chosen)
     if times is not None:

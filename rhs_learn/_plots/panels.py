@@ -32,7 +32,7 @@ def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callabl
     shown = [array.isel(time=0) if animated else array for array in arrays]
     if not shown[0].ndim:
         raise DataError("at= leaves a single point, and nothing to draw. Leave an axis out of it.")
-    (low, high), extend = _shared_range(view)
+    (low, high), extend = shared_range(view)
     reach = max(map(abs, _range(arrays[2]))) or 1.0
     ranges = (Normalize(low, high),) * 2 + (Normalize(-reach, reach),)
     setters: list[Callable[[xr.DataArray], object]] = []
@@ -123,7 +123,7 @@ def _edges(points: np.ndarray) -> np.ndarray:
     return (padded[1:] + padded[:-1]) / 2
 
 
-def _shared_range(view: View) -> tuple[tuple[float, float], str]:
+def shared_range(view: View) -> tuple[tuple[float, float], str]:
     """Limits for truth and prediction, and the ends of a colour bar that the prediction goes beyond."""
     (low, high), (least, most) = _range(view.truth), _range(view.prediction)
     # A prediction that has run away must not flatten the picture of the truth.

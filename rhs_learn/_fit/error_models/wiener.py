@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import comb
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg, ndimage, optimize
 
 from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._grid.grid import Grid
@@ -15,6 +15,10 @@ _LONGEST_BASIS = 2048  # longer axes make do with cosines
 _OUTLIER = 8.0  # standard deviations: a difference beyond this is a front, not noise
 _SAME_IN_ORDER, _SAME_ALONG_AXES = 0.7, 0.6  # the least ratios of differences that white noise gives
 _VARYING = 4.0  # between high and low local variances; steady noise stays below it
+_FEWEST_IN_SERIES, _MARGIN = (
+    60,
+    1.1,
+)  # values that show how noise varies, and by how much they may understate it
 _SIGNAL, _CLEAR_SIGNAL = 2.0, 4.0  # local powers that noise alone seldom, and all but never, reaches
 
 
@@ -55,6 +59,8 @@ def noise_map(values: np.ndarray, level: float) -> np.ndarray:
 
     It does where noise is in proportion to the field, say.
     """
+    if values.ndim == 1:
+        return _along_series(values, level)
     squares = values
     for axis in range(values.ndim):
         squares = unit_difference(squares, 4 if axis else 2, axis)
@@ -66,6 +72,21 @@ def noise_map(values: np.ndarray, level: float) -> np.ndarray:
         if high > max(_VARYING * low, level**2)
         else np.full(values.shape, level)
     )
+
+
+def _along_series(values: np.ndarray, level: float) -> np.ndarray:
+    """A series has too few values for local levels, so the variance is fitted as a + b value^2."""
+    if values.size < _FEWEST_IN_SERIES:
+        return np.full(values.shape, level)
+    squares = (unit_difference(values, 6, 0) / level) ** 2
+    sizes = ndimage.uniform_filter1d(values**2, 3) / np.mean(values**2 + level**2)
+    columns, variances = np.column_stack([np.ones(values.size), sizes]), np.ones(values.size)
+    for _ in range(4):
+        own = variances[3:-3]
+        weights = optimize.nnls(columns[3:-3] / own[:, None], np.minimum(squares / own, _OUTLIER**2 / 4))[0]
+        variances = np.maximum(columns @ weights, 0.01)
+    low, high = np.quantile(variances, [0.1, 0.9])
+    return level * np.sqrt(_MARGIN * variances if high > _VARYING * low else np.ones(values.size))
 
 
 @dataclass(frozen=True)

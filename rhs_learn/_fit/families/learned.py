@@ -5,14 +5,19 @@ from itertools import combinations_with_replacement
 from rhs_learn._fit.families.contract import Family, Inventory
 from rhs_learn._fit.families.features import blocks_of
 from rhs_learn._fit.families.flux import outer_derivatives
+from rhs_learn._fit.families.position import SEVERAL_RUNS
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Symbol, Term
 
+_IMITATION = 6.0  # what two functions of one variable cost, so that those come first
+_FEW_VARIABLES = 5  # beyond it, their pairs would swamp the search
 _FEW_SLOPES = 3  # beyond it, their products would swamp the search
 
 
 def blocks(inventory: Inventory) -> dict[Block, Block]:
-    """The first is the function of all the fields alone."""
+    """The first is the function of all the fields alone, unless `joint` offers that."""
+    if not inventory.axes:
+        return (_of_all(inventory) if not joint(inventory) else {}) | _of_each(inventory)
     fields, slopes, linear = (
         inventory.plain(inventory.fields),
         inventory.derivatives(1, 1),
@@ -34,4 +39,29 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
     return found | (blocks_of(slopes, [Term(), linear[1]], inventory) if len(slopes) == 1 else {})
 
 
+def joint(inventory: Inventory) -> dict[Block, Block]:
+    """With no space axis a run is a curve, along which a function of several variables fits any law."""
+    few = not inventory.axes and inventory.runs < SEVERAL_RUNS
+    return _of_all(inventory) if few and len(_variables(inventory)) > 1 else {}
+
+
+def _variables(inventory: Inventory) -> list[Symbol]:
+    return inventory.plain([*inventory.fields, *inventory.coefficients, *inventory.parameters])
+
+
+def _of_all(inventory: Inventory) -> dict[Block, Block]:
+    inputs = dict.fromkeys([tuple(inventory.plain(inventory.fields)), tuple(_variables(inventory))])
+    return {few: full for one in inputs for few, full in blocks_of(one, [Term()], inventory).items()}
+
+
+def _of_each(inventory: Inventory) -> dict[Block, Block]:
+    """Functions of one variable, alone or times another, as in most rate laws."""
+    variables, found = _variables(inventory), {}
+    for value in inventory.plain([*inventory.fields, *inventory.coefficients]) if variables[1:] else ():
+        others = [Term.of(one) for one in variables if one != value and len(variables) <= _FEW_VARIABLES]
+        found |= blocks_of([value], [Term(), *others], inventory)
+    return found
+
+
 FAMILY = Family("learned functions", blocks=blocks)
+JOINT = Family("functions of several variables", blocks=joint, cost=_IMITATION)

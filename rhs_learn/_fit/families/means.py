@@ -13,8 +13,6 @@ _FEW_FIELDS = 3  # beyond it, the means of products would swamp the search
 
 def terms(offers: Offers) -> Iterator[Term]:
     inventory = offers.inventory
-    if not inventory.axes:
-        return
     count = len(inventory.fields)
     sources = inventory.monomials(1, 3 if count == 1 else 2 if count <= _FEW_FIELDS else 1)
     carriers = inventory.monomials(0, 2 if count == 1 else 1)

@@ -40,8 +40,7 @@ def sources(inventory: Inventory) -> list[Term]:
 
 def terms(offers: Offers) -> Iterator[Term]:
     """The functions that have no constant to fit."""
-    if not (inventory := offers.inventory).axes:
-        return
+    inventory = offers.inventory
     for source in inventory.monomials(1, 1) if len(inventory.fields) <= _FEW_FIELDS else ():
         yield from uses(offers, offers.transform("inv_laplacian", source), source)
         if inventory.periodic and len(offers.axes) == 1:

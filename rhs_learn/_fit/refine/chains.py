@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from rhs_learn._fit.error_models.wiener import noise_map
 from rhs_learn._fit.refine.descent import Linear, Misfit, Shot
 from rhs_learn._fit.refine.shooting import Guess, Shooter, Unknown
 from rhs_learn._fit.refine.windows import Batch
@@ -29,18 +30,24 @@ _FOLLOWS = 2.0  # times the squares of noise: a law that leaves more has no traj
 
 @dataclass(frozen=True, eq=False)
 class Chain(Batch):
-    """Single intervals, of which the `linked` ones begin where the one before them ends."""
+    """Single intervals, of which the `linked` ones begin where the one before them ends.
+
+    `scales` (2, intervals, fields) are the sizes of the errors at their two ends.
+    """
 
     linked: np.ndarray
+    scales: np.ndarray
 
 
 def load_chain(runs: Sequence[Run], pieces: Sequence[Stretch], survey: Survey) -> Chain:
-    times, states, starts, givens, linked = [], [], [], [], []
+    times, states, starts, givens, linked, scales = [], [], [], [], [], []
     for before, piece in zip([None, *pieces], pieces, strict=False):
         part = piece.of(runs)
         values = part.load()
         cleaned = survey.errors.cleaned(values, part.grid)[0]
         own = np.array([values[name] for name in survey.fields])
+        sizes = np.transpose([noise_map(values[name], one) for name, one in survey.errors.scales().items()])
+        scales.append([sizes[:-1], sizes[1:]])
         times.append([part.times[:-1], part.times[1:]])
         states.append([own[:, :-1], own[:, 1:]])
         starts.append([cleaned[name][:-1] for name in survey.fields])
@@ -52,6 +59,8 @@ def load_chain(runs: Sequence[Run], pieces: Sequence[Stretch], survey: Survey) -
         name: partial(_by_piece, [one[name] for one in givens], ends)
         for name in set.intersection(*map(set, givens))
     }
+    sizes, ties = np.concatenate(scales, axis=1), np.flatnonzero(linked)
+    sizes[0, ties] = sizes[1, ties - 1]  # two pieces may judge the snapshot that they share differently
     joint = [np.concatenate(one, axis=-1) for one in (times, states, starts)]
     freedom = np.ones((int(not survey.errors.pointwise), 1))
     return Chain(
@@ -62,6 +71,7 @@ def load_chain(runs: Sequence[Run], pieces: Sequence[Stretch], survey: Survey) -
         lambda _: shared,
         freedom,
         np.array(linked),
+        sizes,
     )
 
 
@@ -86,7 +96,7 @@ class ChainMisfit(Misfit):
         return chain
 
     def shoot(self, guess: Guess) -> Shot:
-        chain, (starts,), scales = self._chain, guess.starts, self._scales.ravel()
+        chain, (starts,), scales = self._chain, guess.starts, self._chain.scales
         # An integrator's errors add up along the chain.
         (got,) = self.shooter.states(guess, 1 / self.standard.independent)
         failed = Shot(guess, [np.full(starts.size, np.inf)])
@@ -96,21 +106,23 @@ class ChainMisfit(Misfit):
         if (factor := _factor(maps, chain.linked)) is None:
             return failed
         before, after = chain.states[..., 0].swapaxes(1, 2) / scales
-        off = before - starts[..., 0].T / scales
-        misses = after - got[1, :, 0, :, 0].T / scales - np.einsum("kij,kj->ki", maps, off)
+        off = before - starts[..., 0].T / scales[0]
+        misses = after - got[1, :, 0, :, 0].T / scales[1] - np.einsum("kij,kj->ki", maps, off)
         white = lapack.dtbtrs(factor, misses.ravel(), uplo="L")[0]
         if white @ white < _FOLLOWS * white.size:
             pulls = lapack.dtbtrs(factor, white, uplo="L", trans="T")[0].reshape(misses.shape)
             noise = np.roll(pulls, 1, axis=0) * chain.linked[:, None] - np.einsum("kij,ki->kj", maps, pulls)
-            guess = replace(guess, starts=[((before - noise) * scales).T[..., None]])
+            guess = replace(guess, starts=[((before - noise) * scales[0]).T[..., None]])
         return Shot(guess, [white])
 
     def linearise(
         self, shot: Shot, unknowns: Sequence[Unknown], slopes: list[np.ndarray] | None = None
     ) -> Linear:
         (own,) = slopes or self.shooter.sensitivities(shot.guess, unknowns, [], True)
-        own, scales, (misses,) = np.nan_to_num(own, posinf=0, neginf=0), self._scales.ravel(), shot.misses
-        matrix = (own[1, :, : -scales.size, :, 0].T / scales).swapaxes(1, 2).reshape(misses.size, -1)
+        own, scales, (misses,) = np.nan_to_num(own, posinf=0, neginf=0), self._chain.scales[1], shot.misses
+        matrix = (own[1, :, : -len(own[1]), :, 0].transpose(2, 0, 1) / scales[..., None]).reshape(
+            misses.size, -1
+        )
         factor = _factor(self._maps(own), self._chain.linked)
         if matrix.size:
             matrix = 0 * matrix if factor is None else lapack.dtbtrs(factor, matrix, uplo="L")[0]
@@ -123,12 +135,12 @@ class ChainMisfit(Misfit):
     def _rows(self, batch: Batch, values: np.ndarray) -> Iterator[np.ndarray]:
         """Only the fields' change is asked for. Whole runs are fitted, so that is from their mean."""
         later = batch.states[1, ..., 0]
-        yield ((later - later.mean(axis=1, keepdims=True)).T / self._scales.ravel()).reshape(-1, 1)
+        yield ((later - later.mean(axis=1, keepdims=True)).T / self._chain.scales[1]).reshape(-1, 1)
 
     def _maps(self, slopes: np.ndarray) -> np.ndarray:
         """How each interval's end moves with its start, in units of the noise: (intervals, end, start)."""
-        scales = self._scales.ravel()
-        return slopes[1, :, -scales.size :, :, 0].transpose(2, 0, 1) * scales / scales[:, None]
+        before, after = self._chain.scales
+        return slopes[1, :, -len(slopes[1]) :, :, 0].transpose(2, 0, 1) * before[:, None] / after[..., None]
 
 
 def _factor(maps: np.ndarray, linked: np.ndarray) -> np.ndarray | None:

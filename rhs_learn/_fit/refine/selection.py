@@ -126,9 +126,10 @@ class Selection:
                 sum(cost(part) for _, part in fixed)
                 + self.laws.sample.plan.scheme_costs[one.guess.law.scheme]
             )
-            for kind, support in enumerate(
-                [min(search.climb(current), search.climb(path[0]), key=search.score), modest]
-            ):
+            best = min(search.climb(current), search.climb(path[0]), key=search.score)
+            if not guess.grid.axes:
+                best = search.regrown(best, np.array([name for name, _ in terms]))
+            for kind, support in enumerate([best, modest]):
                 if (hope := search.score(support) + extra) < found.get(kind, (np.inf,))[0]:
                     chosen, values = (
                         [*range(count), *(count + index for index in support)],

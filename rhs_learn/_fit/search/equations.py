@@ -206,7 +206,11 @@ class EquationSearch:
         occam = 2 * float(np.log(np.abs(np.diag(factor)[:count][cosines]) / penalty[cosines]).sum())
         columns = factor[count:, count:-1] * [term not in banned for term in self.terms]
         costs = np.array([cost(term) for term in self.terms])
-        return SubsetSearch(columns, factor[count:, -1], costs, self.rows.loss, norms[count:]), occam
+        # With no derivatives, all terms are functions along one curve, and the greedy choice misleads.
+        wide = not count and len(self.terms) <= _CLIMBABLE and not any(term.order for term in self.terms)
+        return SubsetSearch(
+            columns, factor[count:, -1], costs, self.rows.loss, norms[count:], wide=wide
+        ), occam
 
     def _factorise(self) -> None:
         """Also sets the search's ridge, under which any block may be about as large as the rate."""

@@ -42,8 +42,8 @@ def open_file(path: Path, options: Options) -> Opened:
 
 def sources_in(opened: Opened, options: Options) -> list[Raw]:
     """The sources in a file or object, with their dimensions named."""
-    if isinstance(opened, Unlabelled):
-        opened = as_columns(opened, options) or opened
+    if isinstance(opened, Unlabelled) and (tables := as_columns(opened, options)):
+        return [raw for table in tables for raw in sources_in(table, options)]
     content = read_table(opened, options) if isinstance(opened, Table) else opened
     return content.sources(options) if isinstance(content, Unlabelled) else content
 

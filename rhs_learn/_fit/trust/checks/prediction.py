@@ -49,7 +49,8 @@ def unrepeatable(fit: Fit) -> Iterator[str]:
     grid, held_out = fit.winner.walls.grid, fit.winner.verdict
     close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < _SMALL)
     sound = close and not (grid.walls or grid.coasts)
-    if sound or not fit.winner.within(LOOSE):
+    # A single point may be chaotic, and nothing averages the noise in its start.
+    if sound or not grid.axes or not fit.winner.within(LOOSE):
         return
     for whole, twin in fit.replays():
         allowed = _LONGER * held_out.error + 3 * whole.floor + _SMALL

@@ -12,6 +12,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.core import names
+from rhs_learn._snapshots.core.groups import Group, choose_groups
 from rhs_learn._snapshots.core.raw import check_lengths
 from rhs_learn._snapshots.formats.tables.cells import typed
 from rhs_learn._snapshots.formats.tables.labels import read_label, stacked_label
@@ -38,21 +39,47 @@ def read_frame(data: pd.DataFrame | pd.Series, source: str) -> Table:
     )
 
 
-def as_columns(content: Unlabelled, options: Options) -> Table | None:
-    """The table that some arrays are, if all are vectors of one length, and their times are known."""
-    arrays = {name: v.squeeze() for group in content.tree.values() for name, v in group.variables.items()}
-    vectors = {name: variable for name, variable in arrays.items() if variable.ndim}
-    shapes = {variable.shape for variable in vectors.values()}
-    dated = any(names.coordinate_dim(name) == "time" or name == options.time for name in vectors)
-    # Beside a single time, or with a spacing, vectors are one snapshot.
-    lone = options.spacing or options.coords or any(names.time_rank(name, {}) for name in arrays)
-    timed = dated or (options.dt and not lone and not content.nameless and not _has_axis(vectors))
-    if len(content.tree) > 1 or len(shapes) != 1 or len(shapes.pop()) > 1 or len(vectors) < 2 or not timed:
-        return None
-    check_lengths(content.label, {name: variable.size for name, variable in vectors.items()})
-    frame = pd.DataFrame({name: variable.values for name, variable in vectors.items()})
-    frame.attrs = {name: variable.values[()] for name, variable in arrays.items() if not variable.ndim}
-    return replace(read_frame(frame, content.label), format=content.format)
+def as_columns(content: Unlabelled, options: Options) -> list[Table]:
+    """The tables that the groups of some arrays are, if each holds vectors of one length with known times."""
+    if any(
+        sum(size != 1 for size in v.shape) > 1 for g in content.tree.values() for v in g.variables.values()
+    ):
+        return []
+    groups = {"": content.tree["/"]}
+    if len(content.tree) > 1:
+        # Groups of single snapshots, or of coordinates alone, are no tables.
+        if not any(_is_table(group, content, options) for group in content.tree.values()):
+            return []
+        groups = choose_groups(content.tree, content.label, options, lambda _, one, __: one.size > 1)
+    if not all(_is_table(group, content, options) for group in groups.values()):
+        return []
+    tables = []
+    for label, group in groups.items():
+        vectors = _vectors(group)
+        check_lengths(content.label, {name: variable.size for name, variable in vectors.items()})
+        frame = pd.DataFrame({name: variable.values for name, variable in vectors.items()})
+        frame.attrs = group.attrs | {
+            n: v.values.ravel()[0] for n, v in group.variables.items() if v.size == 1
+        }
+        table = read_frame(frame, label or content.label)
+        tables.append(replace(table, format=content.format, notes=list(group.notes)))
+    return tables
+
+
+def _vectors(group: Group) -> dict[str, xr.Variable]:
+    return {name: variable.squeeze() for name, variable in group.variables.items() if variable.size != 1}
+
+
+def _is_table(group: Group, content: Unlabelled, options: Options) -> bool:
+    vectors = _vectors(group)
+    if len(vectors) < 2 or len({variable.shape for variable in vectors.values()}) > 1:
+        return False
+    if any(names.coordinate_dim(name) == "time" or name == options.time for name in vectors):
+        return True
+    # Beside a single time, or with positions, vectors are one snapshot.
+    stated = any(names.time_rank(name, {}) for name in {*group.variables, *group.attrs} - set(vectors))
+    lone = stated or options.spacing or options.coords or content.nameless or len(content.tree) > 1
+    return bool(options.dt) and not lone and not _has_axis(vectors)
 
 
 def _has_axis(vectors: Mapping[str, xr.Variable]) -> bool:

@@ -19,6 +19,7 @@ from rhs_learn._snapshots.options import Options, flag, listed
 _LEAST_FILLED = 0.3  # of a grid, below which the points are scattered rather than masked
 _NEARLY_FULL = 0.9  # of a grid, to which a column of unknown name must keep it to be a coordinate
 _ROUND_OFF = 1e-12  # of the largest value: positions that were computed twice differ by this
+_SERIES = "A table with no space axis needs a column 'time', and for several runs a column 'run'."
 _PRINTED = 1e-6  # likewise, if they were computed in single precision
 
 
@@ -110,7 +111,7 @@ def _keys(table: Table, frame: pd.DataFrame, time: str | None, options: Options)
     if not set(keys) - {time}:
         raise table.error(
             f"none of the columns {listed(frame)} is known to hold positions. Name those that do, and the "
-            f"one with the times, with {flag('dims')}."
+            f"one with the times, with {flag('dims')}. {_SERIES}"
         )
     return sorted(keys, key=lambda key: (not _lists_runs(key, options), key != time))
 
@@ -172,7 +173,7 @@ def _check_grid(
         raise table.error(
             f"its {len(frame):,} values fill little of the grid that their coordinates span ({counts}), so "
             "the points are scattered, move, or form an unstructured mesh. Interpolate or export the fields "
-            "on a fixed rectilinear grid."
+            f"on a fixed rectilinear grid. {_SERIES}"
         )
 
 
@@ -207,7 +208,7 @@ def _check_not_scattered(
                 raise table.error(
                     f"{name!r} varies with {listed(dims)}, so the points are scattered or form an "
                     "unstructured mesh. Interpolate the fields to a rectilinear grid; or, if "
-                    f"{name!r} is no position, name the columns that are with {flag('dims')}."
+                    f"{name!r} is no position, name the columns that are with {flag('dims')}. {_SERIES}"
                 )
 
 

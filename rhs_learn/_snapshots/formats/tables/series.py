@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from rhs_learn._snapshots.formats.tables.table import Table
 from rhs_learn._snapshots.options import Options, flag
 
 _FEWEST_POINTS, _MOST_VARIABLES = 6, 24  # columns: fewer make no grid, and more are likelier to be one
+_TIMES = re.compile(r"(?i)(year|month|week|day|hour|minute|second|generation)s?|tau|τ")
 _FEWEST_TIMES = 3  # in the average run: a column that cuts the rows finer than that counts no runs
 
 
@@ -44,10 +46,12 @@ def read_series(table: Table, placed: list[Label], options: Options) -> Raw | No
     frame, time = columns.frame, time_column(columns.frame, options)
     if time == "T" and not options.time and (options.dt or len(frame) == 1):
         time = None  # a temperature
+    if time is None and not options.time and not options.dt:
+        time = next((name for name in frame if _TIMES.fullmatch(name)), None)
     if time is None and len(frame) == 1:
         values = {name: frame[name].iloc[0] for name in frame if frame[name].dtype.kind in "iufc"}
         return Raw(xr.Dataset(values, attrs=table.attrs), table.source, table.format, notes=table.notes)
-    if time is None and options.dt and not any(_repeats(frame[name]) for name in _positions(frame)):
+    if time is None and options.dt and not _has_positions(frame):
         runs = [name for name in frame if name in options.run or names.is_run(name, {})]
         steps = frame.groupby(runs).cumcount() if runs else np.arange(len(frame))
         frame, time = frame.assign(time=steps), "time"
@@ -58,7 +62,7 @@ def read_series(table: Table, placed: list[Label], options: Options) -> Raw | No
         if _are_probes(values.to_numpy()):
             return None
         table.notes.append(f"Each column is taken as a variable. If it is a point, give {flag('spacing')}.")
-    raw = gridded(table, replace(columns, frame=frame), options, keys)
+    raw = gridded(table, replace(columns, frame=frame), replace(options, time=time), keys)
     runs = tuple(key for key in keys[:-1] if not names.is_component(key) and key != options.component)
     return replace(raw, settled={**raw.settled, "run": options.run or runs})
 
@@ -83,13 +87,20 @@ def _are_probes(values: np.ndarray) -> bool:
 def _keys(frame: pd.DataFrame, time: str, options: Options) -> list[str] | None:
     """The columns that count runs or name variables, and then the time; None if a position is needed too."""
     free = [name for name in map(str, frame) if name not in (time, *options.fields, *options.forcing)]
-    stated = [name for name in free if name in (*options.run, options.component) or names.is_run(name, {})]
-    words = [name for name in free if frame[name].dtype.kind not in "iufcMm"]
-    swept = [name for name in free if name in options.parameters or names.is_parameter(name)]
-    if any(_repeats(frame[name]) for name in _positions(frame[free])):
-        words = swept = []  # these may vary along a grid
+    named = (*options.run, *options.parameters, options.component)
+    stated = [name for name in free if name in named or names.is_run(name, {})]
+    likely = [
+        name
+        for name in free
+        if frame[name].dtype.kind not in "iufcMm"
+        or names.is_parameter(name)
+        or name.lower() in ("id", "subject")
+        or frame[name].nunique() < _FEWEST_POINTS
+    ]
+    if _has_positions(frame[[name for name in free if name not in stated]]):
+        likely = []  # these may vary along the grid
     distinct, keys = frame.drop_duplicates(), [time]
-    for name in dict.fromkeys([*stated, *words, *swept]):
+    for name in dict.fromkeys([*stated, *likely]):
         finer = distinct.duplicated([*keys, name]).sum() < distinct.duplicated(keys).sum()
         if name in options.run or (finer and _FEWEST_TIMES * frame[name].nunique() <= len(frame)):
             keys.insert(-1, name)
@@ -99,9 +110,10 @@ def _keys(frame: pd.DataFrame, time: str, options: Options) -> list[str] | None:
     return keys if not lone and apart >= 0.9 * len(distinct) else None
 
 
-def _positions(frame: pd.DataFrame) -> list[str]:
-    return [name for name in frame if names.is_space(name, {})]
-
-
-def _repeats(column: pd.Series) -> bool:
-    return 1 < column.nunique() <= len(column) / 2
+def _has_positions(frame: pd.DataFrame) -> bool:
+    """Whether a column that is named like a position repeats its values, as on a grid."""
+    return any(
+        (2 if names.is_position(name) else _FEWEST_POINTS) <= frame[name].nunique() <= len(frame) / 2
+        for name in frame
+        if names.is_space(name, {})
+    )
