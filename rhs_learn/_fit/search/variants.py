@@ -38,7 +38,7 @@ def lowered(laws: LawSearch, candidate: Candidate) -> list[Candidate]:
 def continued(laws: LawSearch, candidates: list[Candidate]) -> list[Candidate]:
     """Errors hide the tail of a series that a few polynomial terms begin; a learned function continues it."""
     first = candidates[0]
-    for one in () if laws.blocks[learned.JOINT] else first.estimates.values():
+    for one in () if laws.blocks.get(learned.JOINT) else first.estimates.values():
         carriers = [part.carrier for part in one.parts if isinstance(part, Term) and len(part.factors) > 1]
         if len(set(carriers)) < len(carriers):
             whole = promoted(laws, first)
@@ -48,7 +48,7 @@ def continued(laws: LawSearch, candidates: list[Candidate]) -> list[Candidate]:
 
 def promoted(laws: LawSearch, candidate: Candidate) -> Candidate:
     """The law with a learned function of the fields in place of each polynomial in them."""
-    features = next(iter(laws.blocks[learned.JOINT] or laws.blocks[learned.FAMILY])).features
+    features = next(iter(laws.blocks.get(learned.JOINT) or laws.blocks[learned.FAMILY])).features
     shared = {p.carrier: p for p in candidate.parts if isinstance(p, Block) and p.features is features}
 
     def learnt(part: Part) -> Part:
