@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rhs_learn._errors import DataError
+from rhs_learn._fit.followers import set_followers_aside, with_followers
 from rhs_learn._fit.judge import Ruling, judge, refit
 from rhs_learn._fit.order import Problem, in_best_order
 from rhs_learn._fit.refine import refine
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import widened
 from rhs_learn._fit.search.whole_state import obstacle
-from rhs_learn._fit.survey import read_boundaries, survey
+from rhs_learn._fit.survey import Survey, read_boundaries, survey
 from rhs_learn._fit.trust import make_record
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._model.record import Record
@@ -22,6 +23,14 @@ _UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boun
 
 def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
     seen = survey(runs)
+    own, followers = set_followers_aside(runs, seen, wishes)
+    record = _learn_state(own, survey(own) if followers else seen, wishes, subsample, scheduler)
+    return with_followers(record, followers, runs, seen)
+
+
+def _learn_state(
+    runs: Sequence[Run], seen: Survey, wishes: Wishes, subsample: bool, scheduler: Scheduler
+) -> Record:
     if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")

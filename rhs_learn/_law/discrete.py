@@ -159,6 +159,12 @@ class DiscreteLaw:
                 self.driving.move(time, rates)
         return rates
 
+    def solenoidal(self, state: np.ndarray) -> np.ndarray:
+        """The state without the divergence of its flow, if it has one, which no rate would ever remove."""
+        self._project(fields := state.reshape(self._shape).copy())
+        fields.ravel()[self._edges] = state[self._edges]
+        return fields.ravel()
+
     def pressure(self, time: Time, state: np.ndarray) -> np.ndarray:
         """That of a flow, over its density, (batch, *grid)."""
         speeds, projection = self._projection

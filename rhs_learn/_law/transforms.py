@@ -28,7 +28,7 @@ _ABOVE_NOISE = 4.0  # standard deviations
 
 
 class Form(NamedTuple):
-    """Each mode's gain, from its squared wavenumber and the constants; the meaning of f; and the LaTeX."""
+    """Each mode's gain, from its squared wavenumber and the constants; its meaning; and its LaTeX."""
 
     gain: Callable[..., np.ndarray]
     meaning: str
@@ -36,13 +36,25 @@ class Form(NamedTuple):
 
 
 FORMS = {
-    "inv_laplacian": Form(lambda k2: -1 / np.where(k2 == 0, np.inf, k2), "Δ⁻¹ f", r"\Delta^{{-1}}"),
-    "hilbert": Form(lambda k2: -1j * (k2 != 0), "the Hilbert transform of f", r"\mathcal{{H}}"),
-    "frac_laplacian": Form(
-        lambda k2, a: np.where(k2 == 0, 1.0, k2) ** a * (k2 != 0), "(−Δ)^a f", r"(-\Delta)^{{{}}}"
+    "inv_laplacian": Form(
+        lambda k2: -1 / np.where(k2 == 0, np.inf, k2),
+        "inv_laplacian(f) is Δ⁻¹ f, with no mean, or zero on any walls",
+        r"\Delta^{{-1}}",
     ),
-    "inv_helmholtz": Form(lambda k2, a: 1 / (1 + a * k2), "(1 − a Δ)⁻¹ f", r"(1 - {}\,\Delta)^{{-1}}"),
-    "gaussian": Form(lambda k2, a: np.exp(-abs(a) * k2), "exp(a Δ) f", r"e^{{{}\,\Delta}}"),
+    "hilbert": Form(lambda k2: -1j * (k2 != 0), "hilbert(f) is the Hilbert transform of f", r"\mathcal{{H}}"),
+    "frac_laplacian": Form(
+        lambda k2, a: np.where(k2 == 0, 1.0, k2) ** a * (k2 != 0),
+        "frac_laplacian(f, a) is (−Δ)^a f",
+        r"(-\Delta)^{{{}}}",
+    ),
+    "inv_helmholtz": Form(
+        lambda k2, a: 1 / (1 + a * k2), "inv_helmholtz(f, a) is (1 − a Δ)⁻¹ f", r"(1 - {}\,\Delta)^{{-1}}"
+    ),
+    "gaussian": Form(
+        lambda k2, a: np.exp(-abs(a) * k2),
+        "gaussian(f, a) is exp(a Δ) f, a blur of variance 2a",
+        r"e^{{{}\,\Delta}}",
+    ),
 }
 MEANS = ("mean", "trapezoid_mean")  # which differ in the weight of an end point
 

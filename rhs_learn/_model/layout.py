@@ -126,8 +126,10 @@ class Layout:
                 )
         return self.grid.trim(np.array(list(_real_fields(self.training, state, names, dims).values())))
 
-    def unpack(self, vectors: np.ndarray, leading: tuple[str, ...] = ()) -> xr.Dataset:
-        """Vectors (*leading, fields * points) as a Dataset with the state's coordinates."""
+    def unpack(
+        self, vectors: np.ndarray, leading: tuple[str, ...] = (), more: Mapping[str, np.ndarray] | None = None
+    ) -> xr.Dataset:
+        """Vectors (*leading, fields * points) and `more` fields as a Dataset on the state's coordinates."""
         fields = np.moveaxis(
             vectors.reshape(*vectors.shape[:-1], len(self.training.fields), *self.grid.shape), len(leading), 0
         )
@@ -140,6 +142,10 @@ class Layout:
                 self.state[self.names[name]].attrs,
             )
             for name, parts in self.training.parts.items()
+        }
+        variables |= {
+            name: ((*leading, *self.dims), self.grid.untrim(one), dict(self.training.attrs[name]))
+            for name, one in (more or {}).items()
         }
         coords = {
             name: one.variable
@@ -273,7 +279,8 @@ def _reader_options(training: Training, source: Any) -> dict[str, Any]:
     forcing = [
         name for name, role in training.givens.items() if role != "parameter" and name in source.variables
     ]
-    return {"fields": [name for name in training.parts if name in source.variables], "forcing": forcing}
+    fields = [name for name in (*training.parts, *training.followers) if name in source.variables]
+    return {"fields": fields, "forcing": forcing}
 
 
 def _match(training: Training, state: xr.Dataset) -> tuple[dict[str, str], tuple[str, ...]]:

@@ -17,12 +17,13 @@ from rhs_learn._errors import DataError, TrustWarning
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
-from rhs_learn._law.text import as_latex, as_text, expanded_terms
+from rhs_learn._law.text import as_latex, as_text, stated_terms
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout, read_history, read_snapshots, read_state, training_state
+from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
@@ -62,8 +63,7 @@ class Model:
             return None
         notation = Notation.of(law, axes)
         return {
-            name: {notation.term(t): c for t, c in expanded_terms(one).items()}
-            for name, one in law.equations.items()
+            name: {notation.term(t): c for t, c in stated_terms(law, name).items()} for name in law.equations
         }
 
     @property
@@ -94,6 +94,7 @@ class Model:
             if isinstance(law, Law)
             else [f"d/dt ({fields}) = RandONet({fields})"],
             "terms": self.terms,
+            "followers": {name: one.text(training.grid.names) for name, one in training.followers.items()},
             "boundaries": training.grid.conditions([p for parts in training.primary.values() for p in parts]),
             "givens": dict(training.givens),
             "ranges": {name: list(ends) for name, ends in training.ranges.items()},
@@ -200,6 +201,8 @@ class Model:
             doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
             doubts += departures(self._record.law, simulation, results[-1])
+            if isinstance(law := self._record.law, Law):
+                doubts += strangeness(law, simulation.layout, results[-1])
             results[-1] = simulation.as_given(results[-1])
         warn_of(doubts)
         if not runs:

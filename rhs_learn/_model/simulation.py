@@ -14,6 +14,7 @@ from rhs_learn._integrate.choice import METHODS, System
 from rhs_learn._integrate.rollout import roll_out
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
+from rhs_learn._model.followers import follow
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.launch import launch
@@ -109,11 +110,16 @@ class Simulation:
             "max_steps": self.max_steps,
             "method": self.method,
         }
-        rollout = roll_out(system, state, self.times, spread, on_step=on_step, **options)
+        start = system.solenoidal(state) if isinstance(system, DiscreteLaw) else state
+        rollout = roll_out(system, start, self.times, spread, on_step=on_step, **options)
         states = rollout.states
+        states[0] = state
         if isinstance(system, DiscreteLaw) and system.driving.pinned:
             states = np.array([system.driving.placed(*one) for one in zip(self.times, states, strict=False)])
-        result = layout.unpack(states, ("time",)).assign_coords(time=self.coordinate[: len(rollout.states)])
+        more = follow(layout.training.followers, system, self.times, states)
+        result = layout.unpack(states, ("time",), more).assign_coords(
+            time=self.coordinate[: len(rollout.states)]
+        )
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
             if "steps" not in rollout.failure:

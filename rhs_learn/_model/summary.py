@@ -17,6 +17,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     lines = [
         f"{_TITLES[summary['method']]}, fitted to {summary['source']}{per}",
         *(f"  {one}" for one in summary["equations"]),
+        *(f"  {one}  (follows from the state)" for one in summary["followers"].values()),
         "",
     ]
     for label, entries in _sections(summary):

@@ -12,7 +12,10 @@ import numpy as np
 from rhs_learn._errors import DataError
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall
+from rhs_learn._model.followers import Follower
 from rhs_learn._snapshots.core.units import unit_of, units_differ
+
+_KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,11 @@ def fingerprint(state: np.ndarray) -> np.ndarray:
     """A few values of each field of a state (fields, *grid), by which to know it again."""
     flat = np.nan_to_num(state.reshape(len(state), -1))
     return flat[:, :: 1 + flat.shape[1] // 64]
+
+
+def kept_attributes(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    kept = {key: str(value) for key, value in attrs.items() if key in _KEPT_ATTRIBUTES}
+    return kept | ({"units": unit} if (unit := unit_of(attrs)) else {})
 
 
 def time_unit_of(attrs: Mapping[Any, Any]) -> str | None:
@@ -54,6 +62,8 @@ class Training:
         Per real part (and, for `ranges`, per given quantity): extremes, standard deviation, noise level.
     second_order
         For each field of second order in time, the name of its velocity, which is a field too.
+    followers
+        The saved fields that follow from the others, and are no part of the state.
     """
 
     grid: Grid
@@ -66,6 +76,7 @@ class Training:
     noise: Mapping[str, float]
     replays: Sequence[Replay] = ()
     second_order: Mapping[str, str] = field(default_factory=dict)
+    followers: Mapping[str, Follower] = field(default_factory=dict)
 
     @property
     def fields(self) -> list[str]:
@@ -99,6 +110,7 @@ class Training:
         }
         return {one.name: getattr(self, one.name) for one in fields(self)} | {
             "grid": grid,
+            "followers": {name: one.to_content() for name, one in self.followers.items()},
             "replays": list(map(asdict, self.replays)),
         }
 
@@ -110,6 +122,6 @@ class Training:
         mask = content["grid"].get("mask")
         coasts = {name: Wall(**wall) for name, wall in content["grid"].get("coasts", {}).items()}
         grid = Grid(axes, walls, None if mask is None else mask.astype(bool), coasts)
-        return cls(
-            **{**content, "grid": grid, "replays": [Replay(**one) for one in content.get("replays", ())]}
-        )
+        replays = [Replay(**one) for one in content.get("replays", ())]
+        followers = {name: Follower.from_content(one) for name, one in content.get("followers", {}).items()}
+        return cls(**{**content, "grid": grid, "replays": replays, "followers": followers})

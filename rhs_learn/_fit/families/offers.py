@@ -14,9 +14,9 @@ class Offers:
         self.inventory, self.axes = inventory, range(len(inventory.axes))
         self.functions: dict[str, Transform] = {}
 
-    def transform(self, kind: str, source: Term) -> str:
+    def transform(self, kind: str, source: Term, *constants: float) -> str:
         name = f"{kind}({self.inventory.notation.term(source)})"
-        self.functions[name] = Transform.of(Operator(kind, self.inventory.ends), source)
+        self.functions[name] = Transform.of(Operator(kind, self.inventory.ends, constants), source)
         return name
 
     def symbol(self, name: str, *along: int) -> Symbol:

@@ -42,11 +42,7 @@ def read_region(runs: Sequence[Run], survey: Survey) -> Region:
         [wall.at == "face" for key, wall in grid.walls.items() if key[1] == n] for n in range(len(grid.axes))
     ]
     ends = tuple("face" if own and all(own) else "node" for own in faces)
-    count = int(np.clip(_VALUES // grid.size, 2, 8))
-    parts = [runs[index] for index in spread_evenly(len(runs), count)]
-    samples = [
-        (run.grid, run.part(spread_evenly(run.length, max(2, count // len(parts)))).load()) for run in parts
-    ]
+    samples = snapshots_of(runs)
     spans = [
         {WAVENUMBER.name: span}
         for own, values in samples
@@ -54,6 +50,14 @@ def read_region(runs: Sequence[Run], survey: Survey) -> Region:
         if not dense and (span := wavenumber_span(values[name], own, _EXCITED, level))
     ]
     return Region(ends, not dense, _flow(*samples[0], survey.fields, ends), widest(*spans) if spans else {})
+
+
+def snapshots_of(runs: Sequence[Run]) -> list[tuple[Grid, Values]]:
+    """A few from all over the runs, with their grids."""
+    count = int(np.clip(_VALUES // runs[0].grid.size, 2, 8))
+    chosen = [runs[index] for index in spread_evenly(len(runs), count)]
+    each = max(2, count // len(chosen))
+    return [(run.grid, run.part(spread_evenly(run.length, each)).load()) for run in chosen]
 
 
 def _flow(grid: Grid, values: Values, fields: Sequence[str], ends: Ends) -> Flow | None:

@@ -9,6 +9,7 @@ from rhs_learn._fit.judge.trials import GOOD
 from rhs_learn._fit.trust.checks import Fit
 from rhs_learn._law.law import Law, Profile
 from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.transforms import FORMS, Transform
 
 _COMMON = 0.03  # of a profile's table: rarer values belong to interfaces
 
@@ -58,6 +59,11 @@ def settings_text(fit: Fit) -> Iterator[str]:
     yield f"{space}; {fit.sample.plan.describe()}"
     if roles := [f"{axis.name} is the {axis.role}" for axis in fit.winner.walls.grid.axes if axis.role]:
         yield f"curved coordinates: {', '.join(roles)}"
+    if flow := law.flow:
+        slopes = " + ".join(f"{name}_{axis}" for name, axis in zip(flow.velocities, fit.axes, strict=True))
+        yield f"incompressible flow: the pressure, over the density, keeps {slopes} = 0"
+    for kind in {one.call.kind: 0 for one in law.used_functions().values() if isinstance(one, Transform)}:
+        yield from [FORMS[kind].meaning] if kind in FORMS else ()
     for name, function in law.functions.items():
         if isinstance(function.call, Profile) and any(
             Symbol(name) in getattr(part, "factors", ()) for part in parts
