@@ -49,6 +49,7 @@ def run(times, x, **fields):
         ([spikes, holes], ["spikes mended", "missing values mended"], 1e-5),
         ([noise, spikes, holes], ["noise 0.003", "spikes mended"], 0.02),
         ([smoothed], ["correlated in time and space"], 0.05),
+        ([smoothed, noise], ["correlated in time and space"], 0.05),
         ([lambda u, _: np.round(u / 0.03) * 0.03], ["rounded to steps of 0.03"], 0.05),
         ([lambda u, _: np.char.mod("%.3g", u).astype(float)], ["3 significant digits"], 2e-3),
     ],

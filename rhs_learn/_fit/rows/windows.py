@@ -12,8 +12,10 @@ from rhs_learn._fit.rows.sampling import SAMPLE_POINTS, Plan
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.rows.weak_form import bump_tests, window_tests
 from rhs_learn._fit.rows.weights import Rows, Target
-from rhs_learn._fit.runs import Run, Stretch, spread_evenly
+from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly
 from rhs_learn._grid.derivatives import Scheme, reach_on
+from rhs_learn._grid.grid import Grid
+from rhs_learn._grid.transfer import filled, mask_of
 
 # Narrow stencils make cheap, sparse Jacobians. Beside a mask there is no room for the wide ones.
 _NARROW: dict[Scheme, float] = {2: 0.0, 4: 0.03, 6: 0.06, 8: 0.09}
@@ -95,13 +97,15 @@ def _segment(run: Run, windows: np.ndarray, budget: int | None, seed: int) -> Se
     values = run.part(needed).load()
     time = window_tests(run.times[needed], places.reshape(windows.shape))
     segment = Segment(run.grid, values, time, bump_tests(run.grid, budget, np.random.default_rng(seed)))
-    mask = np.zeros(run.grid.shape, bool)
-    for array in values.values():
-        mask |= np.isnan(array).any(axis=0)
-    if not mask.any():
+    if (mask := mask_in(values, run.grid)) is None:
         return segment
     footprint = [2 * reach_on(axis, 8) + 1 for axis in run.grid.axes]
     modes = ["wrap" if axis.periodic else "nearest" for axis in run.grid.axes]
     touched = ndimage.maximum_filter(mask, footprint, mode=modes)
-    filled = {name: np.where(np.isnan(array), np.nanmean(array), array) for name, array in values.items()}
-    return replace(segment, values=filled, usable=segment.project(touched.astype(float)) == 0)
+    usable = segment.project(touched.astype(float)) == 0
+    return replace(segment, values={name: filled(one) for name, one in values.items()}, usable=usable)
+
+
+def mask_in(values: Values, grid: Grid) -> np.ndarray | None:
+    """Where any quantity is ever missing; None if nowhere."""
+    return mask_of(np.array([np.broadcast_to(one.max(axis=0), grid.shape) for one in values.values()]))

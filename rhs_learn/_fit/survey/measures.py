@@ -58,6 +58,12 @@ def survey(runs: Sequence[Run]) -> Survey:
     source, (stretches, damage) = runs[0].data.attrs["source"], _stretches(runs)
     shape = stretches[0][1][fields[0]].shape
     given = [name for name in runs[0].named("forcing") if stretches[0][1][name].shape == shape]
+    for name in fields:
+        largest = max(float(np.nanmax(np.abs(values[name]))) for _, values in stretches)
+        if largest and not 1 / _EXTREME < largest < _EXTREME:
+            raise DataError(
+                f"{source}: '{name}' reaches {largest:.3g}, too extreme to take powers of. Rescale it."
+            )
     if spiked := spiked_names(stretches, [*fields, *given]):
         stretches, damage = _stretches([Damage(spikes=dict.fromkeys(spiked, 0.0)).repaired(r) for r in runs])
     starts = [values for run, values in stretches[:1] if runs[0].can_spare_start]
@@ -65,13 +71,8 @@ def survey(runs: Sequence[Run]) -> Survey:
     samples = {name: [values[name] for _, values in stretches] for name in fields}
     spreads, moving = {}, []
     for name, arrays in samples.items():
-        largest = max(float(np.nanmax(np.abs(one))) for one in arrays)
-        if largest and not 1 / _EXTREME < largest < _EXTREME:
-            raise DataError(
-                f"{source}: '{name}' reaches {largest:.3g}, too extreme to take powers of. Rescale it."
-            )
         spreads[name] = float(np.nanstd(np.concatenate([one.ravel() for one in arrays])))
-        if _mean_square(arrays, 1) > (_ROUND_OFF * largest) ** 2:
+        if _mean_square(arrays, 1) > (_ROUND_OFF * max(np.nanmax(np.abs(one)) for one in arrays)) ** 2:
             moving.append(name)
     if not moving:
         raise DataError(

@@ -8,8 +8,9 @@ from scipy import ndimage
 from rhs_learn._fit.families import Inventory
 from rhs_learn._fit.families.features import blocks_of
 from rhs_learn._fit.rows import Columns, Rate
-from rhs_learn._fit.rows.clearing import clearing
+from rhs_learn._fit.rows.clearing import Clearing
 from rhs_learn._fit.rows.weak_form import window_tests
+from rhs_learn._fit.rows.windows import Windows
 from rhs_learn._fit.runs import make_runs
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.terms import Symbol, Term
@@ -70,7 +71,7 @@ def test_a_clearing_holds_no_masked_point_and_cannot_be_stretched(seed):
     u = np.where(mask, np.nan, np.arange(3.0)[:, None, None] + 100 * x[:, None] + 10**4 * x)
     (run,) = make_runs(open_runs(xr.DataArray(u, {"time": [0, 1, 2], "x": x, "y": x}, name="u")))
     axes = tuple(replace(axis, periodic=bool(rng.integers(2))) for axis in run.grid.axes)
-    box = clearing(replace(run, grid=Grid(axes)))
+    box = Clearing(Windows([run])).cleared(replace(run, grid=Grid(axes)))
     rows, columns = (axis.points.round().astype(int) for axis in box.grid.axes)
     np.testing.assert_array_equal(box.load()["u"][0], 100 * (rows[:, None] % 24) + 10**4 * (columns % 24))
     for beside in columns[0] - 1, columns[-1] + 1:

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from rhs_learn._fit.families.position import SEVERAL_RUNS
 from rhs_learn._fit.order import is_second_order
+from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.trust.checks.prediction import USELESS
+from rhs_learn._law.law import Part
 from rhs_learn._law.terms import Term
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
@@ -66,13 +68,17 @@ def overgrown(fit: Fit) -> Iterator[str]:
         if not fit.winner.candidate or not fit.survey.errors.levels[name] or one.is_short(len(fit.axes)):
             continue
         rivals = fit.winner.candidate.searches[name].rivals(one)
-        if any(
-            rival.score() < one.score() + _NEEDED for rival in rivals if set(one.parts) - set(rival.parts)
-        ):
+        # A rival that only writes some of the terms as a flux lacks none of them.
+        lacking = (rival for rival in rivals if _pieces(one) - _pieces(rival))
+        if any(rival.score() < one.score() + _NEEDED for rival in lacking):
             yield (
                 f"The equation for {name} is longer than noisy data can confirm. Its terms may only "
                 "imitate a missing field, a non-local term or a change in time. Add runs from other states."
             )
+
+
+def _pieces(estimate: Estimate) -> set[Part]:
+    return {one for part in estimate.parts for one in (part.expanded() if isinstance(part, Term) else [part])}
 
 
 def memorised(fit: Fit) -> Iterator[str]:
