@@ -45,6 +45,23 @@ def mean_field(seed):
 kind.add("Reaction with a mean, 2 % noise", mean_field, limit=3e-2, spoil=white(0.02))
 
 
+@kind.add("Whitham's water waves")
+def whitham(seed):
+    """The full dispersion of shallow water, for which there is no short form."""
+    box = Box(256, length=40)
+    symbol = -1j * np.sqrt(box.k[0] * np.tanh(box.k[0]))
+    u = box.random_state((0.15, 0.12)[seed], seed, 6)
+    return evolve(box, 3 * TIMES, symbol, lambda _, u: -u * box.derivative(u), u=u)
+
+
+@kind.add("Competition within a fixed distance")
+def competition(seed):
+    """u_t = 0.05 u_xx + u (1 − the mean of u within 1 of x)"""
+    box = Box(128, length=12)
+    u, window = 1 + box.random_state((0.8, 0.6)[seed], seed, 6), np.sinc(box.k[0] / np.pi)
+    return evolve(box, 2 * TIMES, 1 + 0.05 * box.laplacian, lambda _, u: -u * box.apply(window, u), u=u)
+
+
 def inverse_laplacian(box):
     return 1 / np.where(box.laplacian, box.laplacian, np.inf)
 
@@ -81,8 +98,21 @@ kind.add("Navier–Stokes, 64², both", partial(navier_stokes, ["omega", "u", "v
 kind.add("Navier–Stokes, 64², vorticity, 2 % noise", vorticity, limit=3e-2, spoil=white(0.02))
 
 
-@kind.add("Convection between walls", seconds=120)
-def convection(seed):
+@kind.add("Quasi-geostrophic flow, 48²")
+def quasi_geostrophic(seed):
+    """Potential vorticity on a β-plane, with q = Δψ − 4 ψ."""
+    box = Box(48, 2)
+    inverse = 1 / (box.laplacian - 4)
+
+    def rest(_, q):
+        psi = box.apply(inverse, q)
+        return advection(box, (-box.derivative(psi, axis=1), box.derivative(psi)), q)
+
+    symbol = 0.03 * box.laplacian - 2j * box.k[0] * inverse
+    return evolve(box, np.linspace(0, 3, 61), symbol, rest, tolerance=1e-5, q=box.random_state(4, seed, 3))
+
+
+def convection(saved, seed):
     """Free-slip plates at y = 0 and 1, Rayleigh number 2500: half of a periodic run that is odd in y."""
     box = Box(64, 2, 2)
 
@@ -95,7 +125,11 @@ def convection(seed):
 
     omega, excess = odd(box.random_state(1, [seed, 0], 2)), odd(box.random_state(0.15, [seed, 1], 2))
     run = evolve(box, np.linspace(0, 6, 101), 0.02 * box.laplacian, rest, omega=omega, excess=excess)
-    return with_velocity(box, run).assign(T=run.excess + 1 - run.y)[["u", "v", "T"]].isel(y=slice(33))
+    return with_velocity(box, run).assign(T=run.excess + 1 - run.y)[saved].isel(y=slice(33))
+
+
+kind.add("Convection between walls", partial(convection, ["u", "v", "T"]), seconds=120)
+kind.add("Convection between walls, vorticity", partial(convection, ["omega", "T"]), seconds=120)
 
 
 @kind.add("Navier–Stokes, 32³", seconds=120)

@@ -7,7 +7,7 @@ from itertools import combinations, permutations, product
 from rhs_learn._fit.followers.relations import Found, Relation, Relations
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.survey import Survey, read_boundaries
-from rhs_learn._fit.survey.region import read_region, snapshots_of
+from rhs_learn._fit.survey.region import read_region, snapshots_of, velocities
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.terms import Flow, Term
 
@@ -20,9 +20,12 @@ _ONE_SCALE = 0.99  # the cosine between a field and its Laplacian, beyond which 
 def set_followers_aside(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple[Sequence[Run], Found]:
     """The runs without those fields, and how each follows."""
     real = set(survey.fields) == set(runs[0].data.data_vars)
-    if wishes.method == "global" or not real or not 1 < len(survey.fields) <= _MOST_FIELDS:
+    boxed = bool(runs[0].grid.axes) and not survey.masked
+    if wishes.method == "global" or not (real and boxed and 1 < len(survey.fields) <= _MOST_FIELDS):
         return runs, {}
-    bounded = read_boundaries(runs, survey, wishes.requests)[0]
+    # A field that was differenced afterwards need not join across a seam, so the velocity shows the box.
+    telling = list(velocities(*snapshots_of(runs)[0], survey.fields)) or survey.fields
+    bounded = read_boundaries(runs, replace(survey, fields=telling), wishes.requests)[0]
     if not (region := read_region(bounded, survey)).ends:
         return runs, {}
     relations = Relations(snapshots_of(bounded), survey, region.ends)

@@ -60,10 +60,10 @@ def snapshots_of(runs: Sequence[Run]) -> list[tuple[Grid, Values]]:
     return [(run.grid, run.part(spread_evenly(run.length, each)).load()) for run in chosen]
 
 
-def _flow(grid: Grid, values: Values, fields: Sequence[str], ends: Ends) -> Flow | None:
-    """One field per axis, such that their divergence vanishes and nothing crosses the walls."""
+def velocities(grid: Grid, values: Values, fields: Sequence[str]) -> tuple[str, ...]:
+    """One field per axis, such that their divergence vanishes; or none."""
     if not 1 < (count := len(grid.axes)) <= len(fields):
-        return None
+        return ()
     domain, tests = domain_of(Grid(grid.axes), 8), mode_tests(grid, [_MODES] * count)
     slopes = {
         (name, axis): tests(domain.of("", tuple(orders))(values[name])).ravel()
@@ -75,11 +75,17 @@ def _flow(grid: Grid, values: Values, fields: Sequence[str], ends: Ends) -> Flow
         parts = np.array([slopes[name, axis] for axis, name in enumerate(names)])
         return float(np.linalg.norm(parts.sum(axis=0)) / (np.linalg.norm(parts) or np.nan))
 
+    solenoidal = [one for one in permutations(fields, count) if divergence(one) < _SOLENOIDAL]
+    return min(solenoidal, key=divergence, default=())
+
+
+def _flow(grid: Grid, values: Values, fields: Sequence[str], ends: Ends) -> Flow | None:
+    """The velocity, if it crosses no end."""
+
     def crosses(name: str, axis: int) -> bool:
         change = np.std(values[name], axis=0)
         edges = [change[grid.edge(axis, side)].mean() for side in (0, 1)]
         return not grid.axes[axis].periodic and max(edges) > _CROSSING * change.mean()
 
-    solenoidal = [one for one in permutations(fields, count) if divergence(one) < _SOLENOIDAL]
-    names = min(solenoidal, key=divergence, default=())
-    return Flow(names, ends) if names and not any(map(crosses, names, range(count))) else None
+    names = velocities(grid, values, fields)
+    return Flow(names, ends) if names and not any(map(crosses, names, range(len(names)))) else None
