@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rhs_learn._errors import DataError
+from rhs_learn._fit.error_models import Exact
 from rhs_learn._fit.followers import set_followers_aside, with_followers
 from rhs_learn._fit.judge import Ruling, judge, refit
 from rhs_learn._fit.order import Problem, in_best_order
@@ -18,6 +19,7 @@ from rhs_learn._model.record import Record
 from rhs_learn._parallel import Scheduler
 
 _CLEARLY_BETTER = 0.5  # of the held-out error
+_QUIET = 0.2  # of the squares that noise should leave: chance does not give less
 _UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boundaries= if there are any."
 
 
@@ -35,11 +37,15 @@ def _learn_state(
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
 
-    def attempt(periodic: dict[int, bool]) -> tuple[Ruling, list[str]]:
+    def attempt(periodic: dict[int, bool], seen: Survey = seen) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
         return in_best_order(Problem(bounded, seen, wishes), _finish), notes
 
     ruling, notes = attempt(wishes.requests.periodic)
+    if _is_clean_after_all(ruling):
+        exact = Exact(dict.fromkeys(seen.fields, 0.0), seen.spreads, damage=seen.errors.damage)
+        other, _ = attempt({}, replace(seen, errors=exact, rare=True))
+        ruling = other if other.winner.error < ruling.winner.error * _CLEARLY_BETTER else ruling
     if disputed := ruling.disputed_seams():
         other, other_notes = attempt(disputed)
         # Walls have numbers to fit and a seam has none, so they must do clearly better.
@@ -54,3 +60,11 @@ def _learn_state(
 def _finish(problem: Problem) -> Ruling:
     rows, seen, wishes = problem.sample, problem.survey, problem.wishes
     return judge(refine(widened(problem.plain, seen), rows, seen, wishes), rows, seen, wishes)
+
+
+def _is_clean_after_all(ruling: Ruling) -> bool:
+    """A series that was saved seldom looks noisy, until a law leads through all its snapshots."""
+    candidate = ruling.winner.candidate
+    if ruling.sample.runs[0].grid.axes or not (candidate and candidate.walls):
+        return False
+    return all(one.squares < _QUIET * one.rows.expected for one in candidate.estimates.values())

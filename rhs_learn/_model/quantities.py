@@ -43,9 +43,14 @@ def spline_degree(points: int, most: int) -> int:
 
 
 def in_time(times: np.ndarray, values: np.ndarray) -> Given:
-    """Snapshots (times or 1, ...) of a given quantity, as a smooth function of time if they vary."""
-    return (
-        values[0]
-        if len(values) == 1
-        else make_interp_spline(times, values, k=spline_degree(len(values), 5), check_finite=False)
-    )
+    """Snapshots (times or 1, ...) of a given quantity, as a function of time if they vary."""
+    if len(values) == 1:
+        return values[0]
+    degree = 0 if switches(values).any() else spline_degree(len(values), 5)
+    return make_interp_spline(times, values, k=degree, check_finite=False)
+
+
+def switches(values: np.ndarray) -> np.ndarray:
+    """The intervals in which an input with no space axis is switched, if it holds still around each."""
+    changes = np.diff(values) != 0 if values.ndim == 1 else np.zeros(len(values) - 1, bool)
+    return changes & (changes.size > 1 and not (changes[1:] & changes[:-1]).any())

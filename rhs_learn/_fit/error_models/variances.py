@@ -69,7 +69,7 @@ class VarianceRows(Rows):
             return self.reweight(pilot.columns, pilot.coefficients)
         chosen = self.design.indices([column for column in columns if isinstance(column, Term)])
         noise = np.mean(self._response[chosen] ** 2, axis=2).T
-        for _ in range(3):
+        for _ in range(3 if chosen else 0):
             norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
             variance = np.mean(noise * (self.size / np.where(norms > 0, norms, np.inf)) ** 2, axis=1)
             self.weights = self._focus * (self._rate_variance + variance[self.design.mode]) ** -0.5

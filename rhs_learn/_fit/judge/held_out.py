@@ -14,7 +14,9 @@ from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
 from rhs_learn._integrate.rollout import Rollout, roll_out
 from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._model.quantities import switches
 
+_CHEAPER = 5  # times as many steps for a single point, whose fast phases take hundreds
 _NUDGE = 1e-3  # of a field's spread: far above an integrator's error, and about linear
 
 
@@ -50,6 +52,7 @@ class Verdict:
 
 
 def load_window(run: Run, stretch: Stretch, survey: Survey) -> Window:
+    stretch = stretch if run.grid.axes else _between_switches(run, stretch)
     # Earlier snapshots help to clean the window's first one, and to interpolate a forcing.
     lead = min(stretch.start, 3 if survey.errors.pointwise else 2 * stretch.length)
     part = run.part(slice(stretch.start - lead, stretch.stop))
@@ -59,6 +62,16 @@ def load_window(run: Run, stretch: Stretch, survey: Survey) -> Window:
     return Window(
         run.grid, part.times[lead:], states[lead:], givens, np.array([doubt[n] for n in survey.fields])
     )
+
+
+def _between_switches(run: Run, stretch: Stretch) -> Stretch:
+    """The longest part in which no input is switched, since nothing says when in its interval one was."""
+    values = run.part(slice(stretch.start, stretch.stop)).load()
+    cuts = [np.flatnonzero(switches(values[name])) + 1 for name in run.named("forcing")]
+    edges = stretch.start + np.unique(np.concatenate([[0, stretch.length], *cuts]))
+    longest = int(np.diff(edges).argmax())
+    part = Stretch(stretch.run, *edges[longest : longest + 2].tolist())
+    return part if part.length > 1 else stretch
 
 
 def validate(
@@ -74,6 +87,7 @@ def validate(
         changes.append(np.nanmean(((truth[1:] - truth[0]) / spread) ** 2))
         if failure is None:
             system, steps = system_for(window), 300 + 30 * window.times.size
+            steps *= 1 if window.grid.axes else _CHEAPER
             integrate = partial(
                 roll_out, system, times=window.times, spread=spread, tolerance=tolerance, max_steps=steps
             )
@@ -95,7 +109,11 @@ def _from_best_start(
     """Noise in a single point does not average out, and chaos would blame its growth on the law."""
 
     def misses(one: Rollout) -> np.ndarray:
-        return np.full(truth.size, np.inf) if one.failure else ((truth - one.states) / spread).ravel()
+        return (
+            np.full(truth.size, np.inf)
+            if one.failure
+            else np.nan_to_num((truth - one.states) / spread).ravel()
+        )
 
     for _ in range(2):
         start, now = rollout.states[0], misses(rollout)

@@ -81,11 +81,13 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     first = first.lifted(saved_velocities(first.sample, first.survey))
     first = first.lifted(named_velocities(first.liftable(), first.wishes))
     signs, second = first.signs(), None
-    if any(one.wavelike for one in signs.values()):
+    if first.runs[0].grid.axes and any(one.wavelike for one in signs.values()):
         second = finish(_raised(first, signs, lambda one: one.wavelike))
         if _holds(second) and _is_coupled(second):
             return second
     ruling = finish(first)
+    if not first.runs[0].grid.axes:
+        return _of_series(first, signs, ruling, finish)
     if second is None and not ((candidate := ruling.winner.candidate) and candidate.explained):
         limit = _CLEAR if ruling.winner.within(LOOSE) else _FAINT
         raised = _raised(first, signs, lambda one: one.ratio < limit)
@@ -97,6 +99,21 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
             second = finish(raised) if hopeful else None
     better = second and _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
     return second if second and better else ruling
+
+
+def _of_series(
+    first: Problem, signs: Mapping[str, Sign], ruling: Ruling, finish: Callable[[Problem], Ruling]
+) -> Ruling:
+    """With no space axis a trial is cheap, and needs no sign: fields that fail at first order get one."""
+    estimates = ruling.winner.candidate.estimates if ruling.winner.candidate else {}
+    failing = [name for name in signs if estimates[name].left_over > LOOSE or not ruling.winner.within(LOOSE)]
+    names = [name for name in failing if estimates[name].left_over > LOOSE] or failing
+    if not names:
+        return ruling
+    second = finish(first.lifted(names))
+    return (
+        second if _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
+    )
 
 
 def _raised(problem: Problem, signs: Mapping[str, Sign], counts: Callable[[Sign], bool]) -> Problem:

@@ -7,7 +7,7 @@ runs, however chaotic, at the cost of integrating one interval (Gauss-Helmert; a
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,6 +24,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.grid import WallKey
 from rhs_learn._law.discrete import Given
+from rhs_learn._model.quantities import switches
 
 _FOLLOWS = 2.0  # times the squares of noise: a law that leaves more has no trajectory to move the states to
 
@@ -40,39 +41,61 @@ class Chain(Batch):
 
 
 def load_chain(runs: Sequence[Run], pieces: Sequence[Stretch], survey: Survey) -> Chain:
-    times, states, starts, givens, linked, scales = [], [], [], [], [], []
-    for before, piece in zip([None, *pieces], pieces, strict=False):
-        part = piece.of(runs)
-        values = part.load()
-        cleaned = survey.errors.cleaned(values, part.grid)[0]
-        own = np.array([values[name] for name in survey.fields])
-        sizes = np.transpose([noise_map(values[name], one) for name, one in survey.errors.scales().items()])
-        scales.append([sizes[:-1], sizes[1:]])
-        times.append([part.times[:-1], part.times[1:]])
-        states.append([own[:, :-1], own[:, 1:]])
-        starts.append([cleaned[name][:-1] for name in survey.fields])
-        givens.append(givens_of(part.grid, part.times, cleaned, survey.fields))
-        joined = before is not None and (before.run, before.stop - 1) == (piece.run, piece.start)
-        linked += [joined, *[True] * (piece.length - 2)]
-    ends = np.cumsum([piece.length - 1 for piece in pieces])
-    shared = {
-        name: partial(_by_piece, [one[name] for one in givens], ends)
-        for name in set.intersection(*map(set, givens))
+    each = [_intervals(piece.of(runs), survey) for piece in pieces]
+    times, states, starts, scales = (
+        np.concatenate([one.arrays[n] for one in each], axis=-1) for n in range(4)
+    )
+    owners = np.concatenate([np.full(one.count, piece.run) for one, piece in zip(each, pieces, strict=True)])
+    linked = np.r_[False, (owners[1:] == owners[:-1]) & (times[0, 1:] == times[1, :-1])]
+    for one in (states, scales):  # two pieces may differ about the snapshot that they share
+        one[0][:, linked] = one[1][:, np.roll(linked, -1)]
+    ends = np.cumsum([one.count for one in each])
+    givens = {
+        name: partial(_by_piece, [one.givens[name] for one in each], ends)
+        for name in set.intersection(*(set(one.givens) for one in each))
     }
-    sizes, ties = np.concatenate(scales, axis=1), np.flatnonzero(linked)
-    sizes[0, ties] = sizes[1, ties - 1]  # two pieces may judge the snapshot that they share differently
-    joint = [np.concatenate(one, axis=-1) for one in (times, states, starts)]
     freedom = np.ones((int(not survey.errors.pointwise), 1))
     return Chain(
         runs[0],
-        joint[0],
-        joint[1][..., None],
-        joint[2][..., None],
-        lambda _: shared,
+        times,
+        states[..., None],
+        starts[..., None],
+        lambda _: givens,
         freedom,
-        np.array(linked),
-        sizes,
+        linked,
+        scales.swapaxes(1, 2),
     )
+
+
+@dataclass(frozen=True)
+class _Intervals:
+    """The times, states, starts and errors of one piece's `count` intervals, along the arrays' last axis."""
+
+    count: int
+    arrays: Sequence[np.ndarray]
+    givens: Mapping[str, Given]
+
+
+def _intervals(piece: Run, survey: Survey) -> _Intervals:
+    values = piece.load()
+    cleaned = survey.errors.cleaned(values, piece.grid)[0]
+    # Nothing says when in its interval an input was switched.
+    unknown = [switches(values[name]) for name in piece.named("forcing") if len(values[name]) > 1]
+    kept = np.flatnonzero(~np.any([np.zeros(piece.length - 1, bool), *unknown], axis=0))
+    states, starts = (np.array([one[name] for name in survey.fields]) for one in (values, cleaned))
+    scales, rng = np.empty(states.shape), np.random.default_rng(0)
+    for index, (name, level) in enumerate(survey.errors.scales().items()):
+        if name in survey.differenced:  # it was not measured, which is as if it had been, but uselessly
+            scales[index] = survey.spreads[name]
+            states[index] += rng.normal(0, scales[index])
+        else:
+            scales[index] = noise_map(values[name], level)
+
+    def at_ends(one: np.ndarray) -> np.ndarray:
+        return np.array([one[..., kept], one[..., kept + 1]])
+
+    arrays = at_ends(piece.times), at_ends(states), starts[:, kept], at_ends(scales)
+    return _Intervals(kept.size, arrays, givens_of(piece.grid, piece.times, cleaned, survey.fields))
 
 
 def _by_piece(givens: Sequence[Given], ends: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from rhs_learn._fit.order import is_second_order
 from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.trust.checks.prediction import USELESS
-from rhs_learn._law.law import Part
+from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
@@ -23,7 +23,13 @@ def unexplained(fit: Fit) -> Iterator[str]:
     failing = [name for name, one in fit.estimates.items() if one.left_over > _FAILING]
     for name, one in fit.estimates.items():
         cause = f"The state is not closed: the rate of {name} is no local function of the fields. "
-        if (poor or name in failing) and not fit.survey.second_order and is_second_order(candidate, name):
+        lone = fit.axes or len(fit.estimates) == 1  # else an input that swings is likelier
+        if (
+            (poor or name in failing)
+            and lone
+            and not fit.survey.second_order
+            and is_second_order(candidate, name)
+        ):
             yield (
                 f"{cause}Its second derivative in time nearly is, as in a wave, but no law of second "
                 f"order predicts the data either. Save snapshots more often, or {name}_t beside {name}."
@@ -63,16 +69,18 @@ def uncoupled(fit: Fit) -> Iterator[str]:
 
 
 def overgrown(fit: Fit) -> Iterator[str]:
-    """Noise hides what a long equation misses. A true one needs every term, an imitation only just."""
+    """Noise or a lack of points hides what a long equation misses. A true one needs every term."""
+    data = "noisy" if fit.axes else "these"
     for name, one in fit.estimates.items():
-        if not fit.winner.candidate or not fit.survey.errors.levels[name] or one.is_short(len(fit.axes)):
+        hidden = fit.survey.errors.levels[name] or not fit.axes
+        if not fit.winner.candidate or not hidden or one.is_short(len(fit.axes)):
             continue
         rivals = fit.winner.candidate.searches[name].rivals(one)
         # A rival that only writes some of the terms as a flux lacks none of them.
         lacking = (rival for rival in rivals if _pieces(one) - _pieces(rival))
         if any(rival.score() < one.score() + _NEEDED for rival in lacking):
             yield (
-                f"The equation for {name} is longer than noisy data can confirm. Its terms may only "
+                f"The equation for {name} is longer than {data} data can confirm. Its terms may only "
                 "imitate a missing field, a non-local term or a change in time. Add runs from other states."
             )
 
@@ -84,6 +92,12 @@ def _pieces(estimate: Estimate) -> set[Part]:
 def memorised(fit: Fit) -> Iterator[str]:
     if not (candidate := fit.winner.candidate) or len(fit.sample.runs) >= SEVERAL_RUNS:
         return
+    inputs = [one.features.inputs for one in candidate.parts if isinstance(one, Block)]
+    if not fit.axes and len(most := max(inputs, key=len, default=())) > 1:
+        yield (
+            f"The law is a learned function of {', '.join(one.name for one in most)} together, and a run "
+            "tests that only along its own path. Add runs from other states."
+        )
     positional = any(symbol.name in fit.axes for symbol in candidate.law.symbols())
     if positional and (candidate.left_over > _CLOSE or not candidate.short):
         yield (

@@ -14,6 +14,7 @@ _ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the snap
 _JAGGED = 1.0  # mean squared second over first differences in space: a step gives 2, resolved waves little
 _CLEAR = 20.0  # times the variance of noise, which alone gives first differences of 2
 _DROWNED = 0.85  # noise as a share of a field's spread
+_PER_TERM = 3  # values for each term and one more, below which some choice of terms fits by chance
 _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
@@ -54,6 +55,17 @@ def few_runs(fit: Fit) -> Iterator[str]:
         yield (
             f"A global model needs many varied runs, and was given {len(fit.sample.runs)}: it will not carry "
             "over to other initial states. Use method='local', or add runs."
+        )
+
+
+def few_values(fit: Fit) -> Iterator[str]:
+    """With no space axis, an interval between snapshots gives each equation a single number to fit."""
+    intervals = sum(run.length - 1 for run in fit.sample.runs)
+    terms = max((len(one.parts) for one in fit.estimates.values()), default=0)
+    if not fit.axes and intervals < _PER_TERM * (terms + 1):
+        yield (
+            f"The data hold so few steps in time ({intervals}) that many laws would fit as well. Add "
+            "snapshots or runs."
         )
 
 

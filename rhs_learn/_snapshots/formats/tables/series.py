@@ -47,7 +47,7 @@ def read_series(table: Table, placed: list[Label], options: Options) -> Raw | No
     if time == "T" and not options.time and (options.dt or len(frame) == 1):
         time = None  # a temperature
     if time is None and not options.time and not options.dt:
-        time = next((name for name in frame if _TIMES.fullmatch(name)), None)
+        time = next((name for name in map(str, frame) if _TIMES.fullmatch(name)), None)
     if time is None and len(frame) == 1:
         values = {name: frame[name].iloc[0] for name in frame if frame[name].dtype.kind in "iufc"}
         return Raw(xr.Dataset(values, attrs=table.attrs), table.source, table.format, notes=table.notes)
