@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -23,6 +24,13 @@ from rhs_learn._grid.derivatives import (
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.stencils import Band, FourierDerivative, centred_matrix
 from rhs_learn._grid.walls import TIES, Wall, ghost_rule
+
+_SHARED_POINTS = 1024  # along an axis; the operators of longer ones are too large to keep
+
+
+@lru_cache(maxsize=64)
+def _shelf(*line: Hashable) -> dict[tuple, Any]:
+    return {}
 
 
 class Box(Domain):
@@ -47,7 +55,7 @@ class Box(Domain):
 
     def of_padded(self, name: str, axis: int, order: int) -> AffineMap:
         if not self.pads(axis):
-            return AxisMap(self.grid.shape, ((axis, self._once(self._line, name, axis, order)[0]),))
+            return AxisMap(self.grid.shape, ((axis, self._per_line(self._line, name, axis, order)[0]),))
         return self._along(axis, self._stencil(name, axis, order))
 
     def pads(self, axis: int) -> bool:
@@ -62,7 +70,7 @@ class Box(Domain):
         ].ravel()
 
     def on_faces(self, name: str, axis: int, order: int) -> AffineMap:
-        padded, on_points, on_values = self._once(self._extension, name, axis)
+        padded, on_points, on_values = self._per_line(self._extension, name, axis)
         low = self._ghosts(axis) - 1 + np.arange(self.grid.shape[axis] + 1)
         if not name and not self.grid.axes[axis].periodic:  # a material goes on unchanged past the wall
             inner = np.clip(np.arange(padded.size) - self._ghosts(axis), 0, low.size - 2)
@@ -83,7 +91,7 @@ class Box(Domain):
         )
 
     def faces(self, axis: int) -> np.ndarray:
-        padded, ghosts = self._once(self._extension, "", axis)[0], self._ghosts(axis)
+        padded, ghosts = self._per_line(self._extension, "", axis)[0], self._ghosts(axis)
         return ((padded[1:] + padded[:-1]) / 2)[ghosts - 1 : padded.size - ghosts]
 
     def held(self, fields: Sequence[str]) -> tuple[np.ndarray, sparse.csr_array | None]:
@@ -113,9 +121,22 @@ class Box(Domain):
             self._built[key] = build(*arguments)
         return self._built[key]
 
+    def _per_line(self, build: Callable[..., Any], name: str, index: int, *more: Any) -> Any:
+        """`_once`, shared with other boxes: a search for walls builds thousands that differ in one number."""
+        axis, walls = self.grid.axes[index], [self.grid.walls.get((name, index, side)) for side in (0, 1)]
+        if axis.size > _SHARED_POINTS:
+            return self._once(build, name, index, *more)
+        forms = [
+            one and (one.kind, one.at, one.closure, one.degree, one.transfer, one.place) for one in walls
+        ]
+        built, key = _shelf(axis, self.grid.shape[index + 1 :], self.scheme, *forms), (build.__name__, *more)
+        if key not in built:
+            built[key] = build(name, index, *more)
+        return built[key]
+
     def _derivative(self, name: str, orders: Orders) -> AffineMap:
         lines = {
-            axis: self._once(self._line, name, axis, order) for axis, order in enumerate(orders) if order
+            axis: self._per_line(self._line, name, axis, order) for axis, order in enumerate(orders) if order
         }
         shifts: list[np.ndarray] = []
         drives: list[Drive] = []
@@ -136,7 +157,7 @@ class Box(Domain):
 
     def _extended(self, name: str, axis: int) -> AffineMap:
         """The field with its ghost points along an axis."""
-        _, on_points, on_values = self._once(self._extension, name, axis)
+        _, on_points, on_values = self._per_line(self._extension, name, axis)
         return self._along(axis, on_points, name, on_values)
 
     def _along(
@@ -152,13 +173,13 @@ class Box(Domain):
         axis, trailing = self.grid.axes[index], self.grid.shape[index + 1 :]
         if is_spectral(axis, self.scheme):
             return FourierDerivative(axis.size, axis.period, order, trailing), np.zeros((axis.size, 2))
-        _, on_points, on_values = self._once(self._extension, name, index)
+        _, on_points, on_values = self._per_line(self._extension, name, index)
         stencil = self._stencil(name, index, order)
         return Band(stencil @ on_points, trailing), stencil @ on_values
 
     def _stencil(self, name: str, index: int, order: int) -> sparse.csr_array:
         axis = self.grid.axes[index]
-        padded = self._once(self._extension, name, index)[0]
+        padded = self._per_line(self._extension, name, index)[0]
         even = axis.uniform and np.allclose(np.diff(padded), np.diff(padded)[0], rtol=1e-3, atol=0)
         return centred_matrix(padded, self._ghosts(index), order, accuracy_of(order, axis, self.scheme), even)
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from rhs_learn._least_squares.triangular import triangle
 
 Support = tuple[int, ...]
 
 MAX_TERMS = 16
+_CANCELLED = 1e-3  # of the squares: a smaller rest is summed afresh
 _DEPENDENT = 1e-11  # a unit column with less than this outside a span lies in it
 _BEAM_WIDTH, _BEAM_DEPTH = 12, 4  # supports kept of each size, and sizes beyond one
 _TIE = 1e-6  # scores closer than this are equal
@@ -64,7 +65,7 @@ class SubsetSearch:
         Dropping finds groups of terms that only work together, which adding one at a time misses.
         """
         chosen: list[int] = []
-        columns, residual = self._columns.copy(), self._target.copy()
+        columns, residual = np.array(self._columns, order="F"), self._target.copy()
         path = [self._record((), float(residual @ residual))]
         while len(chosen) < longest:
             squares = self._squares_with_each(columns, residual)
@@ -73,7 +74,7 @@ class SubsetSearch:
             best = int(np.argmin(np.log(squares + 1e-300) + 1e-3 * self._costs))
             chosen.append(best)
             direction = columns[:, best] / np.linalg.norm(columns[:, best])
-            columns -= np.outer(direction, direction @ columns)
+            columns = blas.dger(-1.0, direction, direction @ columns, a=columns, overwrite_a=True)
             residual -= direction * (direction @ residual)
             path.append(self._record(tuple(sorted(chosen)), float(residual @ residual)))
         while len(chosen) > 1:
@@ -168,5 +169,10 @@ class SubsetSearch:
         """The residual sum of squares after adding each column; infinite for one that adds nothing."""
         sizes = np.einsum("ij,ij->j", columns, columns)
         independent = sizes > _DEPENDENT**2
-        left = residual[:, None] - columns * (residual @ columns / np.where(independent, sizes, 1.0))
-        return np.where(independent, np.einsum("ij,ij->j", left, left), np.inf)
+        along, total = residual @ columns, residual @ residual
+        amounts = along / np.where(independent, sizes, 1.0)
+        squares = total - amounts * along
+        # Where a column explains nearly all, that difference has lost its digits.
+        if (close := squares < _CANCELLED * total).any():
+            squares[close] = np.sum((residual[:, None] - columns[:, close] * amounts[close]) ** 2, axis=0)
+        return np.where(independent, squares, np.inf)

@@ -65,17 +65,21 @@ def _strongest(rows: Rows, columns: Sequence[Column], blocks: Sequence[Block]) -
         return rows.design.matrix[:, rows.design.indices(part)[:most]] * rows.weights[:, None]
 
     def explained(block: Block) -> float:
-        rest = screened[block] - basis @ (basis.T @ screened[block])
+        rest = screened[block]
         gram, along = rest.T @ rest, rest.T @ residual
         return float(
             along @ np.linalg.solve(gram + (1e-13 * np.trace(gram) + 1e-300) * np.eye(len(gram)), along)
         )
 
-    screened, held = {block: weighted([block], _SCREENED) for block in blocks}, [weighted(columns)]
+    screened = {block: weighted([block], _SCREENED) for block in blocks}
+    added, residual, bases = weighted(columns), rows.values * rows.weights, np.zeros((rows.values.size, 0))
     chosen: list[list[Block]] = []
     while screened and len(chosen) < _LOOK_AHEAD:
-        basis, target = linalg.qr(np.hstack(held), mode="economic")[0], rows.values * rows.weights
-        residual = target - basis @ (basis.T @ target)
+        # The blocks are clear of the earlier columns already, so only the new directions are taken out.
+        basis = linalg.qr(np.hstack([bases, added]), mode="economic")[0][:, bases.shape[1] :]
+        bases, residual = np.hstack([bases, basis]), residual - basis @ (basis.T @ residual)
+        for rest in screened.values():
+            rest -= (rest.T @ basis @ basis.T).T
         chosen.append(sorted(screened, key=explained, reverse=True)[:_RIVALS])
-        held.append(screened.pop(chosen[-1][0]))
+        added = screened.pop(chosen[-1][0])
     return chosen
