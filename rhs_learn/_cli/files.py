@@ -62,6 +62,12 @@ def write_netcdf(data: xr.Dataset, path: PathLike, inputs: Sequence[PathLike] = 
             raise OSError(str(error)) from error
 
 
+def write_table(data: xr.Dataset, path: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Write series whole or not at all, as CSV with a row for each run and time."""
+    with atomic_write(path, _files(inputs)) as scratch:
+        data.to_dataframe().dropna(how="all", subset=list(data.data_vars)).to_csv(scratch)
+
+
 def report_written(data: xr.Dataset, path: PathLike, as_json: bool) -> None:
     """Say what a file now holds."""
     variables = {str(name): dict(one.sizes) for name, one in data.data_vars.items()}

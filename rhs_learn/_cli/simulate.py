@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 from rhs_learn._cli import flags
-from rhs_learn._cli.files import check_output, input_paths, report_written, write_netcdf
+from rhs_learn._cli.files import check_output, input_paths, report_written, write_netcdf, write_table
 from rhs_learn._cli.flags import option
 from rhs_learn._cli.simulation_flags import SimulationFlags
 from rhs_learn._cli.terminal import progress
@@ -43,5 +44,8 @@ def simulate(
     else:
         with progress("Reading") as tell:
             result = integrate_like(model, sources, asked, reading.options(), tell)
-    write_netcdf(result, output, [model_file, *sources])
+    if Path(output).suffix.lower() == ".csv" and set(result.dims) <= {"run", "time"}:
+        write_table(result, output, [model_file, *sources])
+    else:
+        write_netcdf(result, output, [model_file, *sources])
     report_written(result, output, as_json)

@@ -102,8 +102,11 @@ def _read(
         return open_snapshots(sources, **reading)
     except DataError as error:
         state = None
-        with suppress(DataError):
-            state = open_state(sources, **reading)
+        # With no space axis, only their names tell fields from plain numbers.
+        for named in [{}, *({"fields": one} for one in fields)]:
+            with suppress(DataError):
+                state = open_state(sources, **{**named, **reading})
+                break
         # Only a source with no time at all: any other fault of a whole run is still one to report.
         if state is None or "time" in state.coords:
             raise

@@ -34,7 +34,7 @@ def labelled_numbers(training: Training, source: Any) -> Any:
     for name in fields:
         value = state.variables.get(name)
         if value is None or value.dtype.kind not in "iufc" or not np.isfinite(value.values):
-            has = "lacks it" if value is None else f"has {value.item()!r}"
+            has = "lacks it" if value is None else f"has {value.values.item()!r}"
             raise DataError(
                 f"The model needs a finite number for each of {fields}, and for {name!r} the state {has}. "
                 "Give one, under that name."

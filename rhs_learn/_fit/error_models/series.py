@@ -10,7 +10,7 @@ from rhs_learn._fit.mending import differences
 _ORDERS = (2, 4, 6, 8, 10, 12)
 _LEVELLED = 0.85  # the ratio between successive orders' differences from which they have stopped shrinking
 _NEAR = 1.1  # times the least size: the lowest order that comes so near gives the steadiest estimate
-_OUTLIER = 4.0  # standard deviations: a difference beyond this is a jump, not noise
+_OUTLIER = 6.0  # medians, or four standard deviations: a difference beyond this is a jump, not noise
 _LOUDEST = 0.35  # of the spread: values that are more erratic were saved too seldom to follow each other
 
 
@@ -43,7 +43,7 @@ def _level(series: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> tuple[f
         ):
             break
         sample = np.abs(sample)
-        kept = sample[sample <= _OUTLIER * np.median(sample) / 0.6745]
+        kept = sample[sample <= _OUTLIER * np.median(sample)]
         sizes.append(float(np.sqrt(np.mean(kept**2))))
         counts.append(kept.size)
     if len(sizes) < 2:

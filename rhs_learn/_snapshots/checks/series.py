@@ -19,12 +19,14 @@ _SOLVER = re.compile(
 _STEADY = 1e-6  # of its size: what a solver's tolerance lets an invariant, such as an energy, drift by
 _FAINT = 1e-3  # of the other variables' change, each as a share of its size
 _DETERMINED = 1e-5  # of a rate: what a polynomial of the state may leave, if the two were saved with 7 digits
-_DEGREE, _ROWS_PER_TERM, _MOST_ROWS = 3, 4, 2000
+_DEGREES, _ROWS_PER_TERM, _MOST_ROWS = (1, 2, 3), 4, 2000
 
 
 def verdict(runs: Sequence[Run], name: str, fields: Sequence[str]) -> str | None:
     """What the variable `name` is, if it is no part of the state."""
     every = {one: [run.fields[one].values for run in runs] for one in fields}
+    if not all(np.isfinite(one).all() for values in every.values() for one in values):
+        return None  # a later check says where
     if _SOLVER.fullmatch(name):
         return "is named as a record of the solver"
     pairs = list(zip(every[name], runs, strict=True))
@@ -52,15 +54,16 @@ def _is_polynomial(values: Mapping[str, np.ndarray], name: str) -> bool:
     rows = slice(None, None, 1 + values[name].size // _MOST_ROWS)
     parts = [(one[rows] - one.mean()) / (one.std() or 1.0) for key, one in values.items() if key != name]
     target = values[name][rows]
-    if _ROWS_PER_TERM * math.comb(len(parts) + _DEGREE, _DEGREE) > target.size:
+    degree = max(
+        (n for n in _DEGREES if _ROWS_PER_TERM * math.comb(len(parts) + n, n) <= target.size), default=0
+    )
+    if not degree:
         return False
-    factors = itertools.combinations_with_replacement([np.ones(target.size), *parts], _DEGREE)
+    factors = itertools.combinations_with_replacement([np.ones(target.size), *parts], degree)
     return _is_spanned(np.column_stack([math.prod(one) for one in factors]), target)
 
 
 def _is_spanned(columns: np.ndarray, target: np.ndarray) -> bool:
     """Whether the columns leave next to nothing of the target."""
-    if not (np.isfinite(columns).all() and np.isfinite(target).all()):
-        return False
     residual = target - columns @ np.linalg.lstsq(columns, target)[0]
     return bool(np.std(residual) < _DETERMINED * np.std(target))

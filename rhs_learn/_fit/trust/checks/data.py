@@ -13,6 +13,7 @@ from rhs_learn._law.law import Block
 _ACCURATE = 3e-3  # of the fields' change: a held-out error that proves the snapshots were enough
 _JAGGED = 1.0  # mean squared second over first differences in space: a step gives 2, resolved waves little
 _CLEAR = 20.0  # times the variance of noise, which alone gives first differences of 2
+_PASSED_OVER = 0.05  # of the unweighted rate
 _DROWNED = 0.85  # noise as a share of a field's spread
 _PER_TERM = 3  # values for each term and one more, below which some choice of terms fits by chance
 _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
@@ -26,7 +27,22 @@ def rare_snapshots(fit: Fit) -> Iterator[str]:
         )
 
 
+def _jumps_in_time(fit: Fit) -> Iterator[str]:
+    """Weights pass over a jump. A short exact law holds there all the same, but another need not."""
+    candidate = fit.winner.candidate
+    if not candidate or (candidate.explained and candidate.law.closed_form):
+        return
+    exact = [one for one in fit.estimates.values() if one.rows.systematic]
+    if any(one.plain_misfit > max(_PASSED_OVER, _CLEAR * one.misfit) for one in exact):
+        yield (
+            "The fields jump between some snapshots, and the law holds only for the slow phases between. "
+            "Save the fast phases too, as at the solver's own steps."
+        )
+
+
 def jumps(fit: Fit) -> Iterator[str]:
+    if not fit.axes:
+        yield from _jumps_in_time(fit)
     if fit.winner.within(_ACCURATE):
         return
     values = fit.sample.held_out[0].of(fit.sample.runs).load()

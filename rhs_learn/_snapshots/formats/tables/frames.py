@@ -83,7 +83,8 @@ def _is_table(group: Group, content: Unlabelled, options: Options) -> bool:
 
 
 def _has_axis(vectors: Mapping[str, xr.Variable]) -> bool:
-    return any(names.is_position(name) and (np.diff(one.values) > 0).all() for name, one in vectors.items())
+    positions = [one for name, one in vectors.items() if names.is_position(name)]
+    return len(positions) == 1 and bool((np.diff(positions[0].values) > 0).all())
 
 
 def _counts(index: pd.Index) -> bool:

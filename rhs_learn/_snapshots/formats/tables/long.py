@@ -69,7 +69,9 @@ def gridded(table: Table, columns: Columns, options: Options, keys: list[str] | 
         variable = xr.Variable(list(dims.values()), grid.reshape(shape), described(name))
         kept = name in options.fields or name in options.rates.values() or len(values) == 1
         if name not in variables:
-            variables[name] = variable if kept else _reduced(name, variable)
+            reduced = variable if kept else _reduced(name, variable)
+            # A series that is the same in all runs is still a part of each.
+            variables[name] = variable if "time" in reduced.dims and not spatial else reduced
     if spatial and not options.dims:
         _check_not_scattered(table, variables, keys, options)
     if time is not None and not names.time_rank(time, {}):

@@ -52,8 +52,8 @@ def read_series(table: Table, placed: list[Label], options: Options) -> Raw | No
         values = {name: frame[name].iloc[0] for name in frame if frame[name].dtype.kind in "iufc"}
         return Raw(xr.Dataset(values, attrs=table.attrs), table.source, table.format, notes=table.notes)
     if time is None and options.dt and not _has_positions(frame):
-        runs = [name for name in frame if name in options.run or names.is_run(name, {})]
-        steps = frame.groupby(runs).cumcount() if runs else np.arange(len(frame))
+        tags = [name for name in frame if name in options.run or names.is_run(name, {})]
+        steps = frame.groupby(tags).cumcount() if tags else np.arange(len(frame))
         frame, time = frame.assign(time=steps), "time"
     if time is None or (keys := _keys(frame, time, options)) is None:
         return None
@@ -97,7 +97,8 @@ def _keys(frame: pd.DataFrame, time: str, options: Options) -> list[str] | None:
         or name.lower() in ("id", "subject")
         or frame[name].nunique() < _FEWEST_POINTS
     ]
-    if _has_positions(frame[[name for name in free if name not in stated]]):
+    varying = frame.groupby(time).nunique().max() > 1  # among the rows of one time
+    if _has_positions(frame[[name for name in free if name not in stated and varying[name]]]):
         likely = []  # these may vary along the grid
     distinct, keys = frame.drop_duplicates(), [time]
     for name in dict.fromkeys([*stated, *likely]):
