@@ -97,14 +97,19 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
 
 
 def _target(name: str, known: Mapping[Term, float], inventory: Inventory, survey: Survey) -> Target:
+    unknown = survey.leapfrog is None
     if not (velocity := survey.second_order.get(name)):
-        return Target(name, known, leaps=_ACCELERATION_LEAPS * (name in survey.second_order.values()))
+        return Target(
+            name, known, leaps=_ACCELERATION_LEAPS * (unknown and name in survey.second_order.values())
+        )
     moving = {Term.of(*inventory.plain([velocity])): 1.0}
     if known and known != moving:
         raise DataError(
             f"known: the rate of {name} is {velocity}. Give the terms of {name}_tt under {velocity!r}."
         )
-    return Target(name, moving, closed=True, leaps=_VELOCITY_LEAPS * (velocity not in survey.differenced))
+    return Target(
+        name, moving, closed=True, leaps=_VELOCITY_LEAPS * (unknown and velocity not in survey.differenced)
+    )
 
 
 def conserved_fields(conserve: bool | str | Sequence[str], parts: Mapping[str, Sequence[str]]) -> list[str]:

@@ -31,12 +31,15 @@ def difference_weights(offsets: np.ndarray, order: int) -> np.ndarray:
     return series[order] * factorial(order)
 
 
-def time_derivative(times: np.ndarray, width: int) -> np.ndarray:
-    """The matrix that differentiates the polynomial through the `width` snapshots nearest to each."""
+def time_derivative(times: np.ndarray, width: int, order: int = 1, shift: float = 0.0) -> np.ndarray:
+    """The matrix that differentiates the polynomial through the `width` snapshots nearest to each.
+
+    It does so `order` times, and `shift` later than that snapshot.
+    """
     width = min(width, times.size)
     near = np.clip(np.arange(times.size) - width // 2, 0, times.size - width)[:, None] + np.arange(width)
     matrix = np.zeros((times.size, times.size))
-    np.put_along_axis(matrix, near, difference_weights(times[near] - times[:, None], 1), axis=1)
+    np.put_along_axis(matrix, near, difference_weights(times[near] - times[:, None] - shift, order), axis=1)
     return matrix
 
 

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import Scheme, is_spectral
 from rhs_learn._integrate.exponential import Exponential
+from rhs_learn._integrate.leapfrog import LeapfrogSolver
 from rhs_learn._integrate.modes import Modes, modes_of
 from rhs_learn._law.discrete import DiscreteLaw, Gains, Stiffness
 from rhs_learn._law.matrix_free import LARGEST_DENSE
@@ -21,6 +22,8 @@ from rhs_learn._law.matrix_free import LARGEST_DENSE
 _SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF, LSODA)}
 EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
+LEAPFROG = "leapfrog"  # only a law that came with such steps has them
+_STABLE_LEAP = 2 + 1e-5  # a step times the highest frequency
 _HIGHEST_WAVENUMBER: dict[Scheme, float] = {2: 2.0, 4: 2.4, 6: 2.5, 8: 2.6}  # that stencils see, per cell
 
 
@@ -41,6 +44,8 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     linear = system.stiffness(time, state)
     explicit = 2 * abs(span) * spectral_radius(system, linear)
     dimensions = len(system.grid.axes)
+    if system.leapfrog and system.leapfrog.step * explicit <= _STABLE_LEAP * 2 * abs(span):
+        return LEAPFROG, explicit
     if not dimensions:  # a few variables may turn stiff at any time, which this solver notices
         return "LSODA", explicit
     # Waves must be followed step by step, so an implicit method would save little, and damp them.
@@ -88,6 +93,28 @@ def solver_for(
             raise DataError("method='exponential' does not suit this model or grid. Leave the method out.")
         symbol, _ = split_stiff(system, modes, system.stiffness(start, state))
         return partial(Exponential, rate, symbol=span * symbol, modes=modes)
+    if method == LEAPFROG:
+        assert isinstance(system, DiscreteLaw)
+        assert system.leapfrog
+        places = dict(zip(system.fields, np.arange(state.size).reshape(len(system.fields), -1), strict=True))
+        fields, velocities = (
+            np.concatenate([places[n] for n in one]) for one in zip(*system.second_order.items(), strict=True)
+        )
+        read = {
+            system.fields[field]
+            for equation, field, _ in system.stiffness(start, state)
+            if system.fields[equation] not in system.second_order
+        }
+        dragged = not read <= system.second_order.keys()
+        return partial(
+            LeapfrogSolver,
+            rate,
+            **system.leapfrog._asdict(),
+            span=span,
+            fields=fields,
+            velocities=velocities,
+            dragged=dragged,
+        )
     if method in EXPLICIT:
         return partial(_SCIPY[method], rate)
     first = system.jacobian(start, state)

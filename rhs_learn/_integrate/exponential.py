@@ -81,7 +81,7 @@ class Exponential(OdeSolver):
             start = starts[bool((time - starts[1][0]) * self.direction >= 0)]
             return self._backward(self._advance(*start, time - start[0], keep=False))
 
-        return _PartialStep(self.t_old, self.t, state)
+        return PartialStep(self.t_old, self.t, state)
 
     def _advance(
         self, time: float, v: np.ndarray, first: np.ndarray, h: float, keep: bool = True
@@ -97,7 +97,7 @@ class Exponential(OdeSolver):
         return self._forward(self.fun(time, self._backward(spectrum))) - self._symbol * spectrum
 
 
-class _PartialStep(DenseOutput):
+class PartialStep(DenseOutput):
     def __init__(self, t_old: float, t: float, state: Callable[[float], np.ndarray]) -> None:
         super().__init__(t_old, t)
         self._state = state

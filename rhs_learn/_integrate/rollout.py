@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhs_learn._integrate.choice import EXPLICIT, System, choose_method, solver_for
+from rhs_learn._integrate.choice import EXPLICIT, LEAPFROG, System, choose_method, solver_for
 from rhs_learn._process import silenced
 
+_MOST_LEAPS = 1200  # for each step that is allowed: as many evaluations as an explicit method may take
 _BLOW_UP = 1e6  # times the size of the training states
 
 
@@ -55,6 +56,8 @@ def roll_out(
         method = method or chosen
         if chosen == method and method in EXPLICIT:
             max_steps += int(min(explicit / 3, 100 * max_steps))
+        if method == LEAPFROG and (steps := getattr(system, "leapfrog", None)):
+            max_steps += int(min(span / steps.step + 1, _MOST_LEAPS * max_steps))
         size = np.abs(state) + spread
         limit = _BLOW_UP * size.max() / spread.min() * spread
 

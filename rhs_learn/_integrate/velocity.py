@@ -24,7 +24,11 @@ def launched(
     (fields, velocities), start, lags = pairs.T, states[0].copy(), times - times[0]
     seen, scale = states[:, fields] - states[0, fields], spreads[fields, None]
     shorter = np.tensordot(difference_weights(lags[:-1], 1), seen[:-1], 1)
-    if np.sqrt(np.mean(((shorter - start[velocities]) / spreads[velocities, None]) ** 2)) < _SURE:
+    stepped = getattr(system, "leapfrog", None)  # whose velocity is no derivative
+    if (
+        not stepped
+        and np.sqrt(np.mean(((shorter - start[velocities]) / spreads[velocities, None]) ** 2)) < _SURE
+    ):
         return start.ravel()
     first, spread = start[velocities], np.repeat(spreads, start.shape[1])
 

@@ -87,7 +87,7 @@ class DiscreteLaw:
         equations = list(law.equations.values() if outputs is None else outputs)
         self._outputs = len(equations)
         grid, givens = with_velocity_walls(law, grid, givens)
-        self.grid, self.second_order = grid, second_order(law)
+        self.grid, self.second_order, self.leapfrog = grid, second_order(law), law.leapfrog
         self.fields = list(law.equations)
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)

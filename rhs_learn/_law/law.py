@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -130,13 +131,21 @@ class Profile:
         return self.values[tuple(np.searchsorted((one[1:] + one[:-1]) / 2, at) for one, at in pairs)]
 
 
+class Leapfrog(NamedTuple):
+    """A simulator's `step` in time, of which the share `kick` changes the velocities before the fields move."""
+
+    step: float
+    kick: float = 0.5
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The equations of all fields, and the derivative scheme that they were fitted with."""
+    """The equations of all fields, and the derivative scheme and any steps that they were fitted with."""
 
     equations: Mapping[str, Equation]
     scheme: Scheme
     functions: Mapping[str, Function] = field(default_factory=dict)
+    leapfrog: Leapfrog | None = field(default=None, kw_only=True)
 
     @property
     def closed_form(self) -> bool:

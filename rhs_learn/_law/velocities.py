@@ -13,6 +13,7 @@ from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.walls import Wall
 from rhs_learn._law.law import Law
 
+_STABLE_DEGREE = 5  # beyond it, ghosts give the second derivative complex eigenvalues, and waves grow
 _STEP = 1e-4  # of the time, for the slope of a driver that has none of its own
 
 
@@ -37,7 +38,10 @@ def rate_label(name: str, fields: Iterable[str]) -> str:
 
 
 def with_velocity_walls(law: Law, grid: Grid, givens: Mapping[str, Any]) -> tuple[Grid, Mapping[str, Any]]:
-    """A velocity obeys the time derivative of its field's conditions, so it has none of its own."""
+    """A velocity obeys the time derivative of its field's conditions, so it has none of its own.
+
+    Nor may a field's walls extrapolate as far as under diffusion.
+    """
     if not (velocities := second_order(law)):
         return grid, givens
     walls, coasts, givens = dict(grid.walls), dict(grid.coasts), dict(givens)
@@ -49,7 +53,11 @@ def with_velocity_walls(law: Law, grid: Grid, givens: Mapping[str, Any]) -> tupl
         return replace(wall, value=0.0, seen=None, driver=driver)
 
     for name, velocity in velocities.items():
-        walls = {key: wall for key, wall in walls.items() if key[0] != velocity}
+        walls = {
+            key: replace(wall, degree=min(wall.degree, _STABLE_DEGREE)) if key[0] == name else wall
+            for key, wall in walls.items()
+            if key[0] != velocity
+        }
         walls |= {(velocity, *key[1:]): differentiated(one) for key, one in walls.items() if key[0] == name}
         coasts |= {velocity: differentiated(coasts[name])} if name in coasts else {}
     return replace(grid, walls=walls, coasts=coasts), givens

@@ -2,74 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.trials import LOOSE
-from rhs_learn._fit.order.lifting import lift, without_rates
-from rhs_learn._fit.order.signs import Sign, named_velocities, saved_velocities, sign_of
-from rhs_learn._fit.rows import Sample, around_mask, sample_rows
-from rhs_learn._fit.runs import Run
-from rhs_learn._fit.search import Shortlist, plain_search
-from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.wishes import Wishes
+from rhs_learn._fit.order.problem import Problem
+from rhs_learn._fit.order.signs import Sign, named_velocities, saved_velocities
 from rhs_learn._law.law import Block, Equation, Law, width
-from rhs_learn._law.velocities import second_order, velocity_name
+from rhs_learn._law.velocities import second_order
 
-_FEWEST = 6  # snapshots; fewer leave no second derivative to check a law by
 _CLEAR = 0.1  # a `Sign.ratio` that is worth a trial even where a first-order law comes near
 _FAINT = 0.85  # and one that is, where none does
 _CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Runs that know their boundaries, and the first stages of a fit to them."""
-
-    runs: Sequence[Run]
-    survey: Survey
-    wishes: Wishes
-
-    @cached_property
-    def sample(self) -> Sample:
-        plan = self.survey.errors.plan(self.runs)
-        return sample_rows(
-            self.runs, around_mask(plan, self.runs) if self.survey.masked else plan, self.wishes.seed
-        )
-
-    @cached_property
-    def plain(self) -> Shortlist | None:
-        return plain_search(self.sample, self.survey, self.wishes)
-
-    def lifted(self, names: Sequence[str]) -> Problem:
-        if not names:
-            return self
-        runs, survey = lift(self.runs, self.survey, names)
-        conserved = [survey.second_order.get(name, name) for name in self.wishes.conserved]
-        return Problem(runs, survey, replace(self.wishes, conserved=conserved))
-
-    def liftable(self) -> list[str]:
-        """The fields that are of first order so far, and whose velocity's name is free."""
-        run, survey = self.runs[0], self.survey
-        taken = {*survey.fields, *map(str, run.data.variables)} - set(run.named("rate"))
-        return [
-            name
-            for name in survey.fields
-            if velocity_name(name) not in taken and name not in survey.second_order.values()
-        ]
-
-    def signs(self) -> dict[str, Sign]:
-        """Of the fields that plain terms do not explain, unless the user knows terms of their rates."""
-        if not self.plain or self.plain.best.explained or min(run.length for run in self.runs) < _FEWEST:
-            return {}
-        if self.runs[0].named("rate"):
-            return replace(self, runs=list(map(without_rates, self.runs))).signs()
-        known = self.wishes.known if isinstance(self.wishes.known, Mapping) else {}
-        return {name: sign_of(self.plain.best, name) for name in self.liftable() if name not in known}
 
 
 def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:

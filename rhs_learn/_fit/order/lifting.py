@@ -1,6 +1,6 @@
 """Runs and their survey, with velocities among the fields."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,14 +10,17 @@ import xarray as xr
 from rhs_learn._fit.error_models import ErrorModel
 from rhs_learn._fit.error_models.differenced import Differenced
 from rhs_learn._fit.error_models.exact import Exact
-from rhs_learn._fit.runs import Run, spread_evenly, value_ranges, widest
+from rhs_learn._fit.runs import Run, rate_name, spread_evenly, value_ranges, widest
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.stencils import time_derivative
+from rhs_learn._law.law import Leapfrog
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import field_parts, joined_parts
 from rhs_learn._model.training import time_unit_of
 from rhs_learn._model.velocities import velocity_attrs
 from rhs_learn._snapshots.core import lazy
+
+InTime = Callable[[np.ndarray], np.ndarray]  # from times, a matrix that acts along them
 
 WIDTH = 11  # snapshots in a difference, which errs by 1e-5 on a wave that is saved nine times a period
 _CONTEXT = 30  # snapshots on each side that help to filter noise out first
@@ -84,32 +87,70 @@ def without_rates(run: Run) -> Run:
     return replace(run, data=run.data.drop_vars(run.named("rate")))
 
 
+def with_steps(runs: Sequence[Run], survey: Survey, steps: Leapfrog) -> tuple[list[Run], Survey]:
+    """Lifted runs whose velocities and stored rates are leapfrog's own differences."""
+    lifted, parts = [], field_parts(runs[0].data)
+    fields = {name: own for name, own in parts.items() if own[0] in survey.second_order}
+    unsaved = [
+        velocity_name(name) for name, own in fields.items() if velocity_name(own[0]) in survey.differenced
+    ]
+    first, second = (
+        partial(_leaps, steps.step, weights)
+        for weights in ([-0.5, 0, 0.5], [1, -2, 1] / np.float64(steps.step))
+    )
+    for run in map(without_rates, runs):
+        data, source = run.data, replace(run, data=run.data.drop_vars(unsaved))
+        for name, own in fields.items():
+            if (velocity := velocity_name(name)) in unsaved:
+                data = data.assign({velocity: _weighed(source, name, own, None, first, data[velocity].attrs)})
+            moving = data[velocity].variable.copy(deep=False)
+            moving.attrs = {"role": "rate", "of": name}
+            accelerating = _weighed(source, name, own, None, second, {"role": "rate", "of": velocity})
+            data = data.assign_coords({rate_name(name): moving, rate_name(velocity): accelerating})
+        lifted.append(replace(run, data=data))
+    return lifted, replace(survey, leapfrog=steps, rare=False)
+
+
+def _leaps(step: float, weights: Sequence[float], times: np.ndarray) -> np.ndarray:
+    """The matrix that weighs the values a step before, at and a step after each time, over that step."""
+    matrices = [time_derivative(times, WIDTH, 0, shift * step) for shift in (-1, 0, 1)]
+    return np.tensordot(weights, matrices, 1) / step
+
+
 def _with_differences(run: Run, fields: dict[str, list[str]], errors: ErrorModel) -> Run:
-    data, per = run.data, time_unit_of(run.data["time"].attrs)
-    for name, parts in fields.items():
-        like = run.data[name].transpose("time", *run.grid.names)
-        velocity = lazy.deferred(
-            like.dims,
-            like.shape,
-            np.result_type(like.dtype, float),
-            partial(_differences, run, parts, errors),
-            velocity_attrs(name, like.attrs, per),
+    per, matrix = time_unit_of(run.data["time"].attrs), partial(time_derivative, width=WIDTH)
+    velocities = {
+        velocity_name(name): _weighed(
+            run, name, parts, errors, matrix, velocity_attrs(name, run.data[name].attrs, per)
         )
-        data = data.assign({velocity_name(name): lazy.loaded(velocity) if like.size <= _VALUES else velocity})
-    return replace(run, data=data)
+        for name, parts in fields.items()
+    }
+    return replace(run, data=run.data.assign(velocities))
 
 
-def _differences(run: Run, parts: Sequence[str], errors: ErrorModel, key: lazy.Key) -> np.ndarray:
-    """The velocity at `key`, from as few snapshots at a time as it needs."""
+def _weighed(
+    run: Run, name: str, parts: Sequence[str], errors: ErrorModel | None, matrix: InTime, attrs: Mapping
+) -> xr.Variable:
+    """Differences of a field, once it is cleaned of any `errors`. Large ones are taken only when read."""
+    like = run.data[name].transpose("time", *run.grid.names)
+    read = partial(_differences, run, parts, errors if errors and not errors.pointwise else None, matrix)
+    variable = lazy.deferred(like.dims, like.shape, np.result_type(like.dtype, float), read, attrs)
+    return lazy.loaded(variable) if like.size <= _VALUES else variable
+
+
+def _differences(
+    run: Run, parts: Sequence[str], errors: ErrorModel | None, matrix: InTime, key: lazy.Key
+) -> np.ndarray:
+    """Those at `key`, from as few snapshots at a time as they need."""
     rows, found = np.arange(run.length)[key[0]], []
-    reach = WIDTH - 1 if errors.pointwise else int(np.clip(_VALUES // run.grid.size // 4, WIDTH, _CONTEXT))
+    reach = WIDTH - 1 if errors is None else int(np.clip(_VALUES // run.grid.size // 4, WIDTH, _CONTEXT))
     longest = int(np.clip(_VALUES // run.grid.size, 2 * reach, 8 * _CONTEXT))
     for group in np.split(
         rows, 1 + np.flatnonzero((np.diff(rows) > reach) | (np.diff(rows // longest) != 0))
     ):
         first = max(0, group.min() - reach)
         part = run.part(slice(first, group.max() + reach + 1))
-        values = joined_parts(parts, errors.cleaned(part.load(), run.grid)[0])
-        found.append(np.tensordot(time_derivative(part.times, WIDTH)[group - first], values - values[0], 1))
+        values = joined_parts(parts, errors.cleaned(part.load(), run.grid)[0] if errors else part.load())
+        found.append(np.tensordot(matrix(part.times)[group - first], values - values[0], 1))
     whole = run.grid.untrim(np.concatenate(found))
     return xr.Variable(("time", *run.grid.names), whole)[(slice(None), *key[1:])].values

@@ -30,7 +30,7 @@ _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, a
 
 def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
     # A velocity that differences gave is no better a start than the rates are.
-    if shortlist is None or survey.masked or survey.differenced:
+    if shortlist is None or survey.masked or survey.differenced or survey.leapfrog:
         return shortlist
     best = shortlist.best
     # A single point has so few rows that whole trajectories tell terms apart much better, and cost little.

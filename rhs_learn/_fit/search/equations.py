@@ -133,6 +133,13 @@ class EquationSearch:
         )
         return self._fits.setdefault(key, found) if prior is None else found
 
+    def settled_fit(self, columns: Sequence[Column]) -> Estimate:
+        """The fit of just these columns, under the weights that suit it."""
+        first = self.fit(columns)
+        self.rows.settle(first.columns, first.coefficients, first.penalty)
+        self._factorise()
+        return self.fit(columns)
+
     def regularised(self, columns: Sequence[Column]) -> list[Estimate]:
         """Fits under the likeliest prior, under a much stronger ridge, and at the next likeliest scale."""
         if not any(isinstance(column, Block) for column in columns):

@@ -9,6 +9,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.error_models import ErrorModel, Glimpse, recognise_errors
 from rhs_learn._fit.runs import Damage, Ranges, Run, Values, spread_evenly, value_ranges, widest
 from rhs_learn._fit.survey.damage import spiked_names, starts_roughly
+from rhs_learn._law.law import Leapfrog
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol
 from rhs_learn._model.quantities import field_parts
@@ -40,6 +41,8 @@ class Survey:
         Whether they are that, or too few to read rates precisely.
     second_order, differenced
         For each field of second order in time, its velocity; and for each that was not saved, its field.
+    leapfrog
+        The simulator's steps in time, once a law of second order has shown them.
     """
 
     fields: list[str]
@@ -51,6 +54,7 @@ class Survey:
     masked: bool
     second_order: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     differenced: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    leapfrog: Leapfrog | None = field(default=None, kw_only=True)
 
 
 def survey(runs: Sequence[Run]) -> Survey:
