@@ -12,6 +12,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.mending import smoothly_filled, without_spikes
 from rhs_learn._grid.derivatives import MIN_POINTS
 from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.quantities import given_values, real_parts
 from rhs_learn._snapshots import check_values
@@ -60,7 +61,7 @@ class Run:
         return replace(self, data=self.data.isel(time=snapshots))
 
     def load(self) -> Values:
-        """The fields, the given quantities, and any stored rates under `rate_name`, all mended."""
+        """The fields, the time, the given quantities, and any stored rates under `rate_name`, all mended."""
         return self.mend()[0]
 
     def mend(self) -> tuple[Values, Damage]:
@@ -83,7 +84,7 @@ class Run:
         data = self.data.compute()
         damaged = check_values(data)
         dims = ("time", *self.grid.names)
-        values: Values = {}
+        values: Values = {TIME.name: self.times.reshape(-1, *[1] * len(self.grid.axes))}
         holes: Values = {}
         givens = [name for role in ("parameter", "forcing", "static") for name in self.named(role)]
         for name in (*map(str, data.data_vars), *self.named("rate"), *givens):

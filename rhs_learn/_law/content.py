@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
+from rhs_learn._law.clock import Oscillation
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, Profile, width
 from rhs_learn._law.terms import Flow, Force, Symbol, Term
@@ -34,6 +35,8 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
             return {"inputs": one.inputs, "profile": asdict(one.call)}
         if isinstance(one.call, Formula):
             return {"inputs": one.inputs, "formula": asdict(one.call)}
+        if isinstance(one.call, Oscillation):
+            return {"inputs": one.inputs, "oscillation": asdict(one.call)}
         points = np.array([probe(symbol) for symbol in one.inputs])
         return {"inputs": one.inputs, "points": points, "values": _evaluated(one.call, points)}
 
@@ -78,6 +81,9 @@ def law_from_content(
             continue
         if "formula" in one:
             functions[name] = Function(_symbols(one["inputs"]), Formula(**one["formula"]))
+            continue
+        if "oscillation" in one:
+            functions[name] = Function(_symbols(one["inputs"]), Oscillation(**one["oscillation"]))
             continue
         if name not in library:
             raise DataError(

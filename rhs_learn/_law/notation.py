@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Function, Law
 from rhs_learn._law.terms import Symbol, Term, all_orders
@@ -17,7 +18,8 @@ class Notation:
 
     A derivative that would read like something else is spelled out: beside a field u_x, the slope of u is
     ``(u)_x``, and with axes x and xx its curvature is ``(u)_x_x``. A name that reads like a product is
-    bracketed, as in ``[u*v]``. Those of the `functions` that have a label go by it.
+    bracketed, as in ``[u*v]``. Those of the `functions` that have a label go by it. The time is ``t``,
+    unless something else is.
     """
 
     def __init__(
@@ -36,7 +38,7 @@ class Notation:
         )
 
     def symbol(self, symbol: Symbol) -> str:
-        name = symbol.name
+        name = "t" if symbol == TIME and "t" not in self._uses else symbol.name
         if isinstance(function := self._functions.get(name), Transform):
             return self._short(symbol._replace(name=function.call.label([self.term(function.source)])))
         if function and isinstance(function.call, Adjustable):

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.notation import Notation, signed_sum
@@ -62,6 +63,8 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
 
 
 def as_latex(law: Law, axes: Sequence[str]) -> str:
+    time = Notation.of(law, axes).symbol(TIME)
+
     def factor(symbol: Symbol, power: int = 1) -> str:
         if symbol.name == SLOT:
             return _symbol(symbol, axes, SLOT)
@@ -73,7 +76,7 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
         if function and isinstance(function.call, Adjustable):
             label = function.call.label([factor(one) for one in function.inputs], latex=True)
             return f"{{{label}}}^{{{power}}}" if power > 1 else label
-        return _power(symbol, power, axes)
+        return _power(Symbol(time) if symbol == TIME else symbol, power, axes)
 
     def product(one: Term, first: str = "") -> str:
         if one.tied is not None:

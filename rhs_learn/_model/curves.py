@@ -9,14 +9,17 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._grid.geometry import metric
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Symbol, Term, reciprocal
 from rhs_learn._law.text import block_names
 from rhs_learn._model.record import Record
+from rhs_learn._model.timed import frequencies
 
 _SAMPLES = 121
+_PERIODS = 3  # shown of a law that repeats
 
 
 def coefficient_curves(record: Record) -> list[xr.DataArray]:
@@ -76,9 +79,14 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
     ranges |= {
         reciprocal(key): (1 / high, 1 / low) for key, (low, high) in training.ranges.items() if low > 0
     }
-    notation = Notation(axes, training.fields)
-    labels = [notation.symbol(symbol) for symbol in function.symbols]
-    shown = sorted(labels, key=lambda label: label not in training.fields)[:2] or [name]
+    notation = Notation(axes, [*training.fields, *training.givens])
+    labels, time = [notation.symbol(symbol) for symbol in function.symbols], notation.symbol(TIME)
+    attrs = {**training.attrs, time: training.attrs[TIME.name]}
+    if TIME in function.symbols and isinstance(record.law, Law):
+        first, last = ranges[TIME.name]
+        cycles = [first + _PERIODS * 2 * np.pi / one for one in frequencies(record.law)[:1]]
+        ranges[time] = (first, min([last, *cycles]))
+    shown = sorted(labels, key=lambda label: (label != time, label not in training.fields))[:2] or [name]
     coords = {label: np.linspace(*ranges.get(label, (-1.0, 1.0)), _SAMPLES) for label in shown}
     mesh = dict(zip(shown, np.meshgrid(*coords.values(), indexing="ij"), strict=True))
     channels = np.empty((function.rows, _SAMPLES ** len(shown)))
@@ -103,7 +111,7 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
                 channels
             )[0]
         }
-    labelled = {label: (label, points, training.attrs.get(label, {})) for label, points in coords.items()}
+    labelled = {label: (label, points, attrs.get(label, {})) for label, points in coords.items()}
     shape = [_SAMPLES] * len(shown)
     return [
         xr.DataArray(one.reshape(shape), labelled, shown, f"{title}: {what}") for what, one in values.items()

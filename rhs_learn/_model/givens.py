@@ -12,6 +12,7 @@ import xarray as xr
 from rhs_learn._errors import DataError
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.transfer import filled
+from rhs_learn._law.clock import TIME, clock
 from rhs_learn._law.discrete import Given
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.layout import Layout
@@ -56,6 +57,7 @@ def find_givens(
     Nothing reads the `idle` ones in this integration.
     """
     training, state, found = layout.training, layout.state, Givens()
+    found.values[TIME.name] = clock(len(layout.grid.axes))
     if isinstance(forcing, xr.DataArray):
         forcing = {str(forcing.name): forcing}
     if unknown := [name for name in parameters or () if training.givens.get(name) != "parameter"]:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rhs_learn._errors import DataError
 from rhs_learn._grid.driven import followed
 from rhs_learn._model.givens import find_givens
 from rhs_learn._model.layout import Layout, read_snapshots, read_state
 from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
+from rhs_learn._model.timed import reads_time
 from rhs_learn._model.training import Training
 from rhs_learn._model.velocities import with_velocities
 from rhs_learn._model.walls import with_edges
@@ -83,10 +85,14 @@ def _run_rates(
         },
         one_time=True,
     )
+    if reads_time(record.law) and "time" not in run.coords:
+        raise DataError(
+            f"{layout.source} has no time, and the law varies in time. Give it the coordinate 'time'."
+        )
     system = system_on(record.law, layout, givens)
     times = (
         time_numbers(run["time"], record.training.attrs["time"])
-        if givens.covered
+        if givens.covered or reads_time(record.law)
         else np.zeros(len(snapshots))
     )
     return layout, np.array(

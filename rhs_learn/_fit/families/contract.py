@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 
 from rhs_learn._fit.rows import Segment
 from rhs_learn._fit.runs import Ranges
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block, Function, Part
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Flow, Symbol, Term, all_orders, reciprocal
@@ -78,7 +79,7 @@ class Inventory:
         return (
             every
             + self.plain(self.axes)
-            + [Symbol(name) for name in (*self.parameters, *self.functions, *factors)]
+            + [Symbol(name) for name in (*self.parameters, *self.functions, *factors, TIME.name)]
         )
 
 

@@ -18,6 +18,7 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.choice import System
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
@@ -95,11 +96,19 @@ class Ruling:
 
     def hear(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
         tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
-        verdict = self.integrate(law, walls.grid, self.windows, tolerance)
+        verdict = self.integrate(law, walls.grid, self._fair_windows(law), tolerance)
         self.trials.append(
             Trial(law, candidate, walls, verdict, isinstance(law, Law) and is_ill_posed(law, self.sample))
         )
         return self.trials[-1]
+
+    def _fair_windows(self, law: Law | GlobalLaw) -> Sequence[Window]:
+        """A learned function of time claims nothing beyond the times that it was fitted to."""
+        equations = law.equations.values() if isinstance(law, Law) else ()
+        if not any(TIME in block.features.inputs for one in equations for block, _ in one.blocks()):
+            return self.windows
+        last = max(one.of(self.sample.runs).times[-1] for one in self.sample.training)
+        return [window for window in self.windows if window.times[-1] <= last] or self.windows
 
     def replays(self) -> Iterator[tuple[Verdict, Callable[[], float]]]:
         """The winner over the first and the last training run; and on demand, how far a near start strays."""

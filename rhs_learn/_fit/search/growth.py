@@ -1,6 +1,7 @@
 """Letting the residual lead: fit the plain terms, then grow only the families that it points to."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from rhs_learn._fit.families import FAMILIES, Family
 from rhs_learn._fit.rows import Sample
@@ -9,6 +10,7 @@ from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import Promise, promise
 from rhs_learn._fit.search.short_forms import named
+from rhs_learn._fit.search.timing import timed_families, tuned
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.law import Block
@@ -36,6 +38,8 @@ class Shortlist:
         self.groups = [shortlisted(self.plain)]
         self.best = self._pilot = ranked(self.plain, any_scheme=True)[0]
         self._blocks: dict[Block, Block] = {}
+        self._timed: list[Family] = []  # simplest first
+        self._timed_for: Candidate | None = None
 
     def follow(self) -> None:
         """Grow until nothing is left to explain, or no family promises to."""
@@ -49,9 +53,11 @@ class Shortlist:
                 self.grown.append(family)
         while self.waiting and not (self.best.explained and self.best.thorough):
             promises = self._promises()
-            family = max(promises, key=lambda one: promises[one].gain)
-            if promises[family].gain < 0:
+            family = max(promises, key=lambda one: promises[one].gain, default=None)
+            if family is None or promises[family].gain < 0:
                 break
+            if family in self._timed:  # a closed form holds beyond the training times, so it goes first
+                family = next(one for one in self._timed if one in promises and promises[one].gain >= 0)
             self.grow(family, promises[family].blocks)
         if laws.wishes.method == "local":
             groups = {group[0]: group for group in self.groups}
@@ -78,11 +84,30 @@ class Shortlist:
     def _promises(self) -> dict[Family, Promise]:
         """Learned functions are dear to score, so a closed form that promises much spares them that."""
         found: dict[Family, Promise] = {}
-        for family in sorted(self.waiting, key=lambda one: bool(self.laws.blocks[one])):
-            if self.laws.blocks[family] and any(p.decisive for p in found.values()):
-                break
-            found[family] = promise(self.laws, family, self.grown, self.best)
+
+        def score(learned: bool) -> None:
+            for family in self.waiting:
+                if family not in found and bool(self.laws.blocks[family]) == learned:
+                    found[family] = promise(self.laws, family, self.grown, self.best)
+
+        score(learned=False)
+        # Under noise, means over the domain that drift along a run can pass for the time.
+        noisy = not all(one.rows.systematic for one in self.best.estimates.values())
+        if noisy or not any(one.decisive for one in found.values()):
+            self._look_for_time()
+            found = {family: one for family, one in found.items() if family in self.waiting}
+            score(learned=False)
+        if not any(one.decisive for one in found.values()):
+            score(learned=True)
         return found
+
+    def _look_for_time(self) -> None:
+        """Each better law shows its course more clearly, until one has been tried."""
+        untried = all(one in self.waiting for one in self._timed)
+        if self.laws.sample.tested and untried and self.best is not self._timed_for:
+            self.waiting = [one for one in self.waiting if one not in self._timed]
+            self._timed, self._timed_for = timed_families(self.laws, self.best), self.best
+            self.waiting += self._timed
 
     def settle(self, candidate: Candidate) -> None:
         """Keep only a candidate that was fitted to trajectories, from which rates have nothing to add."""
@@ -95,11 +120,11 @@ class Shortlist:
         self.waiting.remove(family)
         self._blocks |= {one: laws.blocks[family][one] for one in blocks}
         if self._blocks:
-            found = laws.with_functions(terms, self._blocks, self._pilot)
+            found = tuned(laws, partial(laws.with_functions, terms, self._blocks, self._pilot))
             found = self._named(family, terms, found)
             self.groups.append(variants.regularised(laws, variants.continued(laws, shortlisted(found))))
         else:
-            self.groups.append(shortlisted(found := laws.closed_form(terms)))
+            self.groups.append(shortlisted(found := tuned(laws, partial(laws.closed_form, terms))))
         if (leader := ranked([self.best, *found], any_scheme=True)[0]) is not self.best:
             self.best, self._pilot = leader, self._pilot if self._blocks else leader
             self.grown.append(family)

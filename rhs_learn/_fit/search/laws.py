@@ -130,7 +130,7 @@ class LawSearch:
     ) -> Candidate:
         law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
         parts = {part for one in estimates.values() for part in one.parts}
-        used = [one for one in FAMILIES if parts & {*self.terms[one], *self.blocks[one].values()}]
+        used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
         costs = sum(one.cost for one in used), self.sample.plan.scheme_costs[scheme]
         return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
 

@@ -15,6 +15,7 @@ from rhs_learn._fit.trust.checks import CHECKS, Fit
 from rhs_learn._fit.trust.uncertainty import constants_text, hidden_diffusion, intervals, scatter
 from rhs_learn._fit.walls.replays import replays
 from rhs_learn._grid.transfer import filled, mask_of
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import reciprocal
@@ -90,6 +91,11 @@ def _training(fit: Fit, final: Refit) -> Training:
         *(range_key(one, grid.names, survey.fields) for b in blocks for one in b.features.inputs),
     }
     ranges = widest({name: ends for name, ends in survey.ranges.items() if name in watched}, final.ranges)
+    if TIME.name in read:
+        ranges = {
+            **ranges,
+            **value_ranges({TIME.name: np.concatenate([one.times for one in fit.sample.runs])}),
+        }
     return Training(
         grid=replace(grid, mask=mask_of(np.array([values[name][0] for name in survey.fields]))),
         parts=parts,

@@ -12,6 +12,7 @@ from rhs_learn._grid.driven import edge_signals
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._law.clock import TIME, clock
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.law import Law
 from rhs_learn._model.quantities import in_time
@@ -58,7 +59,8 @@ def gather_evidence(law: Law, runs: Sequence[Run], survey: Survey) -> list[Evide
 def givens_of(grid: Grid, times: np.ndarray, values: Values, fields: Sequence[str]) -> dict[str, Given]:
     """All that a law on this grid may take from snapshots: the given quantities, and the edges it follows."""
     given = {name: filled(one) for name, one in values.items() if name not in fields}
-    return {name: in_time(times, one) for name, one in (given | edge_signals(grid, values)).items()}
+    found = {name: in_time(times, one) for name, one in (given | edge_signals(grid, values)).items()}
+    return found | {TIME.name: clock(len(grid.axes))}
 
 
 def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:

@@ -1,6 +1,6 @@
 """Trust checks, in the order in which their causes are reported. To add one, write it and list it here."""
 
-from rhs_learn._fit.trust.checks import ambiguity, closure, data, prediction
+from rhs_learn._fit.trust.checks import ambiguity, closure, data, prediction, timing
 from rhs_learn._fit.trust.checks.contract import Check, Fit
 
 CHECKS: tuple[Check, ...] = (
@@ -12,6 +12,7 @@ CHECKS: tuple[Check, ...] = (
     closure.uncoupled,
     closure.overgrown,
     closure.memorised,
+    timing.imitated,
     ambiguity.mere_translation,
     data.sparse_sweep,
     data.untested_axes,

@@ -1,0 +1,221 @@
+"""Laws that hold the time: the courses that a coefficient or a source may take, and the terms they give.
+
+A frequency or a rate has to be known before its terms exist, so these families are not in `FAMILIES`. They
+are built for one fit, from what `search.timing` finds in its residual.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from rhs_learn._fit.families import position
+from rhs_learn._fit.families.contract import Family, Inventory
+from rhs_learn._fit.families.features import Draw, blocks_of, drawn
+from rhs_learn._grid.grid import Axis
+from rhs_learn._law.clock import TIME, Oscillation
+from rhs_learn._law.formulas import Formula
+from rhs_learn._law.law import Block, Function
+from rhs_learn._law.terms import Symbol, Term
+
+HARMONICS = 6
+_COST = 1.0  # along one run the time can imitate much, though less than the position can
+_FASTEST = 1.0  # radians per snapshot; rates of a faster oscillation cannot be read
+_MOST_FREQUENCIES = 8000
+_REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
+_WAVES = 4  # the most wavelengths of a travelling source across its axis
+_FEW_FIELDS = 2  # beyond it, cubics would swamp the scan
+_ON_A_CIRCLE = Draw(80, 30, 16.0, 1.0)  # functions of a phase have one dimension, though two inputs
+
+
+@dataclass(frozen=True)
+class Period:
+    """The `first` and `last` training time, and the typical `step` between snapshots."""
+
+    first: float
+    last: float
+    step: float
+
+    @property
+    def span(self) -> float:
+        return self.last - self.first
+
+    @property
+    def origin(self) -> float:
+        """Where formulas count from: zero, unless that is so far off that their digits would cancel."""
+        return float(f"{self.first:.15g}") if abs(self.first) > self.span else 0.0
+
+    def repeats(self, course: Course) -> bool:
+        return isinstance(course, Oscillation) and course.frequency * self.span > 2 * np.pi * _REPEATS
+
+    def scales(self, course: Course) -> list[float]:
+        """A telling change of each constant."""
+        if isinstance(course, Oscillation):
+            return [1 / self.span]
+        rate = 1.0 if course.shape == "power" else 1 / self.span
+        return [rate if name == "a" else self.span for name in course.free]
+
+
+Course = Formula | Oscillation
+
+
+def starts(period: Period, noisy: bool) -> list[Sequence[Course]]:
+    """Each kind of closed form, with constants so dense that one of them lies in the right valley."""
+    first, span, origin = period.first, period.span, period.origin
+    # Noise lets part of a period pass for any bend.
+    slowest, fastest = np.pi * (1 + noisy) / span, _FASTEST / period.step
+    count = int(np.clip(2 * (fastest - slowest) * span / np.pi, 2, _MOST_FREQUENCIES))
+    powers = [0.5, 1.5, 3.0] * (first >= 0) + [-0.5, -1.0, -2.0] * (first > 0)
+    kinds: list[Sequence[Course]] = [
+        [Oscillation(float(one), origin) for one in np.linspace(slowest, fastest, count)],
+        [Formula("power", 1.0, origin)],
+        [Formula("power", 2.0, origin)],
+        [Formula("power", power, 0.0, "a") for power in powers if not origin or power < 0],
+        [Formula("exp", rate / span, origin, "a") for rate in (-30, -12, -5, -2, -0.7, 0.7, 2, 5)],
+        [Formula("power", a, first - lead * span, "ac") for a, lead in product((-1.0, 0.5), (0.1, 0.5, 2))],
+        [Formula("tanh", a / span, first + n * span / 8, "ac") for a, n in product((5, 20), range(1, 8))],
+    ]
+    return [kind for kind in kinds if kind]
+
+
+def phases(course: Course, harmonic: int = 1) -> list[Course]:
+    """The functions whose sum takes this course in any phase."""
+    if isinstance(course, Formula):
+        return [course]
+    return [replace(course, cosine=cosine, harmonic=harmonic) for cosine in (False, True)]
+
+
+def carriers(inventory: Inventory, name: str) -> list[Term]:
+    """The terms in a field's equation whose coefficients are likely to vary."""
+    fields = inventory.plain(inventory.fields)
+    linear = [term for term in inventory.linear() if term.order == 1 or term.factors[0].name == name]
+    return [
+        *inventory.monomials(0, 3 if len(fields) <= _FEW_FIELDS else 2),
+        *linear,
+        *(Term.of(value, slope) for value in fields for slope in inventory.derivatives(1, 1, [name])),
+        *map(Term.of, inventory.derivatives(3, 4, [name]) if len(inventory.axes) == 1 else ()),
+        *map(Term.of, inventory.plain(inventory.coefficients)),
+    ]
+
+
+@dataclass
+class Signs:
+    """What the residual shows of the time.
+
+    Attributes
+    ----------
+    courses
+        Closed forms, with their constants.
+    picks
+        What varies so: a course's index, its harmonic, and the term, or None for a source with a shape.
+    free
+        The terms whose coefficients vary in some way.
+    carriers
+        All the terms that were tried.
+    """
+
+    courses: list[Course] = field(default_factory=list)
+    picks: list[tuple[int, int, Term | None]] = field(default_factory=list)
+    free: list[Term] = field(default_factory=list)
+    carriers: list[Term] = field(default_factory=list)
+
+
+class Offer:
+    """Builds families from signs. `functions` gathers what their terms read, under keys with `prefix`."""
+
+    def __init__(self, inventory: Inventory, axes: Sequence[Axis], period: Period, prefix: str) -> None:
+        self.inventory = replace(
+            inventory, ranges={**inventory.ranges, TIME.name: (period.first, period.last)}
+        )
+        self.axes, self.period, self.prefix = axes, period, prefix
+        self.functions: dict[str, Function] = {}
+
+    def families(self, signs: Signs) -> list[Family]:
+        """Closed forms; learned functions that repeat or shape a source; and those of the time itself."""
+        found: list[Family] = []
+
+        def add(name: str, terms: Sequence[Term], blocks: Mapping[Block, Block]) -> None:
+            # Each has its own constants, which the misfit of a simpler one cannot drag away.
+            earlier = {term for one in found for term in one.terms(self.inventory)} - set(terms)
+            found.append(
+                Family(name, lambda _: terms, lambda _: blocks, cost=_COST, replaces=earlier.__contains__)
+            )
+
+        if signs.picks:
+            add("formulas of time", list(self._terms(signs, "formula")), {})
+        if blocks := self._shaped(signs, "shape"):
+            add("sources and cycles", list(self._terms(signs, "shape")), blocks)
+        if blocks := self._free(signs):
+            add("functions of time", [], blocks)
+        return found
+
+    def _terms(self, signs: Signs, group: str) -> Iterator[Term]:
+        for index, course in enumerate(signs.courses):
+            own = [(harmonic, term) for place, harmonic, term in signs.picks if place == index]
+            tie, highest = f"{group} {index}", max(harmonic for harmonic, _ in own)
+            for harmonic in range(1, highest + 2 if self.period.repeats(course) else 2):
+                chosen = signs.carriers if harmonic == 1 else [term or Term() for _, term in own]
+                for factors in self._factors(course, tie, harmonic):
+                    yield from (term.times(*factors) for term in chosen)
+            for harmonic in [harmonic for harmonic, term in own if term is None]:
+                yield from (Term.of(one) for pair in self._travelling(course, tie, harmonic) for one in pair)
+        ramp = Formula("power", 1.0, self.period.origin)
+        for power in (ramp, replace(ramp, a=2.0)):
+            (factors,) = self._factors(power, "", 1)
+            yield from (term.times(*factors) for _, _, term in signs.picks if term is not None)
+
+    def _shaped(self, signs: Signs, group: str) -> dict[Block, Block]:
+        found: dict[Block, Block] = {}
+        sources = []
+        for index, harmonic, term in signs.picks:
+            course, tie = signs.courses[index], f"{group} {index}"
+            factors = self._factors(course, tie, harmonic)
+            if term is None:
+                sources += [Term.of(*one) for one in factors]
+            if harmonic == 1 and self.period.repeats(course) and not (term and term.tied):
+                circles = (
+                    [[one for (one,) in factors]] if term is not None else self._travelling(course, tie, 1)
+                )
+                for circle in circles:
+                    ranges = {one.name: (-1.0, 1.0) for one in circle}
+                    features = drawn(circle, _ON_A_CIRCLE, replace(self.inventory, ranges=ranges))
+                    few = features.lowest(_ON_A_CIRCLE.few)
+                    found[Block(term or Term(), few)] = Block(term or Term(), features)
+        return found | (position.shapes(self.inventory, [Term(), *sources]) if sources else {})
+
+    def _free(self, signs: Signs) -> dict[Block, Block]:
+        inventory, varying = self.inventory, [term for term in dict.fromkeys(signs.free) if not term.tied]
+        if not self.axes and inventory.runs < position.SEVERAL_RUNS:
+            # With no space, each function of time can take the place of the law along one run.
+            varying = [term for term in varying if not term.factors and inventory.runs > 1]
+        found = blocks_of([TIME], varying, inventory) if varying else {}
+        if len(self.axes) == 1 and inventory.runs > 1 and any(term is None for _, _, term in signs.picks):
+            found |= position.shapes(inventory, [Term()], TIME)
+        return found
+
+    def _factors(self, course: Course, tie: str, harmonic: int) -> list[tuple[Symbol, ...]]:
+        if isinstance(course, Formula) and not course.free:
+            if not course.c:
+                return [(TIME,) * int(course.a)]
+            return [(self._symbol(replace(course, a=1.0), "ramp"),) * int(course.a)]
+        calls = phases(replace(course, tie=f"{self.prefix} {tie}"), harmonic)
+        return [(self._symbol(call, f"{call.tie} {harmonic} {n}"),) for n, call in enumerate(calls)]
+
+    def _travelling(self, course: Course, tie: str, harmonic: int) -> list[list[Symbol]]:
+        """The sine and cosine of each phase that moves round a periodic axis."""
+        pairs = []
+        for axis, count in product(self.axes, range(-_WAVES, _WAVES + 1)):
+            if axis.periodic and count and isinstance(course, Oscillation):
+                length = axis.size * float(np.diff(axis.points).mean())
+                wave = replace(course, wavenumber=2 * np.pi * count / length, tie=f"{self.prefix} {tie}")
+                key, along = f"{wave.tie} {harmonic} {axis.name} {count}", self.inventory.plain([axis.name])
+                calls = enumerate(phases(wave, harmonic))
+                pairs.append([self._symbol(call, f"{key} {n}", *along) for n, call in calls])
+        return pairs
+
+    def _symbol(self, call: Course, key: str, *others: Symbol) -> Symbol:
+        self.functions[key := f"{TIME.name} {key}"] = Function((TIME, *others), call)
+        return Symbol(key)

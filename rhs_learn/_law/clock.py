@@ -1,0 +1,61 @@
+"""The time as a quantity that a law may read, and oscillations in it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rhs_learn._law.terms import Symbol
+
+TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may be a temperature
+
+
+def clock(dimensions: int) -> Callable[[Any], np.ndarray]:
+    """The time as a given quantity on a grid of so many axes."""
+    return lambda time: np.reshape(time, np.shape(time) + (1,) * dimensions)
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """The sine or `cosine` of `harmonic` `frequency` (t − `origin`) − `wavenumber` x.
+
+    Its inputs are the time and, if it has a wavenumber, one axis. The frequency is fitted.
+    """
+
+    frequency: float
+    origin: float = 0.0
+    cosine: bool = False
+    harmonic: int = 1
+    wavenumber: float = 0.0
+    tie: str = ""
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return (self.frequency,)
+
+    def with_constants(self, constants: Sequence[float]) -> Oscillation:
+        return replace(self, frequency=float(constants[0]))
+
+    def __call__(self, time: np.ndarray, position: np.ndarray | float = 0.0) -> np.ndarray:
+        phase = self.harmonic * self.frequency * (time - self.origin) - self.wavenumber * position
+        return np.cos(phase) if self.cosine else np.sin(phase)
+
+    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+        def times(number: float, factor: str) -> str:
+            text = f"{number:.12g}"
+            if latex:
+                text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
+            return factor if text == "1" else text + (r"\," if latex else "*") + factor
+
+        def less(number: float) -> str:
+            return " - " if number > 0 else " + "
+
+        since = f"({inputs[0]}{less(self.origin)}{abs(self.origin):.15g})" if self.origin else inputs[0]
+        phase = times(self.harmonic * self.frequency, since)
+        if self.wavenumber:
+            phase += less(self.wavenumber) + times(abs(self.wavenumber), inputs[1])
+        return "\\" * latex + f"{'cos' if self.cosine else 'sin'}({phase})"
