@@ -22,10 +22,12 @@ from rhs_learn._law.law import Block, Function
 from rhs_learn._law.terms import Symbol, Term
 
 HARMONICS = 6
+CONSTANT = 0.4  # what a fitted constant costs, in terms
 _COST = 1.0  # along one run the time can imitate much, though less than the position can
 _FASTEST = 1.0  # radians per snapshot; rates of a faster oscillation cannot be read
 _MOST_FREQUENCIES = 8000
 _REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
+_STEEPEST = 6.0  # a higher power of the time only imitates an exponential
 _WAVES = 4  # the most wavelengths of a travelling source across its axis
 _FEW_FIELDS = 2  # beyond it, cubics would swamp the scan
 _ON_A_CIRCLE = Draw(80, 30, 16.0, 1.0)  # functions of a phase have one dimension, though two inputs
@@ -50,6 +52,14 @@ class Period:
 
     def repeats(self, course: Course) -> bool:
         return isinstance(course, Oscillation) and course.frequency * self.span > 2 * np.pi * _REPEATS
+
+    def shows(self, course: Course) -> bool:
+        """Whether these times show enough of a course to tell it from a simpler one."""
+        if isinstance(course, Oscillation):
+            return course.frequency * self.span > np.pi / 2
+        if course.shape == "tanh":
+            return self.first < course.c < self.last
+        return course.shape != "power" or (abs(course.a) < _STEEPEST and (course.c <= self.first or not course.free))
 
     def scales(self, course: Course) -> list[float]:
         """A telling change of each constant."""
@@ -134,26 +144,33 @@ class Offer:
         self.functions: dict[str, Function] = {}
 
     def families(self, signs: Signs) -> list[Family]:
-        """Closed forms; learned functions that repeat or shape a source; and those of the time itself."""
-        found: list[Family] = []
+        """Closed forms first; then learned functions that repeat or shape a source; then those of the time."""
 
-        def add(name: str, terms: Sequence[Term], blocks: Mapping[Block, Block]) -> None:
-            # Each has its own constants, which the misfit of a simpler one cannot drag away.
-            earlier = {term for one in found for term in one.terms(self.inventory)} - set(terms)
-            found.append(
-                Family(name, lambda _: terms, lambda _: blocks, cost=_COST, replaces=earlier.__contains__)
-            )
+        def family(
+            name: str, terms: list[Term], blocks: Mapping[Block, Block], old: Sequence[Term] = ()
+        ) -> Family:
+            cost = _COST + CONSTANT * (terms is not ramps)
+            return Family(name, lambda _: terms, lambda _: blocks, cost=cost, replaces=set(old).__contains__)
 
-        if signs.picks:
-            add("formulas of time", list(self._terms(signs, "formula")), {})
-        if blocks := self._shaped(signs, "shape"):
-            add("sources and cycles", list(self._terms(signs, "shape")), blocks)
-        if blocks := self._free(signs):
-            add("functions of time", [], blocks)
-        return found
+        powers = [
+            one for n in (1.0, 2.0) for one in self._factors(Formula("power", n, self.period.origin), "", 1)
+        ]
+        ramps = [term.times(*one) for one in powers for term in signs.carriers]
+        # Each family has its own constants, which the misfit of a simpler one cannot drag away.
+        formulas, shaped = (list(self._terms(signs, group)) for group in ("formula", "shape"))
+        cycles = self._shaped(signs, "shape")
+        found = [
+            family("powers of time", ramps, {}),
+            family("formulas of time", formulas, {}),
+            family("sources and cycles", shaped if cycles else [], cycles, formulas),
+            family("functions of time", [], self._free(signs), [*formulas, *shaped]),
+        ]
+        return [one for one in found if one.terms(self.inventory) or one.blocks(self.inventory)]
 
     def _terms(self, signs: Signs, group: str) -> Iterator[Term]:
         for index, course in enumerate(signs.courses):
+            if not course.constants:
+                continue
             own = [(harmonic, term) for place, harmonic, term in signs.picks if place == index]
             tie, highest = f"{group} {index}", max(harmonic for harmonic, _ in own)
             for harmonic in range(1, highest + 2 if self.period.repeats(course) else 2):
@@ -162,10 +179,6 @@ class Offer:
                     yield from (term.times(*factors) for term in chosen)
             for harmonic in [harmonic for harmonic, term in own if term is None]:
                 yield from (Term.of(one) for pair in self._travelling(course, tie, harmonic) for one in pair)
-        ramp = Formula("power", 1.0, self.period.origin)
-        for power in (ramp, replace(ramp, a=2.0)):
-            (factors,) = self._factors(power, "", 1)
-            yield from (term.times(*factors) for _, _, term in signs.picks if term is not None)
 
     def _shaped(self, signs: Signs, group: str) -> dict[Block, Block]:
         found: dict[Block, Block] = {}

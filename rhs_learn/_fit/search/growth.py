@@ -17,6 +17,8 @@ from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier
 
+_HOPEFUL = 0.5  # of the greatest promise
+
 
 class Shortlist:
     """`groups` of candidates to integrate, each best first; and the `plain` ones under every scheme."""
@@ -56,8 +58,10 @@ class Shortlist:
             family = max(promises, key=lambda one: promises[one].gain, default=None)
             if family is None or promises[family].gain < 0:
                 break
-            if family in self._timed:  # a closed form holds beyond the training times, so it goes first
-                family = next(one for one in self._timed if one in promises and promises[one].gain >= 0)
+            if family in self._timed and laws.blocks[family]:
+                # A simpler course holds beyond the training times, so it goes first if it may do.
+                least = _HOPEFUL * promises[family].gain
+                family = next(one for one in self._timed if one in promises and promises[one].gain >= least)
             self.grow(family, promises[family].blocks)
         if laws.wishes.method == "local":
             groups = {group[0]: group for group in self.groups}

@@ -22,7 +22,7 @@ from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.constants import fit_constants
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
-from rhs_learn._law.clock import TIME, Oscillation
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
 
@@ -32,7 +32,7 @@ _SHAPES, _DEGREE = 16, 10  # functions of position in a source, and polynomials 
 _COURSES, _PICKS = 2, 5  # in one equation; and what may take each
 _PEAKS = 3  # of a kind that are refined, since evenly spread windows alias
 _CONTENDER = 0.6  # of the best start's gain: a start that gains less is not refined
-_CONSTANT, _FUNCTION = 0.4, 2.3  # the cost of a fitted constant, and of a learned function, in terms
+_FUNCTION = 2.3  # what a learned function costs beside its carrier, in terms
 _INDEPENDENT = 1e-9  # of the largest singular value
 _EXHAUSTED = 1e-7  # of the rate: a residual in which there is nothing more to find
 _MOVED = 0.7  # of the misfit: fitted constants that leave less may change the choice of terms
@@ -249,11 +249,7 @@ class _Scan:
             gtol=None,
             max_nfev=20,
         )
-        slow = (
-            isinstance(one, Oscillation) and one.frequency * self.period.span < np.pi / 2
-            for one in moved(result.x)
-        )
-        return found if any(slow) else moved(result.x)
+        return moved(result.x) if all(map(self.period.shows, moved(result.x))) else found
 
     def _fit(self, found: Sequence[Course], picks: Sequence[_Pick]) -> tuple[np.ndarray, np.ndarray]:
         """An orthonormal basis of all the columns, and what they leave."""
@@ -271,7 +267,7 @@ class _Scan:
 
     def _cost(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
         parts = sum(_FUNCTION + 1 if pick.carrier is None else cost(pick.carrier) for pick in picks)
-        return parts + _CONSTANT * sum(
+        return parts + courses.CONSTANT * sum(
             len(found[index].constants) for index in {pick.course for pick in picks}
         )
 
