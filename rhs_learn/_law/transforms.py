@@ -17,7 +17,7 @@ from rhs_learn._domains.eigenbasis import Eigenbasis, Ends, laplacian_basis
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._grid.grid import Axis, Grid
-from rhs_learn._law.law import Block, Features, Function
+from rhs_learn._law.law import Block, Features, Function, Law
 from rhs_learn._law.terms import Symbol, Term
 
 Map = Callable[[np.ndarray], np.ndarray]  # linear, of arrays that end with the grid
@@ -192,3 +192,9 @@ def _mean(grid: Grid, kind: str) -> Map:
     weights = reduce(np.multiply.outer, [one / one.sum() for one in widths])
     places = tuple(range(-weights.ndim, 0))
     return lambda values: np.broadcast_to((values * weights).sum(places, keepdims=True), values.shape)
+
+
+def means_in(law: Law) -> set[str]:
+    """The keys of the means over the domain that a law reads. Along one run, each is a function of time."""
+    functions = law.used_functions().items()
+    return {name for name, one in functions if isinstance(one, Transform) and one.call.kind in MEANS}

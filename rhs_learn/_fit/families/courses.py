@@ -22,7 +22,7 @@ from rhs_learn._law.law import Block, Function
 from rhs_learn._law.terms import Symbol, Term
 
 HARMONICS = 6
-CONSTANT = 0.4  # what a fitted constant costs, in terms
+CONSTANT = 0.7  # what a fitted constant costs, in terms
 _COST = 1.0  # along one run the time can imitate much, though less than the position can
 _FASTEST = 1.0  # radians per snapshot; rates of a faster oscillation cannot be read
 _MOST_FREQUENCIES = 8000
@@ -30,6 +30,8 @@ _REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
 _STEEPEST = 6.0  # a higher power of the time only imitates an exponential
 _WAVES = 4  # the most wavelengths of a travelling source across its axis
 _FEW_FIELDS = 2  # beyond it, cubics would swamp the scan
+# Smaller than those of a steady source, since each phase and harmonic has a shape of its own.
+_SHAPES = {1: Draw(72, 36, 60.0, 1.3), 2: Draw(200, 60, 16.0, 0.7)}
 _ON_A_CIRCLE = Draw(80, 30, 16.0, 1.0)  # functions of a phase have one dimension, though two inputs
 
 
@@ -59,7 +61,9 @@ class Period:
             return course.frequency * self.span > np.pi / 2
         if course.shape == "tanh":
             return self.first < course.c < self.last
-        return course.shape != "power" or (abs(course.a) < _STEEPEST and (course.c <= self.first or not course.free))
+        return course.shape != "power" or (
+            abs(course.a) < _STEEPEST and (course.c <= self.first or not course.free)
+        )
 
     def scales(self, course: Course) -> list[float]:
         """A telling change of each constant."""
@@ -111,6 +115,12 @@ def carriers(inventory: Inventory, name: str) -> list[Term]:
     ]
 
 
+def shapes(inventory: Inventory, carriers: Sequence[Term], *others: Symbol) -> dict[Block, Block]:
+    """A function of position, and of any `others`, times each carrier."""
+    inputs = [*inventory.plain(inventory.axes), *others]
+    return blocks_of(inputs, carriers, inventory, _SHAPES.get(len(inputs)))
+
+
 @dataclass
 class Signs:
     """What the residual shows of the time.
@@ -144,12 +154,14 @@ class Offer:
         self.functions: dict[str, Function] = {}
 
     def families(self, signs: Signs) -> list[Family]:
-        """Closed forms first; then learned functions that repeat or shape a source; then those of the time."""
+        """Closed forms first; then learned cycles and shapes of sources; then any function of time."""
+
+        constants = max((len(one.constants) for one in signs.courses), default=0)
 
         def family(
             name: str, terms: list[Term], blocks: Mapping[Block, Block], old: Sequence[Term] = ()
         ) -> Family:
-            cost = _COST + CONSTANT * (terms is not ramps)
+            cost = _COST + CONSTANT * constants * (bool(terms) and terms is not ramps)
             return Family(name, lambda _: terms, lambda _: blocks, cost=cost, replaces=set(old).__contains__)
 
         powers = [
@@ -182,13 +194,15 @@ class Offer:
 
     def _shaped(self, signs: Signs, group: str) -> dict[Block, Block]:
         found: dict[Block, Block] = {}
-        sources = []
+        sources, cycles = [], set()
         for index, harmonic, term in signs.picks:
             course, tie = signs.courses[index], f"{group} {index}"
             factors = self._factors(course, tie, harmonic)
             if term is None:
                 sources += [Term.of(*one) for one in factors]
-            if harmonic == 1 and self.period.repeats(course) and not (term and term.tied):
+            if harmonic > 1 and (index, term) not in cycles and not (term and term.tied):
+                cycles.add((index, term))
+                factors = self._factors(course, tie, 1)
                 circles = (
                     [[one for (one,) in factors]] if term is not None else self._travelling(course, tie, 1)
                 )
@@ -197,7 +211,7 @@ class Offer:
                     features = drawn(circle, _ON_A_CIRCLE, replace(self.inventory, ranges=ranges))
                     few = features.lowest(_ON_A_CIRCLE.few)
                     found[Block(term or Term(), few)] = Block(term or Term(), features)
-        return found | (position.shapes(self.inventory, [Term(), *sources]) if sources else {})
+        return found | (shapes(self.inventory, [Term(), *sources]) if sources else {})
 
     def _free(self, signs: Signs) -> dict[Block, Block]:
         inventory, varying = self.inventory, [term for term in dict.fromkeys(signs.free) if not term.tied]
@@ -206,7 +220,7 @@ class Offer:
             varying = [term for term in varying if not term.factors and inventory.runs > 1]
         found = blocks_of([TIME], varying, inventory) if varying else {}
         if len(self.axes) == 1 and inventory.runs > 1 and any(term is None for _, _, term in signs.picks):
-            found |= position.shapes(inventory, [Term()], TIME)
+            found |= shapes(inventory, [Term()], TIME)
         return found
 
     def _factors(self, course: Course, tie: str, harmonic: int) -> list[tuple[Symbol, ...]]:

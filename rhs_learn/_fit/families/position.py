@@ -1,11 +1,9 @@
 """Laws that vary with position: its powers, and the local RandONet's trunk."""
 
-from collections.abc import Sequence
-
 from rhs_learn._fit.families.contract import Family, Inventory
 from rhs_learn._fit.families.features import Draw, blocks_of
 from rhs_learn._law.law import Block
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Term
 
 SEVERAL_RUNS = 4  # one run passes each value at a point about once, so it cannot separate the two
 _IMITATION = 2.0  # along a few runs, a function of position can imitate any law
@@ -23,18 +21,12 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
         return {}
     scaled = inventory.monomials(0, 1) + inventory.linear()
     scaled += [Term.of(value, flux=(axis, 1)) for value in fields for axis in range(len(position))]
-    found = shapes(inventory, scaled)
+    found = blocks_of(position, scaled, inventory, _DRAWS.get(len(position)))
     for axis in position if len(position) > 1 else ():
         found |= blocks_of([axis], scaled, inventory, _DRAWS[1])
     if inventory.runs >= SEVERAL_RUNS:
         found |= blocks_of(fields + position, [Term(), *inventory.linear()], inventory)
     return found
-
-
-def shapes(inventory: Inventory, carriers: Sequence[Term], *others: Symbol) -> dict[Block, Block]:
-    """A function of position, and of any `others`, times each carrier."""
-    inputs = [*inventory.plain(inventory.axes), *others]
-    return blocks_of(inputs, carriers, inventory, _DRAWS.get(len(inputs)))
 
 
 POWERS = Family("powers of position", terms, cost=_IMITATION)

@@ -1,9 +1,9 @@
 """Letting the residual lead: fit the plain terms, then grow only the families that it points to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
-from rhs_learn._fit.families import FAMILIES, Family
+from rhs_learn._fit.families import FAMILIES, Family, means
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
@@ -62,7 +62,10 @@ class Shortlist:
                 # A simpler course holds beyond the training times, so it goes first if it may do.
                 least = _HOPEFUL * promises[family].gain
                 family = next(one for one in self._timed if one in promises and promises[one].gain >= least)
+            rival, before = self._rival(family, promises), list(self.grown)
             self.grow(family, promises[family].blocks)
+            if rival and self.best.explained:
+                self.grow(rival, (), before)
         if laws.wishes.method == "local":
             groups = {group[0]: group for group in self.groups}
             by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
@@ -89,21 +92,30 @@ class Shortlist:
         """Learned functions are dear to score, so a closed form that promises much spares them that."""
         found: dict[Family, Promise] = {}
 
-        def score(learned: bool) -> None:
-            for family in self.waiting:
-                if family not in found and bool(self.laws.blocks[family]) == learned:
+        def score(families: Iterable[Family]) -> None:
+            for family in families:
+                if family in self.waiting and family not in found:
                     found[family] = promise(self.laws, family, self.grown, self.best)
 
-        score(learned=False)
-        # Under noise, means over the domain that drift along a run can pass for the time.
-        noisy = not all(one.rows.systematic for one in self.best.estimates.values())
-        if noisy or not any(one.decisive for one in found.values()):
+        score(one for one in self.waiting if not (self.laws.blocks[one] or one in self._timed))
+        # A family that has a cost can imitate a change in time, however much it promises.
+        if not any(one.decisive and not family.cost for family, one in found.items()):
             self._look_for_time()
-            found = {family: one for family, one in found.items() if family in self.waiting}
-            score(learned=False)
+            score(one for one in self._timed if not self.laws.blocks[one])
+            if not any(found[one].decisive for one in self._timed if one in found):
+                score(self._timed)
         if not any(one.decisive for one in found.values()):
-            score(learned=True)
+            score(self.waiting)
         return found
+
+    def _rival(self, family: Family, promises: Mapping[Family, Promise]) -> Family | None:
+        """Under noise a mean over the domain and the time pass for each other, so the judge hears both."""
+        if all(one.rows.systematic for one in self.best.estimates.values()):
+            return None
+        others = self._timed if family is means.FAMILY else [means.FAMILY] * (family in self._timed)
+        gains = {one: promises[one].gain for one in others if one in promises and not self.laws.blocks[one]}
+        rival = max(gains, key=gains.__getitem__, default=None)
+        return rival if rival and gains[rival] > _HOPEFUL * promises[family].gain else None
 
     def _look_for_time(self) -> None:
         """Each better law shows its course more clearly, until one has been tried."""
@@ -117,9 +129,9 @@ class Shortlist:
         """Keep only a candidate that was fitted to trajectories, from which rates have nothing to add."""
         self.best, self.groups, self.plain, self.waiting = candidate, [[candidate]], [candidate], []
 
-    def grow(self, family: Family, blocks: Iterable[Block]) -> list[Candidate]:
+    def grow(self, family: Family, blocks: Iterable[Block], beside: Sequence[Family] = ()) -> list[Candidate]:
         """Search with a family's terms and these of its blocks, and return the new group."""
-        laws, terms = self.laws, self.laws.terms_of([*self.grown, family])
+        laws, terms = self.laws, self.laws.terms_of([*(beside or self.grown), family])
         laws.wishes.progress(f"Trying {family.name}", 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
         self.waiting.remove(family)
         self._blocks |= {one: laws.blocks[family][one] for one in blocks}

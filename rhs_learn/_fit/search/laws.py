@@ -17,10 +17,12 @@ from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
 from rhs_learn._law.law import Block, Function, Law, Part
 from rhs_learn._law.terms import Term
+from rhs_learn._law.transforms import means_in
 
 Searches = dict[str, EquationSearch]
 Wanted = Mapping[str, Sequence[Block]]  # by field
 
+_FURTHER_MEAN = 2.0  # in terms: two means can follow nearly any drift along a run
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
 
 
@@ -131,7 +133,8 @@ class LawSearch:
         law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
         parts = {part for one in estimates.values() for part in one.parts}
         used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
-        costs = sum(one.cost for one in used), self.sample.plan.scheme_costs[scheme]
+        further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)
+        costs = sum(one.cost for one in used) + further, self.sample.plan.scheme_costs[scheme]
         return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
 
     def _chosen(self, terms: Sequence[Term], scheme: Scheme, pilot: Candidate | None = None) -> Candidate:

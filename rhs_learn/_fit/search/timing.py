@@ -7,14 +7,15 @@ course of its coefficient, and hundreds of courses cost less than one search.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 
-from rhs_learn._fit.families import Family, cost, courses, position
+from rhs_learn._fit.families import Family, cost, courses
 from rhs_learn._fit.families.courses import Course, Offer, Period, Signs, phases
 from rhs_learn._fit.rows import Columns, Rows, Segment
 from rhs_learn._fit.rows.weak_form import TimeTests
@@ -22,9 +23,10 @@ from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.constants import fit_constants
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
-from rhs_learn._law.clock import TIME
-from rhs_learn._law.law import Block
+from rhs_learn._law.clock import TIME, Oscillation
+from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
+from rhs_learn._law.transforms import means_in
 
 _ROWS, _VALUES_AT_ONCE = 800, 2**21
 _ROWS_PER_COLUMN = 3  # with fewer, anything fits
@@ -33,6 +35,10 @@ _COURSES, _PICKS = 2, 5  # in one equation; and what may take each
 _PEAKS = 3  # of a kind that are refined, since evenly spread windows alias
 _CONTENDER = 0.6  # of the best start's gain: a start that gains less is not refined
 _FUNCTION = 2.3  # what a learned function costs beside its carrier, in terms
+_HIDDEN = 0.5  # the share of its cost that a pick must earn here, as those still missing hide its gain
+_STEPS, _NUDGE, _STALLED = 12, 1e-5, 0.99  # of Gauss-Newton; and the share of the squares that ends it
+_REFINED = 0.4  # the share of a start's squares that refining, or a series of harmonics, should leave
+_SERIES, _BEATING = 4, 0.2  # harmonics tried together; and the share of the rate that the first should hold
 _INDEPENDENT = 1e-9  # of the largest singular value
 _EXHAUSTED = 1e-7  # of the rate: a residual in which there is nothing more to find
 _MOVED = 0.7  # of the misfit: fitted constants that leave less may change the choice of terms
@@ -54,7 +60,7 @@ def timed_families(laws: LawSearch, best: Candidate) -> list[Family]:
     wanted = {}
     for target in laws.targets:
         estimate = best.estimates[target.field]
-        own = [part for part in estimate.parts if isinstance(part, Term) and not part.force]
+        own = [part for part in _steady(best, estimate) if isinstance(part, Term) and not part.force]
         every = [*courses.carriers(laws.inventory, target.field), *own * estimate.is_short(best.dimensions)]
         if not (
             estimate.is_short(best.dimensions)
@@ -100,7 +106,9 @@ class _Scan:
         self.period, self.estimate = period, best.estimates[rows.target.field]
         estimate: Estimate = self.estimate
         rows.start(estimate.columns, estimate.pilot)
-        steady = rows.design.of(list(dict.fromkeys([*carriers, *estimate.parts]))) * rows.weights[:, None]
+        steady = (
+            rows.design.of(list(dict.fromkeys([*carriers, *_steady(best, estimate)]))) * rows.weights[:, None]
+        )
         # Under noise most rows hold nothing else, and their leverage tells them from the rest.
         leverage = np.sum(_basis(rows.design.of(carriers) * rows.weights[:, None]) ** 2, axis=1)
         chance = _ROWS * leverage / (leverage.sum() or 1.0) + 0.2 * _ROWS / leverage.size
@@ -133,7 +141,8 @@ class _Scan:
         if _ROWS_PER_COLUMN * (steady.shape[1] + 3 * self.shapes.shape[1]) > kept.size:
             self.shapes = self.shapes[:, :0]
         self.steady = _basis(np.hstack([steady[kept], self.shapes * self.means.sum(axis=1)[:, None]]))
-        self.target = _beside(self.steady, weights * rows.values[kept])
+        self.rate = weights * rows.values[kept]
+        self.target = _beside(self.steady, self.rate)
         self.enough = kept.size > _ROWS_PER_COLUMN * self.steady.shape[1]
 
     def read(self, signs: Signs) -> None:
@@ -163,19 +172,38 @@ class _Scan:
                 for index, carrier, gain in _peaks({one: gains[one] for one in group}):
                     starts.append((gain, kind[index], _Pick(len(found), 1, carrier)))
         now, trials = self._score(found, picks), []
-        most = max(gain for gain, _, _ in starts)
         for gain, course, pick in starts:
-            rivals = max(one for one, _, other in starts if (other.carrier is None) == (pick.carrier is None))
-            # Refining may at least halve what a start leaves.
-            hope = self._loss((squares - gain) / 4) + self._cost([*found, course], [*picks, pick])
-            if (
-                gain >= _CONTENDER * rivals
-                and (hope < now or gain > _CONTENDER * squares)
-                and gain > most / 4
-            ):
-                trials.append((self._refined([*found, course], [*picks, pick]), [*picks, pick]))
+            every, more = [*found, course], [*picks, pick]
+            if found and any(isinstance(one, Oscillation) and not self.period.repeats(one) for one in every):
+                continue  # a few slow waves imitate any course
+            rivals = [one for one in starts if (one[2].carrier is None) == (pick.carrier is None)]
+            hope = self._loss(_REFINED * (squares - gain)) + self._cost(every, more)
+            if gain >= _CONTENDER * max(one[0] for one in rivals) and hope < now:
+                trials.append((self._refined(every, more), more))
+        cycles = [(gain, course, pick) for gain, course, pick in starts if self.period.repeats(course)]
+        strongest = [max(cycles, key=lambda one: one[0])[1:]] if cycles else []
+        # The first of several harmonics may gain little alone.
+        for course, pick in strongest + ([] if found else self._beat()):
+            every, more = [*found, course], [*picks, *(pick._replace(harmonic=1 + n) for n in range(_SERIES))]
+            if np.sum(self._fit(every, more)[1] ** 2) < _REFINED * squares:
+                trials.append((self._refined(every, more), more))
         best = min(trials, key=lambda one: self._score(*one), default=None)
         return best if best and self._score(*best) < now else None
+
+    def _beat(self) -> list[tuple[Course, _Pick]]:
+        """The frequency of a source, from the rate alone: advection can imitate one that travels."""
+        if not self.shapes.size:
+            return []
+        bare, pick = copy(self), _Pick(0, 1, None)
+        bare.operators, bare.steady = {}, _basis(self.shapes * self.means.sum(axis=1)[:, None])
+        bare.target = _beside(bare.steady, self.rate)
+        waves = courses.starts(self.period, noisy=True)[0]
+        gains = bare._gains(waves, 1, bare.steady, bare.target)[None]
+        if gains.max() < _BEATING * (bare.target @ bare.target):
+            return []
+        return [
+            (one, pick) for one in bare._refined([waves[gains.argmax()]], [pick]) if self.period.repeats(one)
+        ]
 
     def _extended(self, found: list[Course], picks: list[_Pick]) -> tuple[list[Course], list[_Pick]]:
         """With the other carriers and harmonics that gain from these courses."""
@@ -188,13 +216,12 @@ class _Scan:
                 for harmonic in range(1, 1 + (courses.HARMONICS if self.period.repeats(course) else 1)):
                     for carrier, (gain,) in self._gains([course], harmonic, basis, residual).items():
                         if (pick := _Pick(index, harmonic, carrier)) not in picks:
-                            hopes[pick] = self._loss(squares - gain) + self._cost(found, [*picks, pick]) / 2
+                            hopes[pick] = self._loss(squares - gain) + self._cost(found, [*picks, pick])
             if not hopes:
                 break
             more = [*picks, min(hopes, key=hopes.__getitem__)]
             moved = self._refined(found, more)
-            # The rest of a series of harmonics hides each one's gain.
-            if self._score(moved, more, 0.5) >= self._score(found, picks, 0.5):
+            if self._score(moved, more) >= self._score(found, picks):
                 break
             found, picks = moved, more
         return found, picks
@@ -208,7 +235,7 @@ class _Scan:
             columns = {one: self._columns(one, powers) for one in self.operators if one not in chosen}
             gains = {one: float(_explained(own, basis, residual)[0]) for one, own in columns.items()}
             term, squares = max(gains, key=gains.__getitem__), float(residual @ residual)
-            if self._loss(squares) - self._loss(squares - gains[term]) < _FUNCTION / 2:
+            if self._loss(squares) - self._loss(squares - gains[term]) < _HIDDEN * _FUNCTION:
                 break
             chosen.append(term)
             basis = np.hstack([basis, _basis(_beside(basis, columns[term][0]))])
@@ -228,6 +255,7 @@ class _Scan:
         return dict(zip(carriers, np.hstack(pieces), strict=True))
 
     def _refined(self, found: list[Course], picks: Sequence[_Pick]) -> list[Course]:
+        """Gauss-Newton on the constants, in steps of at most one telling change."""
         used = {pick.course for pick in picks}
         scales = [np.array(self.period.scales(one) if n in used else []) for n, one in enumerate(found)]
         ends = np.cumsum([one.size for one in scales])
@@ -235,21 +263,20 @@ class _Scan:
         def moved(steps: np.ndarray) -> list[Course]:
             return [
                 course.with_constants(course.constants + scale * step) if scale.size else course
-                for course, scale, step in zip(found, scales, np.split(steps - 1, ends), strict=False)
+                for course, scale, step in zip(found, scales, np.split(steps, ends), strict=False)
             ]
 
-        if not ends[-1]:
-            return found
-        # Steps count from 1, which makes the first trust region one telling change wide.
-        result = optimize.least_squares(
-            lambda steps: self._fit(moved(steps), picks)[1] / self.size,
-            np.ones(ends[-1]),
-            ftol=1e-3,
-            xtol=1e-10,
-            gtol=None,
-            max_nfev=20,
-        )
-        return moved(result.x) if all(map(self.period.shows, moved(result.x))) else found
+        residual = self._fit(found, picks)[1]
+        for _ in range(_STEPS if ends[-1] else 0):
+            slopes = [residual - self._fit(moved(one), picks)[1] for one in _NUDGE * np.eye(ends[-1])]
+            step = np.linalg.lstsq(np.transpose(slopes) / _NUDGE, residual)[0]
+            trials = (moved(share * step / max(1.0, np.abs(step).max())) for share in (1.0, 0.25))
+            fits = ((one, self._fit(one, picks)[1]) for one in trials if all(map(self.period.shows, one)))
+            squares = residual @ residual
+            found, residual = next((one for one in fits if one[1] @ one[1] < squares), (found, residual))
+            if residual @ residual > _STALLED * squares:
+                break
+        return found
 
     def _fit(self, found: Sequence[Course], picks: Sequence[_Pick]) -> tuple[np.ndarray, np.ndarray]:
         """An orthonormal basis of all the columns, and what they leave."""
@@ -259,17 +286,16 @@ class _Scan:
         basis = _basis(_beside(self.steady, np.hstack(columns)))
         return np.hstack([self.steady, basis]), _beside(basis, self.target)
 
-    def _score(self, found: Sequence[Course], picks: Sequence[_Pick], price: float = 1.0) -> float:
-        return self._loss(float(np.sum(self._fit(found, picks)[1] ** 2))) + price * self._cost(found, picks)
+    def _score(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
+        return self._loss(float(np.sum(self._fit(found, picks)[1] ** 2))) + self._cost(found, picks)
 
     def _loss(self, squares: float) -> float:
         return float(self.estimate.rows.loss(max(squares, 0.0) + (_EXHAUSTED * self.size) ** 2, self.size))
 
     def _cost(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
         parts = sum(_FUNCTION + 1 if pick.carrier is None else cost(pick.carrier) for pick in picks)
-        return parts + courses.CONSTANT * sum(
-            len(found[index].constants) for index in {pick.course for pick in picks}
-        )
+        constants = sum(len(found[index].constants) for index in {pick.course for pick in picks})
+        return _HIDDEN * (parts + courses.CONSTANT * constants)
 
     def _values(self, kind: Sequence[Course], harmonic: int) -> np.ndarray:
         """(snapshots, courses, phases), each at most 1 in size."""
@@ -285,6 +311,12 @@ class _Scan:
         return np.ascontiguousarray(columns)
 
 
+def _steady(best: Candidate, estimate: Estimate) -> list[Part]:
+    """An equation's parts but for those with means, which would hide a change in time."""
+    means = means_in(best.law)
+    return [part for part in estimate.parts if means.isdisjoint(one.name for one in part.symbols)]
+
+
 def _snapshots(columns: Columns, segments: Sequence[Segment]) -> list[tuple[np.ndarray, int, int]]:
     """Per segment, the columns (columns, snapshots, tests in space), and where it starts along the two."""
     found, snapshot, mode = [], 0, 0
@@ -298,7 +330,7 @@ def _snapshots(columns: Columns, segments: Sequence[Segment]) -> list[tuple[np.n
 
 def _shapes(laws: LawSearch, best: Candidate) -> np.ndarray:
     """The smoothest functions of position under all segments' tests in space, (tests, functions)."""
-    features = next(iter(position.shapes(laws.inventory, [Term()]))).features
+    features = next(iter(courses.shapes(laws.inventory, [Term()]))).features
     block = Block(Term(), features.lowest(2 * _SHAPES * best.dimensions))
     columns = Columns([block], laws.leading[0], {})
     firsts = (

@@ -30,7 +30,9 @@ _KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
 
 def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     sample, winner, shortlist = ruling.sample, ruling.winner, ruling.shortlist
-    fit = Fit(ruling.survey, sample, winner, shortlist.plain if shortlist else [], ruling.replays)
+    fit = Fit(
+        ruling.survey, sample, winner, shortlist.plain if shortlist else [], ruling.replays, ruling.trials
+    )
     notes = [
         *sample.runs[0].data.attrs["notes"].splitlines(),
         *notes,

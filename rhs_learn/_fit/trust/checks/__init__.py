@@ -18,6 +18,7 @@ CHECKS: tuple[Check, ...] = (
     data.untested_axes,
     prediction.ill_posed,
     ambiguity.indistinct,
+    timing.mean_or_time,
     ambiguity.unclear_walls,
     prediction.poor,
     prediction.unexplained_walls,

@@ -12,6 +12,7 @@ from rhs_learn._fit.search import Candidate, Estimate, shortlisted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._grid.grid import Grid
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.terms import Term, reciprocal
 from rhs_learn._law.text import expanded_terms
@@ -128,6 +129,7 @@ def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Giv
         waves = np.cos(phases).sum(axis=0).T
         fields.append(np.interp(waves, (waves.min(), waves.max()), survey.ranges[name]).ravel())
     givens: dict[str, Given] = {name: one[0] for name, one in values.items() if name not in survey.fields}
+    givens[TIME.name] = float(np.median(values[TIME.name]))
     for name in [name for name in givens if reciprocal(name) in givens]:
         between = float(np.dot(survey.ranges[name], (0.63, 0.37)))
         givens |= {name: between, reciprocal(name): 1 / between if between else 0.0}

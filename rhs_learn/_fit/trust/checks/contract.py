@@ -1,6 +1,6 @@
 """What a trust check is, and what it may look at."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from rhs_learn._law.notation import Notation
 class Fit:
     """A finished fit: its `winner`, and the `plain` closed-form candidates under each scheme, if any.
 
-    `replays` integrates whole training runs, as `Ruling.replays` does.
+    `replays` integrates whole training runs, as `Ruling.replays` does. `trials` are all that were heard.
     """
 
     survey: Survey
@@ -25,6 +25,7 @@ class Fit:
     winner: Trial
     plain: list[Candidate]
     replays: Callable[[], Iterator[tuple[Verdict, Callable[[], float]]]]
+    trials: Sequence[Trial] = ()
 
     @property
     def estimates(self) -> Mapping[str, Estimate]:
