@@ -30,6 +30,7 @@ from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
+from rhs_learn._model.timed import beyond_training, watched
 from rhs_learn._model.training import Training
 from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
@@ -137,7 +138,7 @@ class Model:
             Forcings and coefficient fields by name: DataArrays, or functions ``f(t, *coordinates)``.
         """
         layout = self._layout(state, boundaries, moving=False)
-        givens = self._givens(layout, parameters, forcing)
+        givens = watched(self._record, self._givens(layout, parameters, forcing))
         return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
 
     @keeping_filters()
@@ -200,6 +201,7 @@ class Model:
             )
             doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
+            doubts += beyond_training(self._record, *simulation.times[[0, -1]])
             doubts += departures(self._record.law, simulation, results[-1])
             if isinstance(law := self._record.law, Law):
                 doubts += strangeness(law, simulation.layout, results[-1])
@@ -233,6 +235,7 @@ class Model:
         simulation = self._simulation(state, times, boundaries, parameters, forcing, None, None, _MAX_STEPS)
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
         doubts = self.warnings[:1] + wrong_start(simulation, state)
+        doubts += beyond_training(self._record, *simulation.times[[0, -1]])
         warn_of(doubts + departures(self._record.law, simulation, band))
         return simulation.as_given(band)
 

@@ -15,7 +15,7 @@ from rhs_learn._model.layout import Layout, read_snapshots, read_state
 from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
-from rhs_learn._model.timed import reads_time
+from rhs_learn._model.timed import reads_time, watched
 from rhs_learn._model.training import Training
 from rhs_learn._model.velocities import with_velocities
 from rhs_learn._model.walls import with_edges
@@ -89,7 +89,7 @@ def _run_rates(
         raise DataError(
             f"{layout.source} has no time, and the law varies in time. Give it the coordinate 'time'."
         )
-    system = system_on(record.law, layout, givens)
+    system = system_on(record.law, layout, watched(record, givens))
     times = (
         time_numbers(run["time"], record.training.attrs["time"])
         if givens.covered or reads_time(record.law)

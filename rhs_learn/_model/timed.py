@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
+from dataclasses import replace
 
-from rhs_learn._law.clock import TIME, Oscillation
+import numpy as np
+
+from rhs_learn._errors import TrustWarning
+from rhs_learn._law.clock import TIME, Oscillation, clock
 from rhs_learn._law.law import Law
+from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.record import Record
 
@@ -29,10 +35,10 @@ def frequencies(law: Law) -> list[float]:
 
 def beyond_training(record: Record, first: float, last: float) -> list[str]:
     """A warning if these times leave those of the training data, unless the law is known to repeat."""
-    law = record.law
-    if not (isinstance(law, Law) and reads_time(law)):
+    law, ranges = record.law, record.training.ranges
+    if not (isinstance(law, Law) and TIME.name in ranges):
         return []
-    start, stop = record.training.ranges[TIME.name]
+    start, stop = ranges[TIME.name]
     slack = _SLACK * (stop - start)
     if (start - slack <= first and last <= stop + slack) or _repeats(record, law, stop - start):
         return []
@@ -41,6 +47,20 @@ def beyond_training(record: Record, first: float, last: float) -> list[str]:
         f"({start:.12g} to {stop:.12g}), where its course is a guess. Train on data that cover them, or give "
         "the cause as a forcing."
     ]
+
+
+def watched(record: Record, givens: Givens) -> Givens:
+    """With a clock that gives that warning once, for calls whose times are not known beforehand."""
+    read, warned = clock(len(record.training.grid.axes)), False
+
+    def watch(time: float) -> np.ndarray:
+        nonlocal warned
+        for cause in () if warned or not math.isfinite(time) else beyond_training(record, time, time):
+            warned = True
+            warnings.warn(cause, TrustWarning, stacklevel=2)
+        return read(time)
+
+    return replace(givens, values=givens.values | {TIME.name: watch}) if reads_time(record.law) else givens
 
 
 def _repeats(record: Record, law: Law, span: float) -> bool:

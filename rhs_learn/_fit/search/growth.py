@@ -18,6 +18,7 @@ from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier
 
 _HOPEFUL = 0.5  # of the greatest promise
+_AS_GOOD = 1.5  # in terms, between the promises of learned functions
 
 
 class Shortlist:
@@ -55,13 +56,14 @@ class Shortlist:
                 self.grown.append(family)
         while self.waiting and not (self.best.explained and self.best.thorough):
             promises = self._promises()
-            family = max(promises, key=lambda one: promises[one].gain, default=None)
-            if family is None or promises[family].gain < 0:
+            if not any(one.gain >= 0 for one in promises.values()):
                 break
+            family = max(promises, key=lambda one: promises[one].gain)
             if family in self._timed and laws.blocks[family]:
                 # A simpler course holds beyond the training times, so it goes first if it may do.
-                least = _HOPEFUL * promises[family].gain
-                family = next(one for one in self._timed if one in promises and promises[one].gain >= least)
+                most = promises[family].gain
+                least = {one: most - _AS_GOOD if laws.blocks[one] else _HOPEFUL * most for one in self._timed}
+                family = next(one for one in least if one in promises and promises[one].gain >= least[one])
             rival, before = self._rival(family, promises), list(self.grown)
             self.grow(family, promises[family].blocks)
             if rival and self.best.explained:

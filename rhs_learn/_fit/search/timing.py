@@ -138,7 +138,8 @@ class _Scan:
             if Term() in carriers and best.dimensions
             else np.zeros((kept.size, 0))
         )
-        if _ROWS_PER_COLUMN * (steady.shape[1] + 3 * self.shapes.shape[1]) > kept.size:
+        columns_needed = steady.shape[1] + 3 * self.shapes.shape[1]  # steady, and in two phases
+        if _ROWS_PER_COLUMN * columns_needed > kept.size:
             self.shapes = self.shapes[:, :0]
         self.steady = _basis(np.hstack([steady[kept], self.shapes * self.means.sum(axis=1)[:, None]]))
         self.rate = weights * rows.values[kept]
@@ -162,7 +163,7 @@ class _Scan:
         self, found: list[Course], picks: list[_Pick]
     ) -> tuple[list[Course], list[_Pick]] | None:
         basis, residual = self._fit(found, picks)
-        if np.linalg.norm(residual) < _EXHAUSTED * self.size:
+        if np.linalg.norm(residual) < _EXHAUSTED * self.size or any(map(self._slow, found)):
             return None
         squares, starts = float(residual @ residual), []
         for kind in courses.starts(self.period, not self.estimate.rows.systematic):
@@ -174,8 +175,8 @@ class _Scan:
         now, trials = self._score(found, picks), []
         for gain, course, pick in starts:
             every, more = [*found, course], [*picks, pick]
-            if found and any(isinstance(one, Oscillation) and not self.period.repeats(one) for one in every):
-                continue  # a few slow waves imitate any course
+            if found and self._slow(course):
+                continue
             rivals = [one for one in starts if (one[2].carrier is None) == (pick.carrier is None)]
             hope = self._loss(_REFINED * (squares - gain)) + self._cost(every, more)
             if gain >= _CONTENDER * max(one[0] for one in rivals) and hope < now:
@@ -190,6 +191,10 @@ class _Scan:
         best = min(trials, key=lambda one: self._score(*one), default=None)
         return best if best and self._score(*best) < now else None
 
+    def _slow(self, course: Course) -> bool:
+        """Whether it is a wave that does not repeat. Beside other courses, such a one imitates anything."""
+        return isinstance(course, Oscillation) and not self.period.repeats(course)
+
     def _beat(self) -> list[tuple[Course, _Pick]]:
         """The frequency of a source, from the rate alone: advection can imitate one that travels."""
         if not self.shapes.size:
@@ -202,7 +207,7 @@ class _Scan:
         if gains.max() < _BEATING * (bare.target @ bare.target):
             return []
         return [
-            (one, pick) for one in bare._refined([waves[gains.argmax()]], [pick]) if self.period.repeats(one)
+            (one, pick) for one in bare._refined([waves[int(gains.argmax())]], [pick]) if self.period.repeats(one)
         ]
 
     def _extended(self, found: list[Course], picks: list[_Pick]) -> tuple[list[Course], list[_Pick]]:
@@ -230,7 +235,8 @@ class _Scan:
         """The carriers whose coefficients gain from a polynomial in time."""
         scaled = 2 * (self.times - self.period.first) / self.period.span - 1
         powers = chebvander(scaled, _DEGREE)[:, None, 1:]
-        basis, residual, chosen = self.steady, self.target, []
+        basis, residual = self.steady, self.target
+        chosen: list[Term] = []
         while len(chosen) < min(_PICKS, len(self.operators)):
             columns = {one: self._columns(one, powers) for one in self.operators if one not in chosen}
             gains = {one: float(_explained(own, basis, residual)[0]) for one, own in columns.items()}
@@ -293,7 +299,9 @@ class _Scan:
         return float(self.estimate.rows.loss(max(squares, 0.0) + (_EXHAUSTED * self.size) ** 2, self.size))
 
     def _cost(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
-        parts = sum(_FUNCTION + 1 if pick.carrier is None else cost(pick.carrier) for pick in picks)
+        # A source that travels has many harmonics, yet one shape.
+        shapes = len({pick.course for pick in picks if pick.carrier is None})
+        parts = _FUNCTION * shapes + sum(cost(pick.carrier or Term()) for pick in picks)
         constants = sum(len(found[index].constants) for index in {pick.course for pick in picks})
         return _HIDDEN * (parts + courses.CONSTANT * constants)
 

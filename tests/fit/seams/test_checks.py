@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from rhs_learn._fit.judge import judge
-from rhs_learn._fit.search import search
+from rhs_learn._fit.search import plain_search, search
 from rhs_learn._fit.trust.checks import CHECKS, Fit
 
 X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 41)
@@ -49,11 +49,13 @@ def coast(t, x):
 
 @pytest.fixture(scope="module")
 def fitted(staged):
-    def fit(data, method="sparse"):
+    def fit(data, method="sparse", search=search):
         sample, seen, wishes = staged(data, method)
         shortlist = search(sample, seen, wishes)
         ruling = judge(shortlist, sample, seen, wishes)
-        return Fit(seen, sample, ruling.winner, shortlist.plain if shortlist else [], ruling.replays)
+        return Fit(
+            seen, sample, ruling.winner, shortlist.plain if shortlist else [], ruling.replays, ruling.trials
+        )
 
     return fit
 
@@ -70,7 +72,9 @@ def cases(fitted, periodic, sound, noisy):
         return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto")
 
     def loosely_positional():
-        return periodic(lambda d, t, x, u: 0.1 * d(u, 2) + np.cos(3 * x) * u - 0.1 * u * np.sin(9 * t))
+        return periodic(
+            lambda d, t, x, u: 0.1 * d(u, 2) + np.cos(3 * x) * u - 0.03 * np.sin(30 * t * t + 7 * x)
+        )
 
     def drifting():
         fit = fitted(labelled(decaying, X[:40]))
@@ -88,7 +92,9 @@ def cases(fitted, periodic, sound, noisy):
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "unexplained": lambda: fitted(labelled(walk)),
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
-        "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
+        "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1), search=plain_search),
+        "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t))),
+        "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
         "memorised": lambda: fitted(loosely_positional(), "auto"),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain
