@@ -94,7 +94,7 @@ def cases(fitted, periodic, sound, noisy):
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1), search=plain_search),
         "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t))),
-        "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
+        "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.1, 1)),
         "memorised": lambda: fitted(loosely_positional(), "auto"),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain
