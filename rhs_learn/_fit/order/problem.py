@@ -72,7 +72,6 @@ class Problem:
             return {}
         if self.runs[0].named("rate"):
             return replace(self, runs=list(map(without_rates, self.runs))).signs()
+        widest = self.plain.plain[0]  # under later schemes only a few terms are on offer
         known = self.wishes.known if isinstance(self.wishes.known, Mapping) else {}
-        return {
-            name: sign_of(self.plain.best, name, self.sample) for name in self.liftable() if name not in known
-        }
+        return {name: sign_of(widest, name, self.sample) for name in self.liftable() if name not in known}

@@ -207,7 +207,9 @@ class _Scan:
         if gains.max() < _BEATING * (bare.target @ bare.target):
             return []
         return [
-            (one, pick) for one in bare._refined([waves[int(gains.argmax())]], [pick]) if self.period.repeats(one)
+            (one, pick)
+            for one in bare._refined([waves[int(gains.argmax())]], [pick])
+            if self.period.repeats(one)
         ]
 
     def _extended(self, found: list[Course], picks: list[_Pick]) -> tuple[list[Course], list[_Pick]]:

@@ -28,7 +28,7 @@ def unexplained(fit: Fit) -> Iterator[str]:
             (poor or name in failing)
             and lone
             and not fit.survey.second_order
-            and is_second_order(candidate, name, fit.sample)
+            and is_second_order(fit.plain[0], name, fit.sample)
         ):
             yield (
                 f"{cause}Its second derivative in time nearly is, as in a wave, but no law of second "
