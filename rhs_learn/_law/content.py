@@ -11,9 +11,10 @@ import numpy as np
 from rhs_learn._errors import DataError
 from rhs_learn._law.clock import Oscillation
 from rhs_learn._law.formulas import Formula
-from rhs_learn._law.law import Block, Equation, Features, Function, Law, Part, Profile, width
+from rhs_learn._law.law import Block, Equation, Features, Function, Law, Leapfrog, Part, Profile, width
 from rhs_learn._law.terms import Flow, Force, Symbol, Term
 from rhs_learn._law.transforms import Multiplier, Operator, Transform
+from rhs_learn._law.velocities import second_order
 
 
 def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str, Any]:
@@ -50,6 +51,7 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
     }
     return {
         "scheme": law.scheme,
+        "leapfrog": law.leapfrog,
         "equations": equations,
         "features": [asdict(one) for one in features],
         "functions": {name: function(one) for name, one in law.functions.items()},
@@ -95,7 +97,13 @@ def law_from_content(
                 f"{source}: {name!r} gives other values than the function that was fitted. Supply that one."
             )
         functions[name] = Function(_symbols(one["inputs"]), library[name])
-    return Law(equations, content["scheme"], functions)
+    steps = Leapfrog(*map(float, content["leapfrog"])) if content.get("leapfrog") else None
+    law = Law(equations, content["scheme"], functions, leapfrog=steps)
+    if steps and not (
+        0 < steps.step < np.inf and 0 <= steps.kick <= 1 and 2 * len(second_order(law)) == len(equations)
+    ):
+        raise ValueError("the leapfrog steps do not suit the law")
+    return law
 
 
 def _evaluated(call: Callable[..., np.ndarray], points: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.trials import LOOSE
+from rhs_learn._fit.order.leapfrog import with_leapfrog
 from rhs_learn._fit.order.problem import Problem
 from rhs_learn._fit.order.signs import Sign, named_velocities, saved_velocities
 from rhs_learn._law.law import Block, Equation, Law, width
@@ -16,6 +17,7 @@ from rhs_learn._law.velocities import second_order
 
 _CLEAR = 0.1  # a `Sign.ratio` that is worth a trial even where a first-order law comes near
 _FAINT = 0.85  # and one that is, where none does
+_EXACT = 1e-6  # a held-out error below which a law with fewer terms is as good
 _CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself
 
 
@@ -29,10 +31,10 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     first = first.lifted(named_velocities(first.liftable(), first.wishes))
     signs, second = first.signs(), None
     if first.runs[0].grid.axes and any(one.wavelike for one in signs.values()):
-        second = finish(_raised(first, signs, lambda one: one.wavelike))
+        second = _stepped(_raised(first, signs, lambda one: one.wavelike), finish)
         if _holds(second) and _is_coupled(second):
             return second
-    ruling = finish(first)
+    ruling = _stepped(first, finish)
     if not first.runs[0].grid.axes:
         return _of_series(first, signs, ruling, finish)
     if second is None and not ((candidate := ruling.winner.candidate) and candidate.explained):
@@ -43,7 +45,7 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
                 not ruling.winner.within(LOOSE)
                 and any(one._replace(second=0.0).wavelike for one in signs.values())
             )
-            second = finish(raised) if hopeful else None
+            second = _stepped(raised, finish) if hopeful else None
     better = second and _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
     return second if second and better else ruling
 
@@ -57,10 +59,29 @@ def _of_series(
     names = [name for name in failing if estimates[name].left_over > LOOSE] or failing
     if not names:
         return ruling
-    second = finish(first.lifted(names))
+    second = _stepped(first.lifted(names), finish)
     return (
         second if _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
     )
+
+
+def _stepped(problem: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:
+    """Leapfrog's error shows beside the plain terms if they are all, and else only beside the whole law."""
+    if not (problem.survey.second_order and problem.plain):
+        return finish(problem)
+    best = problem.plain.best
+    if (leaping := with_leapfrog(problem, best)) and leaping.plain and leaping.plain.best.cost <= best.cost:
+        return finish(leaping)
+    ruling = finish(problem)
+    winner = ruling.winner
+    if (
+        winner.candidate
+        and winner.candidate is not best
+        and (leaping := with_leapfrog(problem, winner.candidate))
+    ):
+        other = finish(leaping)
+        return other if other.winner.error < max(winner.error, _EXACT) else ruling
+    return ruling
 
 
 def _raised(problem: Problem, signs: Mapping[str, Sign], counts: Callable[[Sign], bool]) -> Problem:

@@ -17,7 +17,7 @@ from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._least_squares.triangular import triangle
 
-_WAVELIKE = 0.4  # of the rate: a wave can run either way from one state, so no term explains much of it
+_WAVELIKE = 0.6  # of the rate: a wave can run either way from one state, so no term explains much of it
 _BETTER = 0.6  # of that share, for the second derivative; a speed that varies twofold leaves about this
 _ROWS_PER_TERM = 3  # with fewer, anything fits
 _LOUD, _FASTER = 0.15, 2.0  # the share of noisy rows that count, and fully up to this times the usual gain

@@ -35,6 +35,7 @@ class LawSearch:
         self.targets = make_targets(wishes.known, self.inventory, survey)
         self.terms = {family: list(family.terms(self.inventory)) for family in FAMILIES}
         self.blocks = {family: family.blocks(self.inventory) for family in FAMILIES}
+        self._leapfrog = survey.leapfrog
         self._interval = max(float(np.diff(run.times).max()) for run in sample.runs)
         # On short or bounded axes, several schemes are the same.
         axes, offered = sample.runs[0].grid.axes, sample.plan.scheme_costs
@@ -131,6 +132,7 @@ class LawSearch:
         self, estimates: Mapping[str, Estimate], searches: Mapping[str, EquationSearch], scheme: Scheme
     ) -> Candidate:
         law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
+        law = replace(law, leapfrog=self._leapfrog)
         parts = {part for one in estimates.values() for part in one.parts}
         used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)

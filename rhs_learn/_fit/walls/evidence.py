@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rhs_learn._fit.rows.weak_form import window_tests
-from rhs_learn._fit.runs import Run, Values, spread_evenly
+from rhs_learn._fit.runs import Run, Values, rate_name, spread_evenly
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.driven import edge_signals
 from rhs_learn._grid.grid import Grid
@@ -72,6 +72,10 @@ def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
     tests = window_tests(times, places.reshape(-1, width))
     states = np.stack([values[name] for name in survey.fields], axis=1)
     rates, batch = np.tensordot(tests.first, states - states[0], 1), filled(states).swapaxes(0, 1)
+    if survey.leapfrog:
+        rates = np.tensordot(
+            tests.mean, np.stack([values[rate_name(name)] for name in survey.fields], axis=1), 1
+        )
 
     def residual(grid: Grid) -> np.ndarray:
         system = DiscreteLaw(
@@ -80,7 +84,7 @@ def _from_rates(law: Law, run: Run, survey: Survey) -> Evidence:
         predicted = system.rate(times, batch.ravel()).reshape(batch.shape)
         missed = rates - np.tensordot(tests.mean, predicted, (1, 1))
         for name, axis, side in system.driving.pinned:  # what they do is given, not predicted
-            for depth in range(grid.walls[name, axis, side].layers):
+            for depth in range(system.grid.walls[name, axis, side].layers):
                 missed[:, survey.fields.index(name)][grid.edge(axis, side, depth)] = 0.0
         return missed
 
@@ -97,9 +101,13 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
     spread, blocks = np.repeat(list(survey.spreads.values()), run.grid.size), min(_BLOCKS, len(times) - 1)
     # At so loose a tolerance, diffusion along a line takes a dozen implicit steps, or thousands of explicit.
     line = len(run.grid.axes) == 1 and any(law.order_in(name, axis) > 1 for name, axis, _ in run.grid.walls)
-    method = "Radau" if line else None
+    method = "Radau" if line and not survey.second_order else None
 
     def averaged(differences: np.ndarray) -> np.ndarray:
+        # Walls are judged in the velocity's equation, and only the field was measured.
+        for velocity, name in survey.differenced.items():
+            own = differences[:, survey.fields.index(name)] / survey.spreads[name]
+            differences[:, survey.fields.index(velocity)] = own * survey.spreads[velocity]
         return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], blocks)])
 
     def residual(grid: Grid) -> np.ndarray:
