@@ -23,7 +23,8 @@ MASK = "mask"  # stands where an axis would, for the edge of a masked region
 class Axis:
     """One axis, from its ascending coordinates as the user has them.
 
-    A curved one has a `role`, as `geometry` describes; an angle has `radians` to its unit.
+    A curved one has a `role`, as `geometry` describes; an angle has `radians` to its unit. Products lose
+    their waves above `cutoff` times the highest wavenumber; on `rounded` axes, outside that ellipse.
     """
 
     name: str
@@ -32,6 +33,8 @@ class Axis:
     repeats_end: bool = False
     role: str = ""
     radians: float = 1.0
+    cutoff: float = 1.0
+    rounded: bool = False
 
     @property
     def points(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from rhs_learn._grid.stencils import difference_weights
 
 # How simple codes impose a slope: by setting the edge node from its neighbours after every step.
 TIES = {"copy": np.array([1.0]), "copy2": np.array([4 / 3, -1 / 3])}
+NO_SLIP = "no-slip"
 _PLACES = {"node": "on the end node", "face": "on the cell face", "beyond": "one cell beyond the end"}
 
 
@@ -21,7 +22,8 @@ class Wall:
     ----------
     kind
         "dirichlet" (fixed value), "neumann" (fixed slope along the axis), "robin" (the outward slope plus
-        `transfer` times the field is fixed) or "open" (nothing imposed).
+        `transfer` times the field is fixed), "open" (nothing imposed) or, for a vorticity, `NO_SLIP` (its
+        inverse Laplacian has a fixed slope).
     at
         "node" if the wall is the outermost point, "face" if it lies half a cell beyond, and "beyond" if a
         whole one. A pole has its coordinate in `place`.
@@ -58,7 +60,7 @@ class Wall:
     @property
     def takes_value(self) -> bool:
         """Whether `value` enters the ghost values; pinned and tied nodes carry theirs in the state."""
-        return self.kind != "open" and not self.pinned and self.closure not in TIES
+        return self.kind not in ("open", NO_SLIP) and not self.pinned and self.closure not in TIES
 
     def __str__(self) -> str:
         if self.kind == "open":
@@ -76,7 +78,11 @@ class Wall:
             amount = f"{np.min(self.value):.4g} to {np.max(self.value):.4g} along the wall"
         else:
             amount = f"{self.value:.6g}"
-        name = {"dirichlet": "Dirichlet, value", "neumann": "Neumann, slope"}.get(self.kind)
+        name = {
+            "dirichlet": "Dirichlet, value",
+            "neumann": "Neumann, slope",
+            NO_SLIP: "no slip, slope of its inverse Laplacian",
+        }.get(self.kind)
         name = name or f"Robin, outward slope + {self.transfer:.6g} value ="
         return f"{name} {amount}, {_PLACES[self.at]}"
 

@@ -10,7 +10,7 @@ from scipy import fft
 
 from rhs_learn._domains.maps import AxisMap
 from rhs_learn._grid.derivatives import Orders
-from rhs_learn._grid.walls import TIES
+from rhs_learn._grid.walls import NO_SLIP, TIES
 from rhs_learn._law.discrete import DiscreteLaw
 
 _LONGEST_AXIS = 1024  # for a dense eigenbasis
@@ -94,7 +94,9 @@ def modes_of(system: DiscreteLaw) -> Modes | None:
         return None
     if all(axis.periodic and axis.uniform for axis in grid.axes):
         return FourierModes(shape)
-    if max(grid.shape) > _LONGEST_AXIS or any(wall.closure in TIES for wall in grid.walls.values()):
+    if max(grid.shape) > _LONGEST_AXIS or any(
+        wall.closure in TIES or wall.kind == NO_SLIP for wall in grid.walls.values()
+    ):
         return None
     bases = [
         [_axis_basis(system, field, axis) for axis in range(len(grid.axes))] for field in range(shape[0])

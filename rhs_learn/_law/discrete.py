@@ -14,16 +14,17 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from rhs_learn._domains import domain_of
-from rhs_learn._domains.eigenbasis import Projection
 from rhs_learn._domains.maps import AffineMap
+from rhs_learn._grid.cutoff import cutting
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
+from rhs_learn._law.constraints import Constraints
 from rhs_learn._law.driving import Driving
 from rhs_learn._law.law import Equation, Law
 from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Term
-from rhs_learn._law.transforms import Multiplier, Transform, require_box
+from rhs_learn._law.transforms import Multiplier, Transform
 from rhs_learn._law.velocities import second_order, with_velocity_walls
 
 # A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
@@ -79,6 +80,7 @@ class DiscreteLaw:
     `rate`, `sums` and `linearisation` also take a batch of states, flattened from (fields, batch, points).
     With `outputs`, `sums` gives those expressions of the law's fields in place of its equations.
     The transforms that a law reads are computed first, and then follow the fields as further ones.
+    Where the grid has a cutoff, each equation's products are summed apart from the rest, and then cut.
     """
 
     def __init__(
@@ -92,10 +94,14 @@ class DiscreteLaw:
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
         sums: dict[_Points, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
-        sums[None].update({(index, None): Sum() for index in range(len(equations))})
+        self._cut = cutting(grid.axes)
+        self._sums = self._outputs * (1 + bool(self._cut))
+        sums[None].update({(index, None): Sum() for index in range(self._sums)})
 
-        def place(index: int, term: Term) -> Sum:
+        def place(index: int, term: Term, learned: bool = False) -> Sum:
             own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
+            product = learned or sum(bool(factor.orders) for factor in term.factors) > 1
+            index += self._outputs * bool(self._cut and product)
             return sums[(term.flux[0], term.staggered) if term.flux and own else None][index, term.flux]
 
         functions = dict(law.functions)
@@ -107,18 +113,18 @@ class DiscreteLaw:
                     term, functions[name] = block.fitted(name, weights)
                     terms |= {piece: weight for weight, piece in term.pieces()}
                 else:
-                    place(index, block.carrier).blocks.append((block, weights))
+                    place(index, block.carrier, True).blocks.append((block, weights))
             for term, value in terms.items():
                 place(index, term).terms[term] = value
         placed = [one for own in sums.values() for one in own.values()]
         read = {symbol.name for one in placed for term in one.terms for symbol in term.symbols}
         read |= {symbol.name for one in placed for block, _ in one.blocks for symbol in block.symbols}
         transforms = {n: one for n, one in functions.items() if n in read and isinstance(one, Transform)}
-        self._names, self._flow = [*self.fields, *transforms], law.flow
+        self._names, self._constraints = [*self.fields, *transforms], Constraints(law, grid)
         self._transforms = [one.call.on(grid, law.scheme) for one in transforms.values()]
         sources = [Equation((one.source,), np.ones(1)) for one in transforms.values()]
         self._sources = DiscreteLaw(law, grid, givens, sources) if sources else None
-        self.local = not (transforms or self._flow)
+        self.local = not (transforms or self._constraints.binding or self._cut)
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
         self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
@@ -138,19 +144,19 @@ class DiscreteLaw:
         """The equations' values at every point, held ones too: (equations, batch * points)."""
         fields = self._fields(time, state)
         sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
-        rate = sums[0][: self._outputs]
+        rate = sums[0][: self._sums]
         for stage, output, equation, outer in self._fluxes:
             change = np.empty(fields.shape[1])
             outer.into(sums[stage][output], change)
             rate[equation] += change
-        return rate
+        return self._joined(rate)
 
     def hold(self, time: Time, rates: np.ndarray) -> np.ndarray:
         """Set the rates (fields, batch * points) of held and tied nodes, in place.
 
-        First the pressure takes the divergence out of a flow's.
+        First a flow's are made to meet its constraints.
         """
-        self._project(rates)
+        self._constraints.impose(rates)
         if self._edges.size:
             batch = rates.reshape(len(rates), -1, self.grid.size).swapaxes(1, 2)
             tied = 0.0 if self._edge_rule is None else self._edge_rule @ batch.reshape(-1, batch.shape[2])
@@ -159,16 +165,15 @@ class DiscreteLaw:
                 self.driving.move(time, rates)
         return rates
 
-    def solenoidal(self, state: np.ndarray) -> np.ndarray:
-        """The state without the divergence of its flow, if it has one, which no rate would ever remove."""
-        self._project(fields := state.reshape(self._shape).copy())
+    def admissible(self, state: np.ndarray) -> np.ndarray:
+        """The state made to meet a flow's constraints, which rates only keep."""
+        self._constraints.impose(fields := state.reshape(self._shape).copy(), rates=False)
         fields.ravel()[self._edges] = state[self._edges]
         return fields.ravel()
 
     def pressure(self, time: Time, state: np.ndarray) -> np.ndarray:
         """That of a flow, over its density, (batch, *grid)."""
-        speeds, projection = self._projection
-        return projection.potential(self.sums(time, state)[speeds].reshape(len(speeds), -1, *self.grid.shape))
+        return self._constraints.pressure(self.sums(time, state))
 
     def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array | np.ndarray | LinearOperator:
         """Sparse for a local law. Any other's is dense, and so is an operator unless it is small."""
@@ -229,7 +234,7 @@ class DiscreteLaw:
                         values = self._at_points(stage, flux[0], values)
                         orders = tuple(n + flux[1] * (axis == flux[0]) for axis, n in enumerate(orders))
                     if values.any():
-                        found[equation, index, orders] += values
+                        found[equation % self._outputs, index, orders] += values
         return dict(found)
 
     def _fields(self, time: Time, state: np.ndarray) -> np.ndarray:
@@ -241,11 +246,11 @@ class DiscreteLaw:
         pairs = zip(self._transforms, shaped, strict=True)
         return np.vstack([fields, *(transform(source).ravel() for transform, source in pairs)])
 
-    def _project(self, rates: np.ndarray) -> None:
-        if self._flow:
-            speeds, projection = self._projection
-            vector = rates[speeds].reshape(len(speeds), -1, *self.grid.shape)
-            rates[speeds] = projection(vector).reshape(len(speeds), -1)
+    def _joined(self, sums: np.ndarray) -> np.ndarray:
+        if not self._cut:
+            return sums
+        rest, products = np.split(sums, 2)
+        return rest + self._cut(products.reshape(-1, *self.grid.shape)).reshape(rest.shape)
 
     def _tangent(self, time: float, state: np.ndarray) -> Tangent:
         """How `sums` changes with a batch of changes of one state, all (fields, batch * points)."""
@@ -256,14 +261,14 @@ class DiscreteLaw:
         def change(steps: np.ndarray) -> np.ndarray:
             steps = self._extended(steps, of_sources(steps)) if of_sources else steps
             steps = steps.reshape(len(steps), -1, *self.grid.shape)
-            total = np.zeros((self._outputs, steps[0].size))
+            total = np.zeros((self._sums, steps[0].size))
             for stage, slopes in zip(self._stages, partials, strict=True):
                 sums = np.zeros((len(stage.targets), steps.shape[1], stage.points))
                 for row, index, inner in stage.from_state:
                     sums += slopes[:, row, None] * inner.linear(steps[index]).reshape(-1, stage.points)
                 for one, (equation, _, outer) in zip(sums, stage.targets, strict=True):
                     total[equation] += (outer.linear(one.reshape(-1, *outer.shape)) if outer else one).ravel()
-            return total
+            return self._joined(total)
 
         return change
 
@@ -271,7 +276,7 @@ class DiscreteLaw:
         """The change of `rate` with each column of `steps` (fields * points, batch)."""
         count, size = self._shape
         batch = (steps.reshape(count, size, -1) * self._undriven[..., None]).swapaxes(1, 2)
-        self._project(changes := tangent(batch.reshape(count, -1)))
+        self._constraints.impose(changes := tangent(batch.reshape(count, -1)))
         return self._holding @ changes.reshape(batch.shape).swapaxes(1, 2).reshape(steps.shape)
 
     def _at_points(self, stage: _Stage, axis: int, values: np.ndarray) -> np.ndarray:
@@ -310,13 +315,6 @@ class DiscreteLaw:
             else:
                 stage.fixed.append((row, of_given(np.broadcast_to(given, self.grid.shape)).ravel()))
         return stage
-
-    @cached_property
-    def _projection(self) -> tuple[list[int], Projection]:
-        assert self._flow is not None
-        require_box(self.grid)
-        speeds = [self.fields.index(name) for name in self._flow.velocities]
-        return speeds, Projection(self.grid.axes, self.domain.scheme, self._flow.ends)
 
     @cached_property
     def _undriven(self) -> np.ndarray:

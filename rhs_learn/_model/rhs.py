@@ -73,6 +73,7 @@ class RightHandSide:
         Under a law of second order in time it holds u_t too, which is read as `Model.simulate` reads it.
         """
         vector = finite_state(self._layout, read_state(self._layout.training, state))
+        vector = self._system.admissible(vector) if isinstance(self._system, DiscreteLaw) else vector
         history = read_history(self._layout.training, state)
         return vector if history is None else launch(self._system, self._layout, self._givens, history, None)
 

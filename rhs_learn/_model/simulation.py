@@ -110,7 +110,7 @@ class Simulation:
             "max_steps": self.max_steps,
             "method": self.method,
         }
-        start = system.solenoidal(state) if isinstance(system, DiscreteLaw) else state
+        start = system.admissible(state) if isinstance(system, DiscreteLaw) else state
         rollout = roll_out(system, start, self.times, spread, on_step=on_step, **options)
         states = rollout.states
         states[0] = state

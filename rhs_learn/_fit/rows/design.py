@@ -14,6 +14,7 @@ from rhs_learn._domains.eigenbasis import Ends, Projection
 from rhs_learn._fit.rows.multipliers import multiplier_means
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.runs import rate_name
+from rhs_learn._grid.cutoff import cutting
 from rhs_learn._grid.derivatives import Orders, Scheme
 from rhs_learn._grid.grid import Grid
 from rhs_learn._kernels.cosine import cosine_features
@@ -204,7 +205,8 @@ class _Evaluator:
         means = means.reshape(*means.shape[:2], *self.segment.grid.shape)
         if flux:
             means = self.domain.of("", tuple(flux[1] * (i == flux[0]) for i in range(means.ndim - 2)))(means)
-        return self.segment.project(means)
+        cut = cutting(self.segment.grid.axes)  # the data have no such waves, so linear terms have none
+        return self.segment.project(cut(means) if cut else means)
 
     def _divergence(self, term: Term) -> np.ndarray:
         axis, values = (term.flux or (0,))[0], self.values

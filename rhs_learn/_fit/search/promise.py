@@ -32,6 +32,7 @@ class Promise(NamedTuple):
 def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Candidate) -> Promise:
     terms, offered, gains = laws.terms_of([*grown, family]), laws.blocks[family], []
     likely: list[Block] = []
+    added = list({*laws.terms[family]} - {*laws.terms_of(grown)})
     decisive = not offered
     if not (laws.terms[family] or offered):
         return Promise(-np.inf, [])
@@ -51,7 +52,7 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
         new, likely = [pick[0] for pick in picks], likely + [one for pick in picks for one in pick]
         search = laws.search(rows, terms, {one: offered.get(one, one) for one in (*own, *new)}, best)
         scores = [search.quick_score([*own, *new[:count]]) for count in range(bool(new), len(new) + 1)]
-        gains.append(search.quick_score(own, laws.terms[family]) - min(scores))
+        gains.append(search.quick_score(own, added) - min(scores))
         if decisive and estimate.left_over > _DECISIVE * best.left_over:
             decisive = gains[-1] > 0 and search.choose(own).left_over < _DECISIVE * best.left_over
     gain = (sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost

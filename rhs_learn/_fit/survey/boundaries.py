@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhs_learn._fit.runs import Run, Values, spread_evenly
+from rhs_learn._fit.survey.cutoff import with_cutoff
 from rhs_learn._fit.survey.measures import Survey
 from rhs_learn._grid.grid import Axis, Grid, WallKey
 from rhs_learn._grid.requests import Request, Requests
@@ -39,6 +40,8 @@ def read_boundaries(runs: Sequence[Run], survey: Survey, requests: Requests) -> 
                     for sample in samples
                 ]
                 walls[key] = common_wall(readings, wall_scale(survey, axis, key[0], readings[0]), 0.03)
+    if survey.errors.pointwise:  # a start need not be cut off
+        axes = with_cutoff(axes, [Grid(tuple(axes)).trim(samples[0][name][1:]) for name in survey.fields])
     grids = {first: Grid(tuple(axes), walls)}
     for run in runs:
         if run.grid not in grids:

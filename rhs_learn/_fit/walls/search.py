@@ -12,6 +12,7 @@ from rhs_learn._fit.survey.boundaries import common_wall, wall_scale
 from rhs_learn._fit.walls.conditions import best_wall
 from rhs_learn._fit.walls.evidence import Evidence
 from rhs_learn._fit.walls.exchange import is_unclear, likeliest_wall
+from rhs_learn._fit.walls.no_slip import no_slip_walls
 from rhs_learn._fit.walls.probe import COAST, Probe, with_wall
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.geometry import metric, pole_wall
@@ -53,7 +54,9 @@ def fit_walls(
 ) -> WallFit:
     """Walls may follow the edges or the forcings of `run`, if there is one."""
     probes, grid = [Probe(law, one, survey) for one in evidence], first_walls(law, grid, survey)
-    keys = [*((name, COAST, 0) for name in grid.coasts if probes[0].mask is not None), *grid.walls]
+    sticking = {key: wall for key, wall in no_slip_walls(probes[0], grid) if key not in requests.walls}
+    grid, open_keys = grid.with_walls(sticking), [key for key in grid.walls if key not in sticking]
+    keys = [*((name, COAST, 0) for name in grid.coasts if probes[0].mask is not None), *open_keys]
 
     def witness(key: WallKey) -> Probe:
         return max(probes, key=lambda probe: probe.activity(grid, key))
@@ -71,7 +74,7 @@ def fit_walls(
                 if requests.for_both_ends(key) and pole_wall("neumann", grid.axes[key[1]], key[2]):
                     request = None
                 grid = with_wall(grid, key, best_wall(witness(key), grid, key, request, run))
-    noisy = [] if probes[0].sharp else [key for key in grid.walls if key not in requests.walls]
+    noisy = [] if probes[0].sharp else [key for key in open_keys if key not in requests.walls]
     for key in noisy:
         grid = with_wall(grid, key, likeliest_wall(witness(key), grid, key))
     grid, notes = _guess_unreached(grid, probes, requests)
