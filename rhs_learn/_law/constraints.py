@@ -34,8 +34,9 @@ class Constraints:
         for key, wall in self._sticking.items():
             held, by_speed = wall_vorticity(streams[key[0]], self._grid, key, wall.degree)
             along = along_wall(self._grid, key)
-            values = held if rates else held + by_speed * np.asarray(wall.value)
-            shaped[self._fields.index(key[0])][self._grid.edge(*key[1:])][along] = values[along]
+            edge = shaped[self._fields.index(key[0])][self._grid.edge(*key[1:])]
+            edge *= not rates  # corners stand still
+            edge[along] = (held if rates else held + by_speed * np.asarray(wall.value))[along]
 
     def pressure(self, forces: np.ndarray) -> np.ndarray:
         """That which takes the divergence out of these rates, over the density: (batch, *grid)."""

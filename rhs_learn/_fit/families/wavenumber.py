@@ -29,7 +29,7 @@ def uses(offers: Offers, result: str, source: Term) -> Iterator[Term]:
                     offers.term(result).times(offers.symbol(name, 0)),
                     offers.term(result, 0).times(value),
                 )
-            elif len(offers.axes) == 2:
+            elif len(offers.axes) == 2 and result == SLOT:  # stream functions are a family of their own
                 yield offers.stirred(result, name)
 
 

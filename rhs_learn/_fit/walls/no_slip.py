@@ -44,4 +44,4 @@ def _simplest(speeds: np.ndarray, along: tuple) -> float | np.ndarray:
     """Zero, a number, or a profile along the wall."""
     profile, doubt = speeds.mean(axis=0), _EVEN * _change(speeds[along]) + 1e-9 * np.abs(speeds).max()
     level = float(f"{profile[along].mean():.10g}")
-    return profile if profile[along].std() > doubt else level * (abs(level) > doubt)
+    return profile if profile[along].std() > doubt else level if abs(level) > doubt else 0.0
