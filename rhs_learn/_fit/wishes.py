@@ -1,23 +1,28 @@
 """What the user asks of a fit: the kind of model, boundaries, known terms, functions and conservation."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.families import Inventory
+from rhs_learn._fit.families import Inventory, formulas, quotients
 from rhs_learn._fit.rows import Target
 from rhs_learn._fit.runs import Run, value_ranges
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.region import read_region
+from rhs_learn._grid.derivatives import HIGHEST_ORDER, MAX_ORDER
 from rhs_learn._grid.geometry import metric
 from rhs_learn._grid.requests import Requests
 from rhs_learn._law.functions import Library, bind, named_functions
-from rhs_learn._law.terms import Term
+from rhs_learn._law.law import Function
+from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.written import formulas_in
 from rhs_learn._numbers import plain_number
 
+_WRITTEN = "| "  # begins the key of a formula in a known term
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
 # Centred differences with a step h add h² over these, times the third derivative of a field or its velocity.
 _VELOCITY_LEAPS, _ACCELERATION_LEAPS = 6, 12
@@ -67,7 +72,29 @@ def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple
         name: bind(name, call, symbols, survey.fields)
         for name, call in named_functions(wishes.library).items()
     }
-    return replace(inventory, functions=functions), notes
+    functions = quotients.functions(inventory) | formulas.lengths(inventory) | functions
+    return replace(inventory, functions=functions | _written(wishes.known, symbols, functions)), notes
+
+
+def _written(known: object, symbols: Mapping[str, Symbol], taken: Container[str]) -> dict[str, Function]:
+    """The formulas that known terms name. Their keys sort after the fields, as a factor should."""
+    entries = known.items() if isinstance(known, Mapping) else ()
+    texts = [str(text) for key, own in entries for text in (own if isinstance(own, Mapping) else [key])]
+    found = formulas_in(" ".join(texts), symbols)
+    return {
+        _WRITTEN + words: one for words, one in found.items() if words not in taken and words not in symbols
+    }
+
+
+def _known_term(text: str, inventory: Inventory) -> Term | None:
+    written = [name for name in inventory.functions if name.startswith(_WRITTEN)]
+    factors = []
+    for name in sorted(written, key=len, reverse=True):
+        text, count = re.subn(rf"(?<![\w)/]){re.escape(name.removeprefix(_WRITTEN))}(?![\w^])", "1", text)
+        factors += [Symbol(name)] * count
+    highest = inventory.derivatives(MAX_ORDER + 1, HIGHEST_ORDER) if len(inventory.axes) == 1 else []
+    term = inventory.notation.parse(text, [*inventory.symbols(), *highest])
+    return None if term is None else term.times(*factors)
 
 
 def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: Survey) -> list[Target]:
@@ -84,7 +111,7 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
     for name in survey.fields:
         terms, slope = {}, "".join(f"*{name}_{axis}" for axis in inventory.axes[:1])
         for text, value in by_field.get(name, {}).items():
-            term = inventory.notation.parse(str(text), inventory.symbols())
+            term = _known_term(str(text), inventory)
             number = float(plain_number(value))
             if term is None or not np.isfinite(number):
                 raise DataError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhs_learn._errors import DataError
 from rhs_learn._law.clock import Oscillation
-from rhs_learn._law.formulas import Formula
+from rhs_learn._law.formulas import Diffusion, Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Leapfrog, Part, Profile, width
 from rhs_learn._law.terms import Flow, Force, Symbol, Term
 from rhs_learn._law.transforms import Multiplier, Operator, Transform
@@ -34,6 +34,8 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
             return {"operator": asdict(one.call), "source": one.source}
         if isinstance(one.call, Profile):
             return {"inputs": one.inputs, "profile": asdict(one.call)}
+        if isinstance(one.call, Diffusion):
+            return {"inputs": one.inputs, "diffusion": asdict(one.call)}
         if isinstance(one.call, Formula):
             return {"inputs": one.inputs, "formula": asdict(one.call)}
         if isinstance(one.call, Oscillation):
@@ -80,6 +82,10 @@ def law_from_content(
             continue
         if "profile" in one:
             functions[name] = Function(_symbols(one["inputs"]), Profile(**one["profile"]))
+            continue
+        if stored := one.get("diffusion"):
+            call = Diffusion(**{**stored, "diffusivity": Formula(**stored["diffusivity"])})
+            functions[name] = Function(_symbols(one["inputs"]), call)
             continue
         if "formula" in one:
             functions[name] = Function(_symbols(one["inputs"]), Formula(**one["formula"]))

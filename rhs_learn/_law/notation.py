@@ -41,7 +41,7 @@ class Notation:
         name = "t" if symbol == TIME and "t" not in self._uses else symbol.name
         if isinstance(function := self._functions.get(name), Transform):
             return self._short(symbol._replace(name=function.call.label([self.term(function.source)])))
-        if function and isinstance(function.call, Adjustable):
+        if function and isinstance(function.call, Adjustable) and not name.startswith("/"):
             return function.call.label([self.symbol(one) for one in function.inputs])
         if name == "1" or (set(name) & set("*^") and all(one in self._uses for one, _ in _factors(name))):
             name = f"[{name}]"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -133,6 +133,11 @@ class Term(NamedTuple):
 def reciprocal(parameter: str) -> str:
     """The name under which one over a parameter, such as a Reynolds number, is a factor."""
     return f"1/{parameter}"
+
+
+def length_name(vector: Sequence[Symbol]) -> str:
+    """The name under which the length of a gradient, or of several fields, is an input."""
+    return f"|grad {vector[0].name}|" if vector[0].order else f"|{', '.join(one.name for one in vector)}|"
 
 
 def all_orders(dimensions: int, lowest: int = 0, highest: int = MAX_ORDER) -> list[Orders]:

@@ -73,7 +73,7 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
         if isinstance(function := law.functions.get(symbol.name), Transform):
             label = _symbol(symbol, axes, function.call.label([product(function.source)], latex=True))
             return f"{label}^{{{power}}}" if power > 1 else label
-        if function and isinstance(function.call, Adjustable):
+        if function and isinstance(function.call, Adjustable) and not symbol.name.startswith("/"):
             label = function.call.label([factor(one) for one in function.inputs], latex=True)
             return f"{{{label}}}^{{{power}}}" if power > 1 else label
         return _power(Symbol(time) if symbol == TIME else symbol, power, axes)

@@ -109,8 +109,8 @@ def test_a_noisy_reaction_of_two_fields_is_learned(periodic, noisy, error):
         return 0.05 * d(s, 2) - 0.3 * d(s) - uptake, 0.02 * d(b, 2) + 0.6 * uptake - 0.1 * b
 
     options = {"end": 2, "mean": 1, "points": 96, "fields": "sb"}
-    model = rl.fit(noisy(periodic(monod, size=0.6, **options), 0.01))
-    assert model.method == "local"
+    model = rl.fit(noisy(periodic(monod, size=0.6, **options), 0.01), "local")
+    assert model.terms is None
     assert error(model, periodic(monod, size=0.45, seed=1, **options)) < 1e-2
 
 

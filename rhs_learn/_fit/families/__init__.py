@@ -3,13 +3,16 @@
 from rhs_learn._fit.families import (
     flows,
     flux,
+    formulas,
     geometric,
     given,
+    higher,
     layers,
     learned,
     means,
     polynomial,
     position,
+    quotients,
     wavenumber,
 )
 from rhs_learn._fit.families.contract import Family, Inventory, conserves, cost
@@ -25,6 +28,9 @@ FAMILIES = (
     means.FAMILY,
     wavenumber.NAMED,
     wavenumber.LEARNED,
+    quotients.FAMILY,
+    higher.FAMILY,
+    formulas.FAMILY,
     learned.FAMILY,
     position.POWERS,
     position.TRUNK,

@@ -1,13 +1,15 @@
 """The local RandONet's branch: learned functions of the values at a point, times derivatives."""
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 from rhs_learn._fit.families.contract import Family, Inventory
 from rhs_learn._fit.families.features import blocks_of
 from rhs_learn._fit.families.flux import outer_derivatives
+from rhs_learn._fit.families.formulas import along_gradient
 from rhs_learn._fit.families.position import SEVERAL_RUNS
 from rhs_learn._law.law import Block
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Symbol, Term, length_name
 
 _IMITATION = 6.0  # what two functions of one variable cost, so that those come first
 _FEW_VARIABLES = 5  # beyond it, their pairs would swamp the search
@@ -36,7 +38,18 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
         found |= blocks_of(fields + givens, [Term(), *linear], inventory)
     for value in fields if len(fields) > 1 else ():
         found |= blocks_of([value], [Term()], inventory)
+    for name in inventory.fields if len(inventory.axes) > 1 and len(fields) <= _FEW_SLOPES else ():
+        found |= _of_gradient(inventory.derivatives(1, 1, [name]), inventory)
     return found | (blocks_of(slopes, [Term(), linear[1]], inventory) if len(slopes) == 1 else {})
+
+
+def _of_gradient(gradient: Sequence[Symbol], inventory: Inventory) -> dict[Block, Block]:
+    """Functions of a gradient's length: a source, and the two parts of div(D grad u)."""
+    if (length := length_name(gradient)) not in inventory.ranges:
+        return {}
+    bends = [one._replace(orders=tuple(2 * order for order in one.orders)) for one in gradient]
+    laplacian = Term.sum((1.0, Term.of(one)) for one in bends)
+    return blocks_of([Symbol(length)], [Term(), laplacian, along_gradient(gradient)], inventory)
 
 
 def joint(inventory: Inventory) -> dict[Block, Block]:

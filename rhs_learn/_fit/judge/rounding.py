@@ -1,13 +1,17 @@
 """The winner's inner constants: fitted to a sample of all the data, and rounded as far as those allow."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from rhs_learn._fit.judge.trials import Ruling
+from rhs_learn._fit.refine import final_constants
 from rhs_learn._fit.runs import whole_runs
+from rhs_learn._fit.search import Candidate, LawSearch
 from rhs_learn._fit.search.constants import Constants, descend, linearised, reduced, under
+from rhs_learn._law.law import Law
 from rhs_learn._least_squares.triangular import triangle
 
 _STEPS = 5  # of Gauss-Newton, from a start that the search has fitted already
@@ -23,30 +27,68 @@ def settle_constants(ruling: Ruling) -> dict[str, np.ndarray]:
     Those are, per field and per function, how its coefficients or constants follow one standard normal
     number for each constant.
     """
-    winner, sample = ruling.winner, ruling.sample
-    if not (ruling.shortlist and (candidate := winner.candidate)):
+    winner = ruling.winner
+    if not (ruling.shortlist and (candidate := winner.candidate) and Constants.of(candidate.law).places):
         return {}
-    if not (constants := Constants.of(law := candidate.law)).places:
-        return {}
-    estimates, count = list(candidate.estimates.values()), constants.values.size
-    segments = sample.plan.sample(sample.runs, whole_runs(sample.runs), sample.seed)
-    # Rates would only spoil a law that was fitted to trajectories.
-    values, estimates = descend(sample.plan, segments, law, estimates, 0 if candidate.walls else _STEPS)
+    if candidate.walls and (shot := _by_trajectories(ruling, candidate)):
+        law, spread, effects = shot
+        constants = Constants.of(law)
+        law = replace(law, functions=constants.at(rounded(constants.values, spread)))
+        final = replace(candidate, law=law)
+    else:
+        final, spread, effects = _by_rates(ruling.shortlist.laws, candidate)
+    ruling.final = replace(winner, law=final.law, candidate=final)
+    return effects | {name: spread[own] for name, own in Constants.of(candidate.law).places.items()}
+
+
+def _by_rates(laws: LawSearch, candidate: Candidate) -> tuple[Candidate, np.ndarray, dict[str, np.ndarray]]:
+    """The final candidate, the spread of its constants, and how each field's coefficients follow them."""
+    sample, law, constants = laws.sample, candidate.law, Constants.of(candidate.law)
+    segments, count = (
+        sample.plan.sample(sample.runs, whole_runs(sample.runs), sample.seed),
+        constants.values.size,
+    )
+    steps = 0 if candidate.walls else _STEPS  # rates would only spoil a law that was fitted to trajectories
+    values, estimates = descend(sample.plan, segments, law, list(candidate.estimates.values()), steps)
     slopes = linearised(sample.plan, segments, replace(law, functions=constants.at(values)), estimates)[0]
-    triangles = [triangle(rows) for rows in slopes]
-    factor = reduced(triangles, [one.penalty for one in estimates], count)[:-1, :-1]
+    triangles, penalties = list(map(triangle, slopes)), [one.penalty for one in estimates]
     doubt = max(e.rows.doubt(e.squares, e.squares, e.coefficients.size + count) for e in estimates)
-    spread = doubt * _inverse(factor, np.zeros(count))
-    effects = {name: spread[own] for name, own in constants.places.items()}
-    for name, one, whole in zip(law.equations, estimates, triangles, strict=True):
-        size = one.coefficients.size
-        inverse = _inverse(whole[:, :size], one.penalty)
-        effects[name] = -inverse @ (inverse.T @ (whole[:, :size].T @ whole[:, size:-1])) @ spread
-    if not candidate.walls:
+    spread, following = _spreads(triangles, penalties, count, doubt)
+    if steps:
         pilot = replace(candidate, estimates=dict(zip(law.equations, estimates, strict=True)))
-        final = under(ruling.shortlist.laws, pilot, constants.at(rounded(values, spread)))
-        ruling.final = replace(winner, law=final.law, candidate=final)
-    return effects
+        candidate = under(laws, pilot, constants.at(rounded(values, spread)))
+    return candidate, spread, dict(zip(law.equations, following, strict=True))
+
+
+def _by_trajectories(
+    ruling: Ruling, candidate: Candidate
+) -> tuple[Law, np.ndarray, dict[str, np.ndarray]] | None:
+    """The same, with the law before any rounding; None if it is too dear."""
+    if not candidate.law.closed_form:
+        return None
+    if not (
+        found := final_constants(
+            candidate.law, ruling.winner.walls.grid, ruling.sample, ruling.survey, ruling.wishes
+        )
+    ):
+        return None
+    law, rows, doubt = found
+    count = Constants.of(law).values.size
+    spread, (following,) = _spreads([triangle(rows)], [np.zeros(rows.shape[1] - count - 1)], count, doubt)
+    ends = np.cumsum([one.coefficients.size for one in law.equations.values()])
+    return law, spread, dict(zip(law.equations, np.split(following, ends), strict=False))
+
+
+def _spreads(
+    triangles: Sequence[np.ndarray], penalties: Sequence[np.ndarray], count: int, doubt: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """From triangles [others | constants | residual], the constants' spread and how the others follow it."""
+    spread = doubt * _inverse(reduced(triangles, penalties, count)[:-1, :-1], np.zeros(count))
+    following = []
+    for whole, penalty in zip(triangles, penalties, strict=True):
+        others, inverse = whole[:, : penalty.size], _inverse(whole[:, : penalty.size], penalty)
+        following.append(-inverse @ (inverse.T @ (others.T @ whole[:, penalty.size : -1])) @ spread)
+    return spread, following
 
 
 def rounded(values: np.ndarray, spread: np.ndarray) -> np.ndarray:

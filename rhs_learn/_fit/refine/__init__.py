@@ -5,5 +5,5 @@ adds and drops terms under it, and `stage` decides when all that is worth its co
 """
 
 from rhs_learn._fit.refine.descent import fitted_numbers
-from rhs_learn._fit.refine.stage import final_rows, refine
+from rhs_learn._fit.refine.stage import final_constants, final_rows, refine
 from rhs_learn._fit.refine.windows import pick_windows

@@ -141,7 +141,8 @@ class ChainMisfit(Misfit):
     def linearise(
         self, shot: Shot, unknowns: Sequence[Unknown], slopes: list[np.ndarray] | None = None
     ) -> Linear:
-        (own,) = slopes or self.shooter.sensitivities(shot.guess, unknowns, [], True)
+        numbers = self._movable(shot)
+        (own,) = slopes or self.shooter.sensitivities(shot.guess, unknowns, numbers, True)
         own, scales, (misses,) = np.nan_to_num(own, posinf=0, neginf=0), self._chain.scales[1], shot.misses
         matrix = (own[1, :, : -len(own[1]), :, 0].transpose(2, 0, 1) / scales[..., None]).reshape(
             misses.size, -1
@@ -149,10 +150,12 @@ class ChainMisfit(Misfit):
         factor = _factor(self._maps(own), self._chain.linked)
         if matrix.size:
             matrix = 0 * matrix if factor is None else lapack.dtbtrs(factor, matrix, uplo="L")[0]
-        return Linear(unknowns, [], matrix, misses, np.zeros(misses.size, int), [], np.zeros((0, 0)))
+        return Linear.of(unknowns, numbers, [np.column_stack([matrix, misses])], [])
 
     def moved(self, guess: Guess, linear: Linear, step: np.ndarray, share: float) -> Guess:
         """Each shot moves the starts by itself."""
+        lift = share * linear.on_walls @ np.append(-step, 1.0)
+        guess = guess.with_numbers(dict(zip(linear.walls, lift, strict=True)))
         return guess.with_terms(linear.unknowns, guess.values_of(linear.unknowns) + step)
 
     def _rows(self, batch: Batch, values: np.ndarray) -> Iterator[np.ndarray]:

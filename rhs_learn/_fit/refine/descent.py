@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter, Unknown, WallNumber
+from rhs_learn._fit.refine.shooting import Guess, Number, OutOfWork, Shooter, Unknown
 from rhs_learn._fit.refine.windows import Batch
 from rhs_learn._fit.rows import Design, Rate, Rows, Target
 from rhs_learn._fit.rows.weak_form import slow_modes
+from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.search.priors import likeliest_priors
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._law.law import Block, width
@@ -52,19 +53,35 @@ class Shot:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """The misfit near a shot, with the starts and the walls' values eliminated.
+    """The misfit near a shot, with the starts, the walls' values and the inner constants eliminated.
 
     `matrix` (rows, coefficients) @ step should equal `residual`. For each window, `starts` maps (-step of the
     coefficients and the walls, 1) to the step of its start; `on_walls` maps (-step, 1) to that of the walls.
+    The constants count as the last of the `walls`. `whole` holds the rows [coefficients | walls | residual].
     """
 
     unknowns: Sequence[Unknown]
-    walls: Sequence[WallNumber]
+    walls: Sequence[Number]
     matrix: np.ndarray
     residual: np.ndarray
     windows: np.ndarray
     starts: list[np.ndarray]
     on_walls: np.ndarray
+    whole: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        unknowns: Sequence[Unknown],
+        walls: Sequence[Number],
+        blocks: Sequence[np.ndarray],
+        starts: list[np.ndarray],
+    ) -> Linear:
+        """From each window's part of `whole`."""
+        whole, own = np.vstack(blocks), np.s_[-1 - len(walls) : -1]
+        rows, on_walls = eliminated(whole[:, own], np.delete(whole, own, axis=1))
+        windows = np.repeat(np.arange(len(blocks)), [len(one) for one in blocks])
+        return cls(unknowns, walls, rows[:, :-1], rows[:, -1], windows, starts, on_walls, whole)
 
 
 class Misfit:
@@ -72,6 +89,8 @@ class Misfit:
 
     A band says too little about the starts to move them.
     """
+
+    moves_constants = True
 
     def __init__(self, shooter: Shooter, free_walls: Sequence[WallKey], band: int | None = None) -> None:
         self.shooter, self.band, self._free_walls = shooter, band, free_walls
@@ -131,10 +150,7 @@ class Misfit:
             rows, on_start = eliminated(own[:, shared:], np.column_stack([own[:, :shared], miss]))
             blocks.append(weight * rows)
             starts.append(on_start)
-        rows = np.vstack(blocks)
-        rows, on_walls = eliminated(rows[:, count:-1], np.delete(rows, np.s_[count:-1], axis=1))
-        windows = np.repeat(np.arange(len(blocks)), [len(one) for one in blocks])
-        return Linear(unknowns, walls, rows[:, :-1], rows[:, -1], windows, starts, on_walls)
+        return Linear.of(unknowns, walls, blocks, starts)
 
     def descend(self, shot: Shot, steps: int = 12) -> Shot:
         """The best shot with the same terms that so many steps find, or that the work allows."""
@@ -158,8 +174,9 @@ class Misfit:
                 shot, linear = better, self.linearise(better, unknowns, slopes)
         return shot, linear
 
-    def _movable(self, shot: Shot) -> list[WallNumber]:
-        return [one for one in fitted_numbers(shot.guess.grid) if one[0] in self._free_walls]
+    def _movable(self, shot: Shot) -> list[Number]:
+        walls = [one for one in fitted_numbers(shot.guess.grid) if one[0] in self._free_walls]
+        return [*walls, *range(Constants.of(shot.guess.law).values.size * self.moves_constants)]
 
     def _step(self, shot: Shot, linear: Linear) -> tuple[Shot, float]:
         """The shot after one step, with Levenberg's damping if need be, and the gain in its score."""
@@ -214,7 +231,7 @@ class Misfit:
         return (one.reshape(rows, values.shape[2]) for one in values.transpose(3, 0, 1, 4, 2))
 
 
-def fitted_numbers(grid: Grid) -> list[WallNumber]:
+def fitted_numbers(grid: Grid) -> list[tuple[WallKey, str]]:
     """The walls' numbers that are unknowns. A value of zero or a gain of one was chosen, and stays."""
     usual = {"value": 0.0, "transfer": 0.0, "gain": 1.0}
     numbers = [(key, name) for key, wall in grid.walls.items() if wall.takes_value for name in usual]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._fit.refine.windows import Batch
+from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import Evidence, relative_noise
 from rhs_learn._grid.grid import Grid, WallKey
@@ -19,11 +20,12 @@ from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Equation, Law, Part, spans, width
 
 Unknown = tuple[str, Part]  # a part of one field's equation
-WallNumber = tuple[WallKey, str]  # an attribute of a wall, whose changes count in small shares of itself
+# An attribute of a wall, or the place of one of the law's inner constants. Its changes are relative.
+Number = tuple[WallKey, str] | int
 
 ROUGH = 3e-3  # of the fields' change: the accuracy that sensitivities need
 _FINEST = 1e-11  # of their spread
-_NUDGE = 1e-5  # of their spread: how far a sensitivity's member strays
+NUDGE = 1e-5  # of their spread, or of a number: how far a sensitivity's member strays
 _MOST_STEPS = 2**12  # per interval
 _STIFFER = 4  # the factor by which a guess may need more steps for stability than the last good one took
 _COEFFICIENTS = 20  # that double the cost of a rate, as a learned function's cosines do
@@ -59,12 +61,19 @@ class Guess:
         }
         return np.concatenate([[], *(values.get(one, np.zeros(width(one[1]))) for one in unknowns)])
 
-    def with_numbers(self, changes: Mapping[WallNumber, float]) -> Guess:
-        walls = dict(self.grid.walls)
-        for (key, name), change in changes.items():
-            moved: dict[str, Any] = {name: float(getattr(walls[key], name) * (1 + _NUDGE * change))}
+    def with_numbers(self, changes: Mapping[Number, float]) -> Guess:
+        walls, constants = dict(self.grid.walls), Constants.of(self.law)
+        values = constants.values.copy()
+        for number, change in changes.items():
+            if isinstance(number, int):
+                values[number] *= 1 + NUDGE * change
+                continue
+            key, name = number
+            moved: dict[str, Any] = {name: float(getattr(walls[key], name) * (1 + NUDGE * change))}
             walls[key] = replace(walls[key], **moved)
-        return replace(self, grid=self.grid.with_walls(walls))
+        return replace(
+            self, law=replace(self.law, functions=constants.at(values)), grid=self.grid.with_walls(walls)
+        )
 
     def with_terms(self, unknowns: Sequence[Unknown], coefficients: np.ndarray) -> Guess:
         owners = np.array([name for name, part in unknowns for _ in range(width(part))])
@@ -116,9 +125,9 @@ class Shooter:
         ]
 
     def sensitivities(
-        self, guess: Guess, unknowns: Sequence[Unknown], walls: Sequence[WallNumber], free: bool
+        self, guess: Guess, unknowns: Sequence[Unknown], walls: Sequence[Number], free: bool
     ) -> list[np.ndarray]:
-        """By each coefficient, each wall's number and, if the starts are `free`, each field's patterns."""
+        """By each coefficient, each number and, if the starts are `free`, each field's patterns."""
         parts = list(dict.fromkeys(part for _, part in unknowns))
         outputs = [Equation((part,), unit) for part in parts for unit in np.eye(width(part))]
         first = dict(zip(parts, np.cumsum([0, *map(width, parts)]), strict=False))
@@ -196,7 +205,7 @@ class Shooter:
             ]
             effects = duration * np.abs(ends).max(axis=(0, 3)) + np.abs(kicks[:, members]).max(axis=(2, 3))
             effects = (effects / self._spreads[..., 0, 0]).max(axis=0, initial=0.0)
-            nudges = (_NUDGE / np.where(effects > 0, effects, 1.0))[:, None]
+            nudges = (NUDGE / np.where(effects > 0, effects, 1.0))[:, None]
 
             def rate(
                 time: np.ndarray, state: np.ndarray, members: np.ndarray = members, by: np.ndarray = nudges

@@ -9,11 +9,12 @@ import numpy as np
 from rhs_learn._fit.refine.chains import ChainMisfit, load_chain, misfit_of
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
 from rhs_learn._fit.refine.selection import Selection, field_rows
-from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
+from rhs_learn._fit.refine.shooting import NUDGE, Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import Batch, load_batches, pick_windows
 from rhs_learn._fit.rows import Rows, Sample, Target
-from rhs_learn._fit.runs import Run, Stretch
+from rhs_learn._fit.runs import Run, Stretch, whole_runs
 from rhs_learn._fit.search import Candidate, Shortlist
+from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence
 from rhs_learn._fit.wishes import Wishes
@@ -75,11 +76,32 @@ def final_rows(
     if survey.differenced and not all(len(batch.freedom) for batch in batches):
         return None  # differences are at their worst where a run starts, and nothing would correct them
     misfit = misfit_of(_shooter(batches, survey, wishes, _FINAL_WORK, 0.8), _free_walls(grid, wishes))
+    misfit.moves_constants = False  # they have been rounded
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
         shot, linear = misfit.converged(shot)
         targets = [Target(name, one.known) for name, one in law.equations.items()]
         return list(field_rows(misfit, shot, linear, targets)), shot.guess.grid
+    return None
+
+
+def final_constants(
+    law: Law, grid: Grid, sample: Sample, survey: Survey, wishes: Wishes
+) -> tuple[Law, np.ndarray, float] | None:
+    """The law with its inner constants fitted to windows of all the data; None if that is too dear.
+
+    With it come the rows [other unknowns | constants | residual], and the error of one of them.
+    """
+    windows = pick_windows(sample.runs, whole_runs(sample.runs), survey.errors.span, 2 * _SEARCH_POINTS)
+    batches = _batches(sample.runs, windows, survey, grid)
+    misfit = misfit_of(_shooter(batches, survey, wishes, _WORK, 0.8), _free_walls(grid, wishes))
+    with suppress(OutOfWork):
+        shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in batches]))
+        if np.isfinite(shot.squares):
+            shot, linear = misfit.converged(shot)
+            rows, values = linear.whole.copy(), Constants.of(shot.guess.law).values
+            rows[:, -1 - values.size : -1] /= NUDGE * np.where(values, values, 1.0)
+            return shot.guess.law, rows, misfit.standard.doubt(shot.squares, shot.squares, rows.shape[1] - 1)
     return None
 
 

@@ -69,6 +69,15 @@ class Candidate:
             one.plain_misfit < _PASSED_OVER or not one.rows.systematic for one in self.estimates.values()
         )
 
+    def fits_like(self, other: Candidate) -> bool:
+        """Whether the other law's rows could not tell this one's misfit from its own."""
+        return self.plain_misfit * _SHARPER <= other.plain_misfit and all(
+            one.rows.as_good(
+                (own.misfit * one.size) ** 2 if one.rows.systematic else own.squares, one.squares
+            )
+            for own, one in zip(self.estimates.values(), other.estimates.values(), strict=True)
+        )
+
     def length(self, standard: Candidate) -> float:
         """What it takes to describe the training rows with this law: its parts and what they miss."""
         scores = [one.score(standard.estimates[name].rows) for name, one in self.estimates.items()]

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Rows, Segment
 from rhs_learn._fit.search.candidate import Candidate
+from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._law.formulas import Adjustable
@@ -88,8 +88,15 @@ def under(
     for name, search in searches.items():
         estimates[name] = search.settled(pilot.estimates[name])
         if choose:
-            estimates[name] = search.better(estimates[name], partial(search.tuned, blocks[name]))
+            estimates[name] = _chosen(search, estimates[name], blocks[name])
     return laws.candidate(estimates, searches, pilot.law.scheme)
+
+
+def _chosen(search: EquationSearch, old: Estimate, blocks: Sequence[Block]) -> Estimate:
+    """The terms chosen anew, unless the old ones do better by more than a simulator's own error."""
+    new = search.tuned(blocks)
+    shorter = new.rows.systematic and new.rows.at_floor(new.squares, new.size, False) and new.cost < old.cost
+    return new if shorter or new.score() < old.score() else search.settled(old)
 
 
 def descend(

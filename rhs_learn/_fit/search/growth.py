@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
-from rhs_learn._fit.families import FAMILIES, Family, means
+from rhs_learn._fit.families import FAMILIES, Family, formulas, means, quotients
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
+from rhs_learn._fit.search.formulas import promise_of, with_formulas
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import Promise, promise
+from rhs_learn._fit.search.screening import Proposal, may_divide, propose, replaceable
 from rhs_learn._fit.search.short_forms import named
 from rhs_learn._fit.search.timing import timed_families, tuned
 from rhs_learn._fit.survey import Survey
@@ -20,6 +22,9 @@ from rhs_learn._law.transforms import Multiplier
 _HOPEFUL = 0.5  # of the greatest promise
 _AS_GOOD = 1.5  # in terms, between the promises of learned functions
 
+_CLEARLY = 0.5  # terms by which a formula must be shorter than a polynomial that leaves nothing over
+_READABLE = 3.0  # terms that may stand for a learned function, beyond what that costs
+
 
 class Shortlist:
     """`groups` of candidates to integrate, each best first; and the `plain` ones under every scheme."""
@@ -30,6 +35,8 @@ class Shortlist:
         self.waiting = [one for one in FAMILIES if not (one.plain or (closed_form and laws.blocks[one]))]
         if not laws.sample.tested:  # nothing would show up a family that can imitate any law
             self.waiting = [one for one in self.waiting if not one.cost]
+        if laws.wishes.method == "local":
+            self.waiting = [one for one in self.waiting if one is not formulas.FAMILY]
         for family in FAMILIES:
             laws.adopt(family.functions(laws.inventory))
         leading = [family for family in self.grown if family.leads and laws.terms[family]]
@@ -41,6 +48,7 @@ class Shortlist:
         self.groups = [shortlisted(self.plain)]
         self.best = self._pilot = ranked(self.plain, any_scheme=True)[0]
         self._blocks: dict[Block, Block] = {}
+        self._proposals: dict[Candidate, dict[str, Proposal]] = {}
         self._timed: list[Family] = []  # simplest first
         self._timed_for: Candidate | None = None
 
@@ -68,12 +76,52 @@ class Shortlist:
             self.grow(family, promises[family].blocks)
             if rival and self.best.explained:
                 self.grow(rival, (), before)
+        self._shorten()
+        self._spare_networks()
         if laws.wishes.method == "local":
             groups = {group[0]: group for group in self.groups}
             by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
             self.groups = [
                 variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
             ]
+
+    def _shorten(self) -> None:
+        """Try a formula or a quotient in place of a series or a network that may only imitate it."""
+        tried = quotients.FAMILY not in self.waiting
+        while formulas.FAMILY in self.waiting and self.best not in self._proposals:
+            before = self.best, self._pilot, [*self.groups], [*self.grown], self._blocks
+            if not tried and may_divide(self.laws, self.best):
+                tried, family = True, quotients.FAMILY
+                hope = promise(self.laws, family, self.grown, self.best)
+            else:
+                family, hope = self._formula()
+            if hope.gain > 0:
+                self.grow(family, ())
+                margin = _CLEARLY * before[0].law.closed_form
+                new, old = (one.length(before[0]) - one.scheme_cost for one in (self.best, before[0]))
+                if new + margin > old:
+                    self.best, self._pilot, self.groups, self.grown, self._blocks = before
+                    self.laws.adopt(self.best.law.functions)
+
+    def _spare_networks(self) -> None:
+        """An equation that fits as well as a learned function of the fields, and is little longer, wins."""
+        networks = [part for part in self.best.parts if isinstance(part, Block)]
+        closed = [group for group in self.groups if group[0].law.closed_form]
+        if (
+            self.laws.wishes.method == "auto"
+            and networks
+            and all(replaceable(self.laws, one) for one in networks)
+        ):
+            rival = ranked([one for group in closed for one in group], any_scheme=True)[0]
+            if rival.fits_like(self.best) and rival.cost < self.best.cost + _READABLE * len(networks):
+                self.best, self.groups = rival, closed
+
+    def _formula(self) -> tuple[Family, Promise]:
+        """What formulas promise; or quotients, if those are what they would be."""
+        found = self._proposals[self.best] = propose(self.laws, self.laws.terms_of(self.grown), self.best)
+        divides = any(pick.divides for one in found.values() for pick in one.picks)
+        family = quotients.FAMILY if divides and quotients.FAMILY in self.waiting else formulas.FAMILY
+        return family, promise_of(found, self.best)
 
     def _named(self, family: Family, terms: Sequence[Term], found: list[Candidate]) -> list[Candidate]:
         """The laws with short forms in place of functions of the wavenumber, if those do better."""
@@ -100,6 +148,9 @@ class Shortlist:
                     found[family] = promise(self.laws, family, self.grown, self.best)
 
         score(one for one in self.waiting if not (self.laws.blocks[one] or one in self._timed))
+        if formulas.FAMILY in found and not any(one.decisive for one in found.values()):
+            meant, hope = self._formula()
+            found[meant] = max(found[meant], hope, key=lambda one: one.gain)
         # A family that has a cost can imitate a change in time, however much it promises.
         if not any(one.decisive and not family.cost for family, one in found.items()):
             self._look_for_time()
@@ -137,12 +188,22 @@ class Shortlist:
         laws.wishes.progress(f"Trying {family.name}", 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
         self.waiting.remove(family)
         self._blocks |= {one: laws.blocks[family][one] for one in blocks}
-        if self._blocks:
+        if family is formulas.FAMILY:
+            found = with_formulas(laws, terms, self.best, self._proposals[self.best])
+            self.groups.append(variants.regularised(laws, shortlisted(found)))
+            if ranked([self.best, *found], any_scheme=True)[0] is not self.best:
+                self._blocks = {few: one for few, one in self._blocks.items() if not replaceable(laws, few)}
+        elif self._blocks:
             found = tuned(laws, partial(laws.with_functions, terms, self._blocks, self._pilot))
             found = self._named(family, terms, found)
             self.groups.append(variants.regularised(laws, variants.continued(laws, shortlisted(found))))
+            if not laws.blocks[family]:  # its terms may be all that the learned functions stood for
+                self.groups.append(shortlisted(closed := laws.closed_form(terms, self._pilot)))
+                found = [*found, *closed]
         else:
-            self.groups.append(shortlisted(found := tuned(laws, partial(laws.closed_form, terms))))
+            self.groups.append(
+                shortlisted(found := tuned(laws, partial(laws.closed_form, terms, self._pilot)))
+            )
         if (leader := ranked([self.best, *found], any_scheme=True)[0]) is not self.best:
             self.best, self._pilot = leader, self._pilot if self._blocks else leader
             self.grown.append(family)

@@ -15,14 +15,16 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
+from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Function, Law, Part
-from rhs_learn._law.terms import Term
+from rhs_learn._law.terms import FORMULA, Term
 from rhs_learn._law.transforms import means_in
 
 Searches = dict[str, EquationSearch]
 Wanted = Mapping[str, Sequence[Block]]  # by field
 
 _FURTHER_MEAN = 2.0  # in terms: two means can follow nearly any drift along a run
+PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
 
 
@@ -60,11 +62,14 @@ class LawSearch:
             self.terms[family] = list(family.terms(self.inventory))
         return functions is not None
 
-    def closed_form(self, terms: Sequence[Term]) -> list[Candidate]:
-        """All the terms under the leading schemes; then the terms found there under the others."""
-        found = [self._chosen(terms, scheme) for scheme in self.leading[:2]]
+    def closed_form(self, terms: Sequence[Term], old: Candidate | None = None) -> list[Candidate]:
+        """All the terms under the leading schemes; then the terms found there under the others.
+
+        Among many terms a greedy search may lose its way, so an `old` law's equations compete too.
+        """
+        found = [self._chosen(terms, scheme, old=old) for scheme in self.leading[:2]]
         if not any(candidate.explained for candidate in found):
-            found += [self._chosen(terms, scheme) for scheme in self.leading[2:3]]
+            found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
         fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
         used = {part for one in found for part in one.parts}
         related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
@@ -108,7 +113,16 @@ class LawSearch:
         ):
             return False
         known = isinstance(part, Term) and not target.known.keys().isdisjoint(part.expanded())
-        return not known and (target.field not in self.wishes.conserved or conserves(part))
+        return not known and (target.field not in self.wishes.conserved or self._conserves(part))
+
+    def _conserves(self, part: Part) -> bool:
+        """A formula or a quotient varies, so only an outer derivative makes its term a divergence."""
+        functions = self.inventory.functions
+        varies = any(
+            name.startswith(FORMULA) or (name in functions and isinstance(functions[name].call, Formula))
+            for name, _ in (part.symbols if isinstance(part, Term) and not part.flux else ())
+        )
+        return conserves(part) and not varies
 
     def search(
         self, rows: Rows, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate | None
@@ -136,12 +150,24 @@ class LawSearch:
         parts = {part for one in estimates.values() for part in one.parts}
         used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)
+        proposed = [one for name, one in law.used_functions().items() if name.startswith(FORMULA)]
+        further += PER_CONSTANT * sum(len(one.constants) for one in proposed)
         costs = sum(one.cost for one in used) + further, self.sample.plan.scheme_costs[scheme]
         return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
 
-    def _chosen(self, terms: Sequence[Term], scheme: Scheme, pilot: Candidate | None = None) -> Candidate:
+    def _chosen(
+        self,
+        terms: Sequence[Term],
+        scheme: Scheme,
+        pilot: Candidate | None = None,
+        old: Candidate | None = None,
+    ) -> Candidate:
         searches = self.searches(terms, {}, scheme, pilot)
-        return self.candidate({name: one.choose() for name, one in searches.items()}, searches, scheme)
+        estimates = {name: one.choose() for name, one in searches.items()}
+        for name, one in old.estimates.items() if old else ():
+            if one.cost < estimates[name].cost and set(one.parts) <= set(searches[name].terms):
+                estimates[name] = searches[name].better(estimates[name], partial(searches[name].settled, one))
+        return self.candidate(estimates, searches, scheme)
 
     def _beside(self, terms: Sequence[Term], wanted: Wanted, scheme: Scheme, pilot: Candidate) -> Candidate:
         """The terms chosen anew beside full-sized blocks, which may in turn make a block needless.

@@ -11,7 +11,7 @@ from rhs_learn._fit.runs import Damage, Ranges, Run, Values, spread_evenly, valu
 from rhs_learn._fit.survey.damage import spiked_names, starts_roughly
 from rhs_learn._law.law import Leapfrog
 from rhs_learn._law.notation import range_key
-from rhs_learn._law.terms import Symbol
+from rhs_learn._law.terms import Symbol, length_name
 from rhs_learn._model.quantities import field_parts
 
 _VALUES, _STRETCH = 2**22, 9  # read per field, and consecutive snapshots
@@ -32,7 +32,7 @@ class Survey:
     Attributes
     ----------
     ranges
-        Of each field, without its errors, of each given quantity, and in one dimension of each slope.
+        Of each field, without its errors, of each given quantity, and of each slope or gradient's length.
     spreads
         Each field's standard deviation.
     coarse
@@ -111,6 +111,11 @@ def _ranges(run: Run, values: Values, fields: Sequence[str]) -> Ranges:
         for name in fields
         if len(run.grid.axes) == 1
     }
+    axes = run.grid.axes
+    for name in fields if len(axes) > 1 else ():
+        ends = values[name][[0, -1]]
+        squares = sum(np.gradient(ends, axis.points, axis=1 + index) ** 2 for index, axis in enumerate(axes))
+        slopes[length_name([Symbol(name, (1,))])] = np.sqrt(squares)
     return value_ranges(values | slopes)
 
 

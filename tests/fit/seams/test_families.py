@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rhs_learn._fit.families import FAMILIES, Inventory, cost, flows, learned
+from rhs_learn._fit.families import FAMILIES, Inventory, cost, flows, formulas, learned
 from rhs_learn._grid.geometry import AZIMUTH, RADIUS
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Equation, Law, width
 from rhs_learn._law.terms import Flow
 from rhs_learn._law.text import as_text
@@ -29,6 +30,12 @@ def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
         inventory = replace(INVENTORIES[1], flow=FLOW if family is flows.VELOCITY else None)
     if family is learned.JOINT:
         inventory = Inventory((), ["u", "v"], RANGES, {"nu": 4}, ["k"])
+    if family is formulas.FAMILY:  # it has terms once the search has proposed formulas
+        every = formulas.slots(inventory)
+        proposed = {
+            (one.inputs, one.diffused): one.function(Formula("exp", 0.1, squared=True)) for one in every
+        }
+        inventory = replace(inventory, functions={f"~{n}": one for n, one in enumerate(proposed.values())})
     terms, blocks = list(dict.fromkeys(family.terms(inventory))), family.blocks(inventory)
     parts = (*terms, *blocks.values())
     assert parts and min(map(cost, parts)) >= 1 and family.cost >= 0
@@ -48,7 +55,9 @@ def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
         )
     )
     equation = Equation(parts, rng.normal(size=sum(map(width, parts))))
-    law = Law(dict.fromkeys(inventory.fields, equation), 2, family.functions(inventory))
+    law = Law(
+        dict.fromkeys(inventory.fields, equation), 2, {**inventory.functions, **family.functions(inventory)}
+    )
     assert all(as_text(law, inventory.axes))
     system = DiscreteLaw(law, grid, {"nu": 2.0, "1/nu": 0.5, "k": rng.uniform(1, 2, grid.shape)})
     state, direction = rng.uniform(1, 1.2, (2, len(inventory.fields) * grid.size))

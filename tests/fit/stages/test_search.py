@@ -25,7 +25,7 @@ def test_a_plain_law_grows_nothing(staged, clean):
 @pytest.mark.parametrize(
     ("source", "family"),
     [
-        (lambda x, u: np.sin(5 * u), learned.FAMILY),
+        (lambda x, u: np.sin(5 * u) * np.exp(u), learned.FAMILY),
         (lambda x, u: np.cos(3 * x) * u, position.TRUNK),
         (lambda x, u: np.exp(-(((x - 3) / 0.3) ** 2)), position.TRUNK),
     ],

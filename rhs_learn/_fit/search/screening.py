@@ -1,0 +1,370 @@
+"""Proposing formulas for what a law leaves over, or for what its polynomials and networks imitate.
+
+Each slot gets a free function first, a short Fourier series. Any formula is close to such a series, so its
+column is a mix of the series' columns, and all formulas can be tried without touching the data again.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import compress, product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rhs_learn._fit.families import cost, formulas, quotients
+from rhs_learn._fit.families.formulas import Slot
+from rhs_learn._fit.rows import Column, Columns, Rows, Segment
+from rhs_learn._fit.rows.design import values_of
+from rhs_learn._fit.search.candidate import Candidate
+from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._fit.search.laws import PER_CONSTANT, LawSearch
+from rhs_learn._fit.search.shapes import fitted, forms
+from rhs_learn._law.formulas import Formula
+from rhs_learn._law.law import Block, Features, Part
+from rhs_learn._law.terms import FORMULA, Symbol, Term
+from rhs_learn._least_squares.subsets import SubsetSearch
+from rhs_learn._least_squares.triangular import triangle
+
+_WAVES, _FEW_WAVES = 28, 8  # of a series; and of one that ranks slots, or stands free under noise
+_NODES = -np.cos(np.pi * (np.arange(64) + 0.5) / 64)  # at which formulas are sampled, in [-1, 1]
+_MOST_SLOTS, _RIVALS = 3, 3  # formulas in one equation; and slots that are kept from each ranking
+_MOST_HELD = 4  # polynomial terms that may stand beside a formula in its slot
+_WITHIN = 1e-4  # of a term's size: with less outside a slot's span, the free function had taken it in
+_NEW = 1e-8  # likewise, what a column must add to a span
+_APART = 3e-7  # likewise, by which a term differs from what others span
+_TIE = 1.5  # terms within which a slot is as good as the best, and a formula as good as a free function
+_LEAST_PRICE = 1.0  # of a formula's term
+_RECIPROCAL = Formula("power", -1.0)
+
+
+class Pick(NamedTuple):
+    """A formula in a slot, times its input if `scaled`."""
+
+    slot: Slot
+    formula: Formula
+    scaled: bool
+
+    def terms(self, name: str) -> list[Term]:
+        return self.slot.terms(Symbol(name), *self.slot.inputs * self.scaled)
+
+    @property
+    def divides(self) -> bool:
+        """Whether it is a plain quotient, which has a family of its own."""
+        return self.formula == _RECIPROCAL and not self.slot.diffused
+
+    @property
+    def price(self) -> float:
+        return sum(map(cost, self.terms(FORMULA))) + PER_CONSTANT * len(self.formula.free)
+
+
+class Proposal(NamedTuple):
+    """One equation with formulas, and about how much shorter they make it.
+
+    It is `complete` if free functions would do no better. `left` is the share of the residual that remains.
+    """
+
+    gain: float
+    picks: list[Pick]
+    parts: list[Part]
+    complete: bool
+    left: float
+
+
+def may_divide(laws: LawSearch, candidate: Candidate) -> bool:
+    """Whether the law has a term alone and times a field, by which it could be divided instead."""
+    offered = set(laws.terms[quotients.FAMILY])
+    return any(
+        rest.factors and rest.times(Symbol(f"/{symbol.name}")) in offered
+        for estimate in candidate.estimates.values()
+        for symbol, rest in _series(laws, estimate)
+    )
+
+
+def _imitated(laws: LawSearch, estimate: Estimate) -> list[Slot]:
+    def suits(slot: Slot, symbol: Symbol, rest: Term) -> bool:
+        same_order = slot.carriers[0].flux is not None and slot.carriers[0].order == rest.order
+        return symbol in (*slot.inputs, slot.argument) and (rest in slot.carriers or same_order)
+
+    series = _series(laws, estimate)
+    return [slot for slot in formulas.slots(laws.inventory) if any(suits(slot, *one) for one in series)]
+
+
+def _series(laws: LawSearch, estimate: Estimate) -> list[tuple[Symbol, Term]]:
+    """Each quantity of which an equation has a network or several powers, with the term that they scale."""
+    degrees: dict[tuple[Symbol, Term], set[int]] = defaultdict(set)
+    for part in estimate.parts:
+        term, inputs = (part, ()) if isinstance(part, Term) else (part.carrier, part.features.inputs)
+        for piece in dict.fromkeys([term, *term.expanded()]):
+            for symbol in dict.fromkeys(
+                [*laws.inventory.plain(laws.inventory.fields), *piece.factors, *inputs]
+            ):
+                rest = piece._replace(factors=tuple(one for one in piece.factors if one != symbol))
+                degrees[symbol, rest] |= {0, 1, 2} if symbol in inputs else {piece.factors.count(symbol)}
+    # Without noise, two terms that leave nothing over are the law. A linear source begins no series.
+    least = 2 + estimate.rows.systematic
+    return [key for key, own in degrees.items() if len(own) >= least and (max(own) > 1 or key[1].order > 0)]
+
+
+def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str, Proposal]:
+    """By field. An equation that leaves nothing over is only asked about what it may imitate."""
+    suspects = {name: _imitated(laws, one) for name, one in best.estimates.items()}
+    open_ = [
+        name
+        for name, one in best.estimates.items()
+        if not (
+            best.thorough
+            and one.is_short(best.dimensions)
+            and one.rows.at_floor(one.squares, one.size, one.stepping is not None)
+        )
+    ]
+    if not (open_ or any(suspects.values())):
+        return {}
+    if not open_:
+        simple = {*best.parts, *laws.inventory.linear(), *laws.inventory.monomials(0, 2)}
+        terms = [term for term in terms if term in simple]
+    segments, scheme = laws.sample.few_segments, best.law.scheme
+    series = _Fourier(laws, segments, best)
+    every = {rows.target.field: rows for rows in laws.rows(segments, terms, scheme, best)}
+    offered = series.columns(list(formulas.slots(laws.inventory)), _FEW_WAVES) if open_ else {}
+    for name, rows in every.items():
+        estimate = best.estimates[name]
+        rows.start(estimate.columns, estimate.pilot)
+        if name in open_:
+            own = {slot: one for slot, one in offered.items() if _allowed(laws, rows, slot)}
+            linear = [term for term in laws.inventory.linear() if term in terms]
+            kept = [one for one in estimate.columns if not replaceable(laws, one)]
+            suspects[name] = [
+                *_likely(rows, list(dict.fromkeys([*kept, *linear])), own),
+                *_likely(rows, [*linear, *(one for one in kept if isinstance(one, Block))], own),
+                *suspects[name][:_RIVALS],
+            ]
+    full, found = series.columns([slot for one in suspects.values() for slot in one], _WAVES), {}
+    for name, rows in every.items():
+        if own := {
+            slot: full[slot] for slot in suspects[name] if slot in full and _allowed(laws, rows, slot)
+        }:
+            allowed = [term for term in terms if laws.allows(rows.target, term)]
+            screen = _Screen(laws, rows, allowed, best.estimates[name], own, series.ranges)
+            if (proposal := screen.proposal()) and proposal.gain > 0:
+                found[name] = proposal
+    return found
+
+
+def _allowed(laws: LawSearch, rows: Rows, slot: Slot) -> bool:
+    return all(laws.allows(rows.target, one) for one in slot.terms(Symbol(FORMULA)))
+
+
+def replaceable(laws: LawSearch, column: Column) -> bool:
+    """Whether it is a learned function of the fields or their slopes, for which formulas may stand."""
+    names = {*laws.inventory.fields, *formulas.lengths(laws.inventory)}
+    return type(column) is Block and any(one.name in names for one in column.features.inputs)
+
+
+def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarray]) -> list[Slot]:
+    """The slots that explain most of what the held columns leave, and then of what the best one leaves."""
+    weights = rows.weights[:, None]
+    basis, found = _basis(rows.design.of(held) * weights), []
+    left = {slot: _unit(columns * weights) for slot, columns in offered.items()}
+    residual = rows.values * rows.weights
+
+    def explained(slot: Slot) -> float:
+        gram, along = left[slot].T @ left[slot], left[slot].T @ residual
+        return float(along @ np.linalg.solve(gram + 1e-13 * np.eye(len(gram)), along))
+
+    for count in (_RIVALS, 1) if len(left) > 1 else (1,) * len(left):
+        left = {slot: _without(basis, columns) for slot, columns in left.items()}
+        residual = _without(basis, residual)
+        found += (ranking := sorted(left, key=explained, reverse=True))[:count]
+        basis = _basis(left.pop(ranking[0]))
+    return found
+
+
+class _Fourier:
+    """The columns of a Fourier series in each slot's argument. `ranges` holds those of the arguments."""
+
+    def __init__(self, laws: LawSearch, segments: Sequence[Segment], best: Candidate) -> None:
+        self._segments, self._scheme, self._functions = segments, best.law.scheme, laws.inventory.functions
+        self.ranges: dict[Symbol, tuple[float, float]] = {}
+
+    def columns(self, slots: Sequence[Slot], waves: int) -> dict[Slot, np.ndarray]:
+        features = {}
+        for symbol in dict.fromkeys(slot.argument for slot in slots):
+            if symbol not in self.ranges:
+                values = [values_of(symbol, one, self._scheme, self._functions) for one in self._segments]
+                self.ranges[symbol] = min(one.min() for one in values), max(one.max() for one in values)
+            low, high = self.ranges[symbol]
+            if high - low > _NEW * abs(high):
+                middle, half = np.array([(low + high) / 2]), np.array([(high - low) / 2])
+                features[symbol] = Features((symbol,), middle, half, *_waves(waves))
+        carriers = {
+            (slot.argument, one) for slot in slots for one in slot.carriers if slot.argument in features
+        }
+        if not (blocks := {(symbol, one): Block(one, features[symbol]) for symbol, one in carriers}):
+            return {}
+        design = Columns(blocks.values(), self._scheme, self._functions).design(self._segments)
+        return {
+            slot: np.sum([design.of([blocks[slot.argument, one]]) for one in slot.carriers], axis=0)
+            for slot in slots
+            if slot.argument in features
+        }
+
+
+def _waves(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies and phases. The period is twice the range, so that the function need not be periodic."""
+    return np.pi / 2 * (np.arange(count)[:, None] // 2 + 1), np.pi / 2 * (np.arange(count) % 2)
+
+
+@cache
+def _interpolation() -> np.ndarray:
+    """From a function's values at the nodes to its weights in the series."""
+    frequencies, phases = _waves(_WAVES)
+    series = np.column_stack([np.ones(_NODES.size), _NODES, np.cos(_NODES[:, None] * frequencies.T + phases)])
+    return np.linalg.pinv(series, 1e-9)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    score: float
+    support: tuple[int, ...]
+    squares: float
+
+
+class _Screen:
+    """One equation's terms, blocks and slots, as columns of one triangle. Weights stay as they are."""
+
+    def __init__(
+        self,
+        laws: LawSearch,
+        rows: Rows,
+        terms: Sequence[Term],
+        estimate: Estimate,
+        slots: Mapping[Slot, np.ndarray],
+        ranges: Mapping[Symbol, tuple[float, float]],
+    ) -> None:
+        self._rows, self._terms, self._ranges = rows, terms, ranges
+        others = [column for column in estimate.columns if not isinstance(column, Term)]
+        self._old = [column for column in others if replaceable(laws, column)]
+        self._kept = [column for column in others if column not in self._old]
+        pieces = [*map(rows.design.of, (terms, self._kept, self._old)), *slots.values(), rows.values[:, None]]
+        factor = triangle(np.hstack(pieces) * rows.weights[:, None])
+        rows.row_error(factor[-1, -1] ** 2)
+        self._columns, kept, self._replaced, *series, self._target = np.split(
+            factor, np.cumsum([one.shape[1] for one in pieces[:-1]]), axis=1
+        )
+        self._fixed, self._series = _basis(kept), dict(zip(slots, series, strict=True))
+        self._costs = np.array([cost(term) for term in terms])
+
+    def proposal(self) -> Proposal | None:
+        before, noise = (
+            self._beside([self._replaced]),
+            0.0 if self._rows.systematic else self._rows.independent,
+        )
+        # With no prior, each of a network's weights takes in one row's worth of noise.
+        overfitted = self._rows.flexibility * _basis(self._replaced).shape[1]
+        now = before.score + overfitted + sum(cost(one) for one in self._old if isinstance(one, Block))
+        free = cache(lambda slots: self._beside([self._free(slot) for slot in slots]))
+
+        def score(slots: tuple[Slot, ...]) -> float:
+            return free(slots).score + (_LEAST_PRICE + _TIE) * len(slots)
+
+        singles = sorted(((slot,) for slot in self._series), key=score)
+        best = current = singles[0]
+        while len(current) < min(_MOST_SLOTS, len(best) + 1, len(singles)):
+            current = min(((*current, one) for one in self._series if one not in current), key=score)
+            best = min(best, current, *[current[1:]] * (len(current) > 2), key=score)
+        rivals = [one for one in singles[:_RIVALS] if score(one) < score(best) + _TIE and one != best]
+        found = []
+        for slots in [*[()] * bool(self._old), best, *rivals]:  # terms alone may do for a network
+            least = free(slots).score + _LEAST_PRICE * len(slots)
+            if now - least > max([one.gain for one in found], default=0.0):
+                scans = [self._scan(one, slots, free(slots)) for one in slots]
+                picks, choice = [pick for pick, _ in scans], self._beside([column for _, column in scans])
+                parts: list[Part] = [self._terms[index] for index in choice.support]
+                parts += [one for one in self._kept if isinstance(one, Block)]
+                gain = now - choice.score - sum(pick.price for pick in picks)
+                excess = self._rows.loss(choice.squares) - self._rows.loss(free(slots).squares)
+                left = max(choice.squares - noise, 0.0) / max(before.squares - noise, 1e-300)
+                found.append(Proposal(gain, picks, parts, bool(excess < _TIE), float(np.sqrt(left))))
+        return max(found, key=lambda one: one.gain, default=None)
+
+    def _free(self, slot: Slot) -> np.ndarray:
+        return self._series[slot][:, : None if self._rows.systematic else 2 + _FEW_WAVES]
+
+    def _beside(self, columns: Sequence[np.ndarray]) -> _Choice:
+        """The best terms beside these columns."""
+        basis = _basis(np.hstack([self._fixed, *columns]))
+        rest = _without(basis, np.hstack([self._columns, self._target]))
+        norms = np.linalg.norm(self._columns, axis=0)
+        rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > _APART * norms
+        rest = triangle(rest)
+        search = SubsetSearch(rest[:, :-1], rest[:, -1], self._costs, self._rows.loss, norms)
+        support = search.climb(search.path(24)[0])
+        squares = np.sum(_without(_basis(rest[:, support]), rest[:, -1]) ** 2)
+        return _Choice(search.score(support), support, float(squares))
+
+    def _scan(self, slot: Slot, slots: Sequence[Slot], choice: _Choice) -> tuple[Pick, np.ndarray]:
+        """The best formula for one of the slots while the others are free, and its column."""
+        series, chosen = self._series[slot], self._columns[:, choice.support]
+        # Under noise, terms may have made up for the waves that the free function lacked.
+        outside = np.linalg.norm(_without(_basis(series), _unit(chosen)), axis=0) > _WITHIN
+        others = [self._free(one) for one in slots if one != slot]
+        basis = _basis(np.hstack([self._fixed, chosen[:, outside], *others]))
+        held = self._taken_in(series, basis)
+        small = triangle(_without(basis, np.hstack([series, _unit(self._columns[:, held]), self._target])))
+        whole, polynomial, target = np.split(small, np.cumsum([series.shape[1], len(held)]), axis=1)
+        low, high = self._ranges[slot.argument]
+        x = (low + high) / 2 + (high - low) / 2 * _NODES
+        scales = [np.ones(x.size), x][: 1 + slot.scalable]
+        problems = list(product(range(len(scales)), product((False, True), repeat=len(held))))
+        wholes = np.array([whole @ _interpolation() * scales[scale] for scale, _ in problems])
+        bases = [_basis(polynomial[:, list(subset)]) for _, subset in problems]
+        maps = np.array([_without(one, own) for one, own in zip(bases, wholes, strict=True)])
+        targets = np.array([_without(one, target[:, 0]) for one in bases])
+        extras = np.array(
+            [self._costs[list(compress(held, one))].sum() + 0.1 * scale for scale, one in problems]
+        )
+        floor = self._rows.loss(np.sum(_without(_basis(whole), target) ** 2))
+        plain = len(slot.inputs) == 1 and not (slot.diffused and slot.argument.order)
+        least, pick = np.inf, None
+        for form in forms(low, high, plain):
+            price = PER_CONSTANT * len(form.grids)
+            if (hopeful := np.flatnonzero(floor + extras + price < least)).size:
+                unknowns, squares = fitted(form, x, wholes[hopeful], maps[hopeful], targets[hopeful])
+                scores = self._rows.loss(squares) + extras[hopeful] + price
+                if scores[index := int(scores.argmin())] < least:
+                    formula = form.at(unknowns[index], (low + high) / 2)
+                    least, pick = scores[index], Pick(slot, formula, bool(problems[hopeful[index]][0]))
+        assert pick is not None
+        return pick, _unit(series @ _interpolation() @ (pick.formula(x) * scales[pick.scaled])[:, None])
+
+    def _taken_in(self, series: np.ndarray, basis: np.ndarray) -> list[int]:
+        """The cheapest terms that a free function had made needless."""
+        columns, held = _without(basis, _unit(self._columns)), []
+        within = np.linalg.norm(_without(_basis(_without(basis, _unit(series))), columns), axis=0)
+        for index in np.argsort(self._costs, kind="stable").tolist():
+            if len(held) < _MOST_HELD and within[index] < _WITHIN * np.linalg.norm(columns[:, index]):
+                new = _without(_basis(columns[:, held]), columns[:, index])
+                held += [index] * bool(np.linalg.norm(new) > _APART)
+        return held
+
+
+def _unit(columns: np.ndarray) -> np.ndarray:
+    norms = np.linalg.norm(columns, axis=0)
+    return columns / np.where(norms > 0, norms, 1.0)
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    """Orthonormal columns with the same span."""
+    if not columns.shape[1]:
+        return columns
+    basis, factor, _ = linalg.qr(_unit(columns), mode="economic", pivoting=True, check_finite=False)
+    return basis[:, np.abs(np.diag(factor)) > _NEW]
+
+
+def _without(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values - basis @ (basis.T @ values)
