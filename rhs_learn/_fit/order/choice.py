@@ -11,7 +11,7 @@ from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.order.leapfrog import with_leapfrog
 from rhs_learn._fit.order.problem import Problem
-from rhs_learn._fit.order.signs import Sign, named_velocities, saved_velocities
+from rhs_learn._fit.order.signs import Sign, named_velocities
 from rhs_learn._law.law import Block, Equation, Law, width
 from rhs_learn._law.velocities import second_order
 
@@ -27,7 +27,7 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     A wave is tried at second order first, as no family of terms could help it at first. Anything else gets
     there only if it fails at first order, since every such law has a second derivative too.
     """
-    first = first.lifted(saved_velocities(first.sample, first.survey))
+    first = first.with_saved_velocities()
     first = first.lifted(named_velocities(first.liftable(), first.wishes))
     signs, second = first.signs(), None
     if first.runs[0].grid.axes and any(one.wavelike for one in signs.values()):

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rhs_learn._fit.order.lifting import WIDTH, lift, with_steps, without_rates
-from rhs_learn._fit.order.signs import Sign, sign_of
+from rhs_learn._fit.order.signs import Sign, saved_velocities, sign_of
 from rhs_learn._fit.rows import Sample, around_mask, sample_rows
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.search import Shortlist, plain_search
-from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.survey import Survey, survey
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.law import Leapfrog
 from rhs_learn._law.velocities import velocity_name
+from rhs_learn._model.quantities import field_parts
 
 _FEWEST = 6  # snapshots; fewer leave no second derivative to check a law by
 
@@ -52,6 +53,20 @@ class Problem:
         runs, survey = lift(self.runs, self.survey, names)
         conserved = [survey.second_order.get(name, name) for name in self.wishes.conserved]
         return Problem(runs, survey, replace(self.wishes, conserved=conserved))
+
+    def with_saved_velocities(self) -> Problem:
+        """Under noise, one that lags its field by part of a step would pass for drag, so differences serve."""
+        lifted = self.lifted(names := saved_velocities(self.sample, self.survey))
+        if not (names and self.sample.plan.unbroken and lifted.plain):
+            return lifted
+        fits = [lifted.plain.best.estimates[name] for name in names]
+        if all(one.rows.at_floor(one.squares, one.size, False) for one in fits):
+            return lifted
+        saved = [
+            velocity_name(name) for name, own in field_parts(self.runs[0].data).items() if own[0] in names
+        ]
+        runs = [replace(run, data=run.data.drop_vars(saved)) for run in lifted.runs]
+        return Problem(runs, survey(runs), self.wishes).lifted(names)
 
     def leaping(self, steps: Leapfrog) -> Problem:
         return Problem(*with_steps(self.runs, self.survey, steps), self.wishes)
