@@ -132,7 +132,7 @@ class Profile:
 
 
 class Leapfrog(NamedTuple):
-    """A simulator's `step` in time, of which the share `kick` changes the velocities before the fields move."""
+    """A simulator's `step` in time, whose share `kick` changes the velocities before the fields move."""
 
     step: float
     kick: float = 0.5

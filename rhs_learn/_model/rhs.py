@@ -72,10 +72,9 @@ class RightHandSide:
 
         Under a law of second order in time it holds u_t too, which is read as `Model.simulate` reads it.
         """
-        vector = finite_state(self._layout, read_state(self._layout.training, state))
-        vector = self._system.admissible(vector) if isinstance(self._system, DiscreteLaw) else vector
-        history = read_history(self._layout.training, state)
-        return vector if history is None else launch(self._system, self._layout, self._givens, history, None)
+        if (history := read_history(self._layout.training, state)) is not None:
+            return launch(self._system, self._layout, self._givens, history, None)
+        return finite_state(self._layout, read_state(self._layout.training, state))
 
     def unpack(self, y: np.ndarray, times: np.ndarray | None = None) -> xr.Dataset:
         """A flat state (n,) as a Dataset; or ``solve_ivp``'s states (n, k) at its `times` (k,)."""

@@ -94,9 +94,10 @@ class Simulation:
 
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
         layout = self.layout
-        state = finite_state(layout, layout.state)
         system = system_on(law, layout, self.givens)
-        if self.history is not None:
+        if self.history is None:
+            state = finite_state(layout, layout.state)
+        else:
             state = launch(system, layout, self.givens, self.history, self.times[0])
         spread = np.repeat(
             [layout.training.spreads[name] for name in layout.training.fields], layout.grid.size

@@ -9,6 +9,7 @@ import numpy as np
 
 from rhs_learn._fit.error_models.contract import ErrorModel, Glimpse
 from rhs_learn._fit.rows import Design, Plan, Rows, Target
+from rhs_learn._fit.rows.accelerations import AccelerationWindows
 from rhs_learn._fit.runs import Run, Values
 from rhs_learn._grid.grid import Grid
 
@@ -38,6 +39,8 @@ class Differenced(ErrorModel):
         """Only a law can show that velocities are missing."""
 
     def plan(self, runs: Sequence[Run]) -> Plan:
+        if self.pointwise and len(self.spreads) == 2 * len(self.sources):
+            return AccelerationWindows(runs, self.sources)
         return self.measured.plan(runs).with_differences(self.sources)
 
     def cleaned(self, values: Values, grid: Grid) -> tuple[Values, Mapping[str, float]]:

@@ -12,11 +12,17 @@ from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.order.leapfrog import with_leapfrog
 from rhs_learn._fit.order.problem import Problem
 from rhs_learn._fit.order.signs import Sign, named_velocities
-from rhs_learn._law.law import Block, Equation, Law, width
+from rhs_learn._fit.search import Candidate
+from rhs_learn._law.clock import TIME
+from rhs_learn._law.law import Block, Equation, Law, spans
 from rhs_learn._law.velocities import second_order
 
-_CLEAR = 0.1  # a `Sign.ratio` that is worth a trial even where a first-order law comes near
-_FAINT = 0.85  # and one that is, where none does
+_CLEAR = 0.1  # a `Sign.ratio` that leaves no doubt
+_PLAIN, _FAINT = (
+    0.4,
+    0.85,
+)  # one that is worth a trial where a first-order law comes near, and where none does
+_RESTORING = 0.2  # of the acceleration; lesser terms may be spurious
 _EXACT = 1e-6  # a held-out error below which a law with fewer terms is as good
 _CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself
 
@@ -30,24 +36,28 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     first = first.with_saved_velocities()
     first = first.lifted(named_velocities(first.liftable(), first.wishes))
     signs, second = first.signs(), None
-    if first.runs[0].grid.axes and any(one.wavelike for one in signs.values()):
-        second = _stepped(_raised(first, signs, lambda one: one.wavelike), finish)
-        if _holds(second) and _is_coupled(second):
+    if not first.runs[0].grid.axes:
+        return _of_series(first, signs, _stepped(first, finish), finish)
+    if wavelike := any(one.wavelike for one in signs.values()):
+        second = _tried(_raised(first, signs, lambda one: one.wavelike), finish, widely=True)
+        if second and _is_wave(second):
             return second
     ruling = _stepped(first, finish)
-    if not first.runs[0].grid.axes:
-        return _of_series(first, signs, ruling, finish)
-    if second is None and not ((candidate := ruling.winner.candidate) and candidate.explained):
-        limit = _CLEAR if ruling.winner.within(LOOSE) else _FAINT
-        raised = _raised(first, signs, lambda one: one.ratio < limit)
-        if raised is not first and raised.plain and _restores(raised.plain.best.law):
-            hopeful = raised.plain.best.explained or (
-                not ruling.winner.within(LOOSE)
-                and any(one._replace(second=0.0).wavelike for one in signs.values())
-            )
-            second = _stepped(raised, finish) if hopeful else None
-    better = second and _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
-    return second if second and better else ruling
+    if not wavelike and not ((candidate := ruling.winner.candidate) and candidate.explained):
+        failed = not ruling.winner.within(LOOSE)
+        raised = _raised(first, signs, lambda one: one.ratio < (_FAINT if failed else _PLAIN))
+        widely = failed and any(one.reversible for one in signs.values())
+        second = None if raised is first else _tried(raised, finish, widely)
+    return second if second and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
+
+
+def _tried(problem: Problem, finish: Callable[[Problem], Ruling], widely: bool) -> Ruling | None:
+    """The ruling at second order, if its law holds. Unless `widely`, the plain terms must suffice."""
+    best = problem.plain.best if problem.plain else None
+    if not best or not (_restoring(best) if best.explained else widely):
+        return None
+    ruling = _stepped(problem, finish)
+    return ruling if _holds(ruling) else None
 
 
 def _of_series(
@@ -96,27 +106,42 @@ def _raised(problem: Problem, signs: Mapping[str, Sign], counts: Callable[[Sign]
 
 def _holds(ruling: Ruling) -> bool:
     winner = ruling.winner
-    if not winner.candidate or winner.ill_posed or not _restores(winner.candidate.law):
+    if not winner.candidate or winner.ill_posed or not _restoring(winner.candidate):
         return False
     return winner.candidate.left_over < LOOSE and winner.within(LOOSE)
 
 
-def _restores(law: Law) -> bool:
-    """Whether a field accelerates at rest. If none does, the law is the derivative of a first-order one."""
+def _restoring(candidate: Candidate) -> list[Law]:
+    """Each part, as a law of its own, by which a field's value accelerates it.
+
+    A law with none is only the derivative of a first-order one.
+    """
+    law, found = candidate.law, []
     velocities = set(second_order(law).values())
     for name in velocities:
-        for part in (*law.equations[name].parts, *law.equations[name].known):
-            term = part.carrier if isinstance(part, Block) else part
-            alone = replace(law, equations={name: Equation((part,), np.ones(width(part)))})
-            moves = any(one.name in velocities for one in term.symbols)
-            if not moves and any(one.name in law.equations for one in alone.symbols()):
-                return True
-    return False
+        rows, equation = candidate.estimates[name].rows, candidate.estimates[name].equation()
+        placed = zip(equation.parts, spans(equation.parts), strict=True)
+        weights = {part: equation.coefficients[span] for part, span in placed}
+        for part, own in (weights | {term: np.array([c]) for term, c in equation.known.items()}).items():
+            alone = replace(law, equations={name: Equation((part,), own)})
+            moves = any(
+                one.name in velocities for one in (part.carrier if isinstance(part, Block) else part).symbols
+            )
+            share = np.linalg.norm(rows.weights * (rows.design.of([part]) @ own)) / rows.size
+            if not moves and share > _RESTORING and any(one.name in law.equations for one in alone.symbols()):
+                found.append(alone)
+    return found
 
 
-def _is_coupled(ruling: Ruling) -> bool:
-    """Points that each swing on their own may as well follow a periodic source."""
-    law, axes = ruling.winner.law, range(len(ruling.sample.runs[0].grid.axes))
-    return isinstance(law, Law) and any(
-        law.order_in(name, axis) for name in second_order(law) for axis in axes
+def _is_wave(ruling: Ruling) -> bool:
+    """Whether neighbours pull on each other, alike at all times.
+
+    Points that swing on their own may as well follow a periodic source, and a current that turns in time
+    has a second derivative like a wave's.
+    """
+    assert ruling.winner.candidate
+    parts, axes = _restoring(ruling.winner.candidate), range(len(ruling.sample.runs[0].grid.axes))
+    coupled = any(
+        one.order_in(name, axis) for one in parts for name in ruling.survey.second_order for axis in axes
     )
+    return coupled and not any(TIME in one.symbols() for one in parts)

@@ -55,7 +55,7 @@ class Problem:
         return Problem(runs, survey, replace(self.wishes, conserved=conserved))
 
     def with_saved_velocities(self) -> Problem:
-        """Under noise, one that lags its field by part of a step would pass for drag, so differences serve."""
+        """Under noise, one that lags its field by half a step would pass for drag, so differences serve."""
         lifted = self.lifted(names := saved_velocities(self.sample, self.survey))
         if not (names and self.sample.plan.unbroken and lifted.plain):
             return lifted

@@ -36,8 +36,12 @@ class Sign(NamedTuple):
         return self.second / self.first if self.first else np.inf
 
     @property
+    def reversible(self) -> bool:
+        return self.first > _WAVELIKE
+
+    @property
     def wavelike(self) -> bool:
-        return self.first > _WAVELIKE and self.ratio < _BETTER
+        return self.reversible and self.ratio < _BETTER
 
 
 def sign_of(candidate: Candidate, name: str, sample: Sample) -> Sign:

@@ -141,6 +141,13 @@ class _Evaluator:
                 out[place] = self._weigh(self._divergence(column), time.mean)
             elif isinstance(column, Term):
                 out[place] = self._weigh(self._product(column), time.mean, column.flux)
+            elif column.order == 1 and column.field in segment.accelerations:
+                values = self.values[segment.accelerations[column.field]]
+                out[place] = self._weigh(values - values[0], time.second)
+            elif column.order == 1 and column.field in (
+                moved := {u: v for v, u in segment.accelerations.items()}
+            ):
+                out[place] = self._weigh(self.values[moved[column.field]], time.mean)
             elif rate_name(column.field) in self.values:
                 rate = self.values[rate_name(column.field)]
                 out[place] = self._weigh(rate, time.derivative(column.order - 1))

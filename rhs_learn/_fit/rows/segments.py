@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Segment:
     """The best estimate of some snapshots of one run, and the test functions that turn them into rows.
 
     `usable` says which spatial test functions stay clear of a mask; it is None if there is no mask.
+    The rate of each velocity in `accelerations` is the second derivative of that field.
     """
 
     grid: Grid
@@ -24,6 +25,7 @@ class Segment:
     time: TimeTests
     space: Sequence[SpaceTests]
     usable: np.ndarray | None = None
+    accelerations: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def shape(self) -> tuple[int, ...]:

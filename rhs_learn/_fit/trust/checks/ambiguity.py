@@ -16,6 +16,7 @@ from rhs_learn._law.clock import TIME
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.terms import Term, reciprocal
 from rhs_learn._law.text import expanded_terms
+from rhs_learn._law.transforms import Multiplier
 
 _MOST_TERMS = 8  # a longer equation is an approximation, whose single terms mean little
 _DIFFERENT = 0.2  # of the rate at an unseen state
@@ -32,6 +33,8 @@ def indistinct(fit: Fit) -> Iterator[str]:
     if not candidate.law.closed_form and (short := shortlisted(fit.plain)[0]).explained:
         candidate = short
     law, (grid, givens, state) = candidate.law, _unseen_state(fit.sample.segments[0], fit.survey)
+    if any(isinstance(part, Multiplier) for part in candidate.parts):  # it acts on Fourier modes
+        grid = Grid(tuple(replace(axis, periodic=True) for axis in grid.axes))
 
     def rate(name: str, estimate: Estimate) -> np.ndarray:
         changed = replace(law, equations={**law.equations, name: estimate.equation()}, scheme=4)
