@@ -1,9 +1,11 @@
 """Laws of second order in time, and laws that hold the time itself."""
 
 import numpy as np
+from scipy.special import j0, jn_zeros
 from spectral import Box
 
 from atlas.case import Kind
+from atlas.solvers.labels import labelled
 from atlas.solvers.periodic import evolve
 from atlas.variants import white
 
@@ -41,6 +43,29 @@ kind.add("Sine-Gordon, 2 % noise", sine_gordon, limit=3e-2, first=8, spoil=white
 def damped(seed):
     box = Box(48, 2)
     return wave(box, 2 * TIMES, seed, 1, 2, lambda u, u_t: box.apply(box.laplacian, u) - 0.3 * u_t)[["u"]]
+
+
+@kind.add(
+    "Round drum, along its radius", terms={"u": {"u_t": 1}, "u_t": {"u_rr": 0.64, "u_r/r": 0.64}}, first=8
+)
+def drum(seed):
+    r, k, rng = np.linspace(0, 1, 65), jn_zeros(0, 5), np.random.default_rng(seed)
+    sizes = (
+        np.cos(0.8 * np.outer(2 * TIMES, k) + rng.uniform(0, 7, 5)) * rng.uniform(0.5, 1, 5) / k / (1 + seed)
+    )
+    return labelled(2 * TIMES, {"r": r}, u=sizes @ j0(np.outer(k, r)))
+
+
+@kind.add("Leapfrog string whose speed varies", first=8)
+def uneven_string(seed):
+    x, step = np.linspace(0, 1, 151), 0.002
+    courant = (1 + 0.5 * np.tanh(8 * (x - 0.6))) * step / x[1]
+    before = u = np.exp(-(((x - 0.3 - 0.1 * seed) / 0.07) ** 2)) * np.sin(np.pi * x).round(12)
+    states = []
+    for _ in range(1000):
+        states.append(u)
+        before, u = u, 2 * u - before + courant**2 * np.pad(np.diff(u, 2), 1)
+    return labelled(4 * step * np.arange(250), {"x": x}, u=np.array(states[::4]))
 
 
 @kind.add("Burgers with a(t)")
