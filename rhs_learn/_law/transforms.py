@@ -141,6 +141,11 @@ class Multiplier(Block):
         return tuple(one for one in (*self.carrier.symbols, *self.source.symbols) if one.name != SLOT)
 
     @property
+    def span(self) -> np.ndarray:
+        """The least and greatest log |k| that the data excited."""
+        return self.features.centre + self.features.half_range * [-1, 1]
+
+    @property
     def linear(self) -> bool:
         """Whether nothing multiplies the result."""
         return all(one.name == SLOT for one in self.carrier.symbols)

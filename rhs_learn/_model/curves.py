@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from rhs_learn._law.notation import Notation
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Symbol, Term, reciprocal
 from rhs_learn._law.text import block_names
+from rhs_learn._law.transforms import FORMS, Multiplier, Operator, Transform
 from rhs_learn._model.record import Record
 from rhs_learn._model.timed import frequencies
 
@@ -32,17 +34,22 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
     law, axes = record.law, record.training.grid.names
     if not isinstance(law, Law):
         raise DataError("A global model has no coefficient functions. Fit with method='local' to see them.")
-    curves, names = [], block_names(law)
+    names = block_names(law)
+    curves = list(_gains(record, law))
     metrics = {name for axis in record.training.grid.axes for name in metric(axis)}
+    metrics |= {name for name, one in law.functions.items() if isinstance(one, Transform)}
 
     def carrier_of(term: Term) -> Term:
-        """A factor of the metric stays with its derivative, as in u_r/r."""
+        """A factor of the metric stays with its derivative, as in u_r/r, and so does a transform."""
         return Term(tuple(one for one in term.factors if one.order or one.name in metrics), term.flux)
 
     for name, equation in law.equations.items():
         sums: dict[Term, Sum] = defaultdict(Sum)
-        terms = equation.terms()
-        fluxes = {term.flux for term in (*terms, *(block.carrier for block, _ in equation.blocks()))} - {None}
+        terms, blocks = (
+            equation.terms(),
+            [one for one in equation.blocks() if not isinstance(one[0], Multiplier)],
+        )
+        fluxes = {term.flux for term in (*terms, *(block.carrier for block, _ in blocks))} - {None}
         for term, value in terms.items():
             plain = Term(tuple(one for one in term.factors if not one.order and one.name not in metrics))
             if not plain.factors and len(term.factors) == 1 and (flux := _as_flux(term.factors[0])) in fluxes:
@@ -50,21 +57,42 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
                 sums[Term((), flux)].terms[Term((Symbol(term.factors[0].name, (0,) * len(axes)),))] = value
             else:
                 sums[carrier_of(term)].terms[plain] = value
-        for block, weights in equation.blocks():
+        for block, weights in blocks:
             plain = Term(
                 tuple(one for one in block.carrier.factors if not one.order and one.name not in metrics)
             )
             sums[carrier_of(block.carrier)].blocks.append((Block(plain, block.features), weights))
         for carrier, one in sums.items():
-            learned = [
-                names[name, block] for block, _ in equation.blocks() if carrier_of(block.carrier) == carrier
-            ]
+            learned = [names[name, block] for block, _ in blocks if carrier_of(block.carrier) == carrier]
             title = f"{name}_t" + (f", from {' and '.join(learned)}" if learned else "")
             curves += _sampled(record, name, title, carrier, Pointwise([one], law.functions))
     if not curves:
         raise DataError("This model's right-hand side is zero, so there is nothing to draw.")
     # Constants can be read from the equation.
     return [curve for curve in curves if np.ptp(curve.values) > 0] or curves
+
+
+def _gains(record: Record, law: Law) -> Iterator[xr.DataArray]:
+    """Each learned function of the wavenumber where the data excited it, and each fitted form on the grid."""
+    axes = record.training.grid.axes
+    notation, names = Notation.of(law, record.training.grid.names), block_names(law)
+
+    def curve(title: str, operator: Operator, low: float, high: float) -> xr.DataArray:
+        k = np.geomspace(low, high, 4 * _SAMPLES)
+        return xr.DataArray(
+            operator.gains(k**2), {"wavenumber": k}, ["wavenumber"], f"{title}: gain of each mode"
+        )
+
+    for name, equation in law.equations.items():
+        for block, weights in equation.blocks():
+            if isinstance(block, Multiplier):
+                title = f"{name}_t, {names[name, block]}[{notation.term(block.source)}]"
+                yield curve(title, block.fitted("", weights)[1].call, *np.exp(block.span))
+    for name, function in law.used_functions().items():
+        if isinstance(function, Transform) and function.call.kind in FORMS.keys() - {"hilbert"}:
+            low = 2 * np.pi / max(axis.period for axis in axes)
+            high = np.pi * max(axis.size / axis.period for axis in axes)
+            yield curve(notation.symbol(Symbol(name)), function.call, low, high)
 
 
 def _as_flux(symbol: Symbol) -> tuple[int, int] | None:

@@ -53,7 +53,7 @@ def _other_waves(law: Law, layout: Layout, result: xr.Dataset) -> Iterator[str]:
     for (_, block), label in block_names(law).items():
         if not isinstance(block, Multiplier):
             continue
-        low, high = block.features.centre + block.features.half_range * [-1, 1]
+        low, high = block.span
         for name, parts in training.parts.items():
             if not {symbol.name for symbol in block.source.symbols} & set(parts):
                 continue

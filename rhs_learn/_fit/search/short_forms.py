@@ -35,7 +35,7 @@ def named(laws: LawSearch, candidate: Candidate, terms: Sequence[Term]) -> tuple
 def _likeliest(estimate: Estimate, block: Multiplier) -> Operator:
     """A form's column is a mix of the block's own, so trying one needs no transform of the data."""
     rows, features = estimate.rows, block.features
-    squares = np.exp(2 * (features.centre + features.half_range * np.linspace(-1, 1, _SAMPLES)))
+    squares = np.exp(2 * (np.linspace(*block.span, _SAMPLES)))
     mixing = linalg.pinv(wavenumber_features(features, squares).T, rtol=1e-12)
     rest = [column for column in estimate.columns if column is not block]
     factor = rows.factor([*rest, block])

@@ -22,10 +22,7 @@ from rhs_learn._law.terms import reciprocal
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
-from rhs_learn._model.training import Training
-from rhs_learn._snapshots.core.units import unit_of
-
-_KEPT_ATTRIBUTES = ("units", "long_name", "calendar", "origin")
+from rhs_learn._model.training import Training, kept_attributes
 
 
 def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
@@ -102,9 +99,7 @@ def _training(fit: Fit, final: Refit) -> Training:
         grid=replace(grid, mask=mask_of(np.array([values[name][0] for name in survey.fields]))),
         parts=parts,
         attrs={
-            name: {key: str(value) for key, value in run.data[name].attrs.items() if key in _KEPT_ATTRIBUTES}
-            | ({"units": unit} if (unit := unit_of(run.data[name].attrs)) else {})
-            for name in (*parts, *grid.names, "time", *givens)
+            name: kept_attributes(run.data[name].attrs) for name in (*parts, *grid.names, "time", *givens)
         },
         givens=givens,
         statics={name: filled(values[name][0]) for name, role in givens.items() if role == "static"},
