@@ -13,6 +13,7 @@ FILES = (
     "nonlocal_laws",
     "flows",
     "waves",
+    "seasons",
     "formulas",
     "odes",
     "shocks",
