@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Symbol
 
 TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may be a temperature
@@ -17,6 +18,11 @@ TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may 
 def clock(dimensions: int) -> Callable[[Any], np.ndarray]:
     """The time as a given quantity on a grid of so many axes."""
     return lambda time: np.reshape(time, np.shape(time) + (1,) * dimensions)
+
+
+def learns_time(law: Law) -> bool:
+    """Whether a law has a learned function of the time itself, which is known only where it was fitted."""
+    return any(TIME in block.features.inputs for one in law.equations.values() for block, _ in one.blocks())
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ _MOST_FREQUENCIES = 8000
 _REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
 _STEEPEST = 6.0  # a higher power of the time only imitates an exponential
 _WAVES = 4  # the most wavelengths of a travelling source across its axis
+_FEW_CARRIERS = 10  # beyond it, higher harmonics go only to the terms that showed any
+_FEW_HARMONICS = 3  # so many say more as terms than as a learned cycle
 _FEW_FIELDS = 2  # beyond it, cubics would swamp the scan
 # Smaller than those of a steady source, since each phase and harmonic has a shape of its own.
 _SHAPES = {1: Draw(72, 36, 60.0, 1.3), 2: Draw(200, 60, 16.0, 0.7)}
@@ -186,7 +188,8 @@ class Offer:
             own = [(harmonic, term) for place, harmonic, term in signs.picks if place == index]
             tie, highest = f"{group} {index}", max(harmonic for harmonic, _ in own)
             for harmonic in range(1, highest + 2 if self.period.repeats(course) else 2):
-                chosen = signs.carriers if harmonic == 1 else [term or Term() for _, term in own]
+                few = len(signs.carriers) <= _FEW_CARRIERS
+                chosen = signs.carriers if harmonic == 1 or few else [term or Term() for _, term in own]
                 for factors in self._factors(course, tie, harmonic):
                     yield from (term.times(*factors) for term in chosen)
             for harmonic in [harmonic for harmonic, term in own if term is None]:
@@ -200,7 +203,7 @@ class Offer:
             factors = self._factors(course, tie, harmonic)
             if term is None:
                 sources += [Term.of(*one) for one in factors]
-            if harmonic > 1 and (index, term) not in cycles and not (term and term.tied):
+            if harmonic > _FEW_HARMONICS and (index, term) not in cycles and not (term and term.tied):
                 cycles.add((index, term))
                 factors = self._factors(course, tie, 1)
                 circles = (

@@ -18,7 +18,7 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.choice import System
-from rhs_learn._law.clock import TIME
+from rhs_learn._law.clock import learns_time
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
@@ -104,8 +104,7 @@ class Ruling:
 
     def _fair_windows(self, law: Law | GlobalLaw) -> Sequence[Window]:
         """A learned function of time claims nothing beyond the times that it was fitted to."""
-        equations = law.equations.values() if isinstance(law, Law) else ()
-        if not any(TIME in block.features.inputs for one in equations for block, _ in one.blocks()):
+        if not (isinstance(law, Law) and learns_time(law)):
             return self.windows
         last = max(one.of(self.sample.runs).times[-1] for one in self.sample.training)
         return [window for window in self.windows if window.times[-1] <= last] or self.windows

@@ -64,6 +64,10 @@ class Plan(ABC):
         """The plan where some fields are the differences in time of others, their `sources`."""
         return self
 
+    def closely(self) -> "Plan":
+        """The same with `chunks` that have rows at every time, as a learned function of time needs."""
+        return self
+
     def thins(self, points: int) -> bool:
         """Whether `thin` leaves out points of a grid of this size."""
         return False

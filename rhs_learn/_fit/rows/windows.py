@@ -1,6 +1,7 @@
 """Local rows: windows of a few consecutive snapshots, times bumps in space."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -79,6 +80,11 @@ class Windows(Plan):
         last = run.length - count
         starts = np.unique(np.minimum(np.arange(0, last + self.stride, self.stride), last))
         return _segment(run, starts[:, None] + np.arange(count), _THINNED_ROWS if thin else None, seed)
+
+    def closely(self) -> Plan:
+        close = copy(self)
+        close.stride = 1
+        return close
 
     def thins(self, points: int) -> bool:
         return points > _THINNED_ROWS

@@ -38,6 +38,7 @@ _FUNCTION = 2.3  # what a learned function costs beside its carrier, in terms
 _HIDDEN = 0.5  # the share of its cost that a pick must earn here, as those still missing hide its gain
 _STEPS, _NUDGE, _STALLED = 12, 1e-5, 0.99  # of Gauss-Newton; and the share of the squares that ends it
 _REFINED = 0.4  # the share of a start's squares that refining, or a series of harmonics, should leave
+_TERM_SHARE = 0.3  # of noisy squares: what one term is worth
 _SERIES, _BEATING = 4, 0.2  # harmonics tried together; and the share of the rate that the first should hold
 _INDEPENDENT = 1e-9  # of the largest singular value
 _EXHAUSTED = 1e-7  # of the rate: a residual in which there is nothing more to find
@@ -144,6 +145,7 @@ class _Scan:
         self.steady = _basis(np.hstack([steady[kept], self.shapes * self.means.sum(axis=1)[:, None]]))
         self.rate = weights * rows.values[kept]
         self.target = _beside(self.steady, self.rate)
+        self.independent = kept.size if rows.systematic else min(kept.size, rows.independent)
         self.enough = kept.size > _ROWS_PER_COLUMN * self.steady.shape[1]
 
     def read(self, signs: Signs) -> None:
@@ -295,10 +297,17 @@ class _Scan:
         return np.hstack([self.steady, basis]), _beside(basis, self.target)
 
     def _score(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
-        return self._loss(float(np.sum(self._fit(found, picks)[1] ** 2))) + self._cost(found, picks)
+        """By generalised cross-validation, since a source's many columns fit any few rows."""
+        basis, residual = self._fit(found, picks)
+        spare = 1 - basis.shape[1] / self.independent
+        if spare < 1 / _ROWS_PER_COLUMN:
+            return np.inf
+        return self._loss(float(residual @ residual) / spare**2) + self._cost(found, picks)
 
     def _loss(self, squares: float) -> float:
-        return float(self.estimate.rows.loss(max(squares, 0.0) + (_EXHAUSTED * self.size) ** 2, self.size))
+        rows, squares = self.estimate.rows, max(squares, 0.0) + (_EXHAUSTED * self.size) ** 2
+        # Under noise the rows price a term by all that the law leaves, however much of it a pick removes.
+        return float(rows.loss(squares, self.size) if rows.systematic else np.log(squares) / _TERM_SHARE)
 
     def _cost(self, found: Sequence[Course], picks: Sequence[_Pick]) -> float:
         # A source that travels has many harmonics, yet one shape.

@@ -93,6 +93,7 @@ def memorised(fit: Fit) -> Iterator[str]:
     if not (candidate := fit.winner.candidate) or len(fit.sample.runs) >= SEVERAL_RUNS:
         return
     inputs = [one.features.inputs for one in candidate.parts if isinstance(one, Block)]
+    inputs = [one for one in inputs if not all(symbol.name in candidate.law.functions for symbol in one)]
     if not fit.axes and len(most := max(inputs, key=len, default=())) > 1:
         yield (
             f"The law is a learned function of {', '.join(one.name for one in most)} together, and a run "
