@@ -21,10 +21,10 @@ from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Function
 from rhs_learn._law.terms import Symbol, Term
 
-HARMONICS = 6
+_HARMONICS = 6
 CONSTANT = 0.7  # what a fitted constant costs, in terms
 _COST = 1.0  # along one run the time can imitate much, though less than the position can
-_FASTEST = 1.0  # radians per snapshot; rates of a faster oscillation cannot be read
+_FASTEST = 1.2  # radians per snapshot; rates of a faster oscillation cannot be read
 _MOST_FREQUENCIES = 8000
 _REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
 _STEEPEST = 6.0  # a higher power of the time only imitates an exponential
@@ -56,6 +56,12 @@ class Period:
 
     def repeats(self, course: Course) -> bool:
         return isinstance(course, Oscillation) and course.frequency * self.span > 2 * np.pi * _REPEATS
+
+    def harmonics(self, course: Course) -> range:
+        """Those of a course that the snapshots resolve."""
+        if not (isinstance(course, Oscillation) and self.repeats(course)):
+            return range(1, 2)
+        return range(1, 1 + int(np.clip(_FASTEST / self.step / course.frequency, 1, _HARMONICS)))
 
     def shows(self, course: Course) -> bool:
         """Whether these times show enough of a course to tell it from a simpler one."""
@@ -187,7 +193,7 @@ class Offer:
                 continue
             own = [(harmonic, term) for place, harmonic, term in signs.picks if place == index]
             tie, highest = f"{group} {index}", max(harmonic for harmonic, _ in own)
-            for harmonic in range(1, highest + 2 if self.period.repeats(course) else 2):
+            for harmonic in self.period.harmonics(course)[: highest + 1]:
                 few = len(signs.carriers) <= _FEW_CARRIERS
                 chosen = signs.carriers if harmonic == 1 or few else [term or Term() for _, term in own]
                 for factors in self._factors(course, tie, harmonic):

@@ -16,6 +16,7 @@ from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_range
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.search.whole_state import refit_global
 from rhs_learn._grid.grid import Grid
+from rhs_learn._law.clock import learns_time
 from rhs_learn._law.law import Law, Part, spans, width
 from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import merge, newton_step, triangle
@@ -99,8 +100,9 @@ def _by_rates(
     pilots = [one.pilot for one in estimates.values()]
     count = 8 + sum(map(width, {column for pilot in pilots for column in pilot.columns}))
     thin = subsample and plan.thins(size)
+    plan = plan.closely() if learns_time(law) else plan
     chunks = plan.chunks(runs, count, thin)
-    if subsample:
+    if subsample and not learns_time(law):
         affordable = max(
             4, min(len(runs), 16), _WORK // (count * size * max(chunk.length for chunk in chunks))
         )

@@ -20,7 +20,7 @@ from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier
 
 _HOPEFUL = 0.5  # of the greatest promise
-_AS_GOOD = 1.5  # in terms, between the promises of learned functions
+_AS_GOOD = 1.5  # in terms, between two promises
 
 _CLEARLY = 0.5  # terms by which a formula must be shorter than a polynomial that leaves nothing over
 _READABLE = 3.0  # terms that may stand for a learned function, beyond what that costs
@@ -69,9 +69,8 @@ class Shortlist:
             family = max(promises, key=lambda one: promises[one].gain)
             if family in self._timed and laws.blocks[family]:
                 # A simpler course holds beyond the training times, so it goes first if it may do.
-                most = promises[family].gain
-                least = {one: most - _AS_GOOD if laws.blocks[one] else _HOPEFUL * most for one in self._timed}
-                family = next(one for one in least if one in promises and promises[one].gain >= least[one])
+                least = promises[family].gain - _AS_GOOD
+                family = next(one for one in self._timed if one in promises and promises[one].gain >= least)
             rival, before = self._rival(family, promises), list(self.grown)
             self.grow(family, promises[family].blocks)
             if rival and self.best.explained:

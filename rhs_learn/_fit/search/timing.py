@@ -57,6 +57,11 @@ def timed_families(laws: LawSearch, best: Candidate) -> list[Family]:
     sample, signs = laws.sample, Signs()
     times = [run.times for run in sample.runs]
     step = float(np.median(np.concatenate([np.diff(one) for one in times])))
+    if not all(one.rows.systematic for one in best.estimates.values()):
+        # A few modes in time cannot see a fast wave, and what leaks into them looks like anything.
+        step = max(
+            step, *(np.ptp(one.values[TIME.name]) / len(one.time.mean) / np.pi for one in sample.segments)
+        )
     period = Period(float(min(one[0] for one in times)), float(max(one[-1] for one in times)), step)
     wanted = {}
     for target in laws.targets:
@@ -113,6 +118,7 @@ class _Scan:
         # Under noise most rows hold nothing else, and their leverage tells them from the rest.
         leverage = np.sum(_basis(rows.design.of(carriers) * rows.weights[:, None]) ** 2, axis=1)
         chance = _ROWS * leverage / (leverage.sum() or 1.0) + 0.2 * _ROWS / leverage.size
+        chance = chance if leverage.size > 2 * _ROWS else np.ones(leverage.size)
         kept = np.flatnonzero(np.random.default_rng(laws.sample.seed).random(leverage.size) < chance)
         segments, weights = laws.sample.segments, rows.weights[kept]
         self.times = np.concatenate([one.values[TIME.name].ravel() for one in segments])
@@ -187,7 +193,10 @@ class _Scan:
         strongest = [max(cycles, key=lambda one: one[0])[1:]] if cycles else []
         # The first of several harmonics may gain little alone.
         for course, pick in strongest + ([] if found else self._beat()):
-            every, more = [*found, course], [*picks, *(pick._replace(harmonic=1 + n) for n in range(_SERIES))]
+            every, more = (
+                [*found, course],
+                [*picks, *(pick._replace(harmonic=n) for n in self.period.harmonics(course)[:_SERIES])],
+            )
             if np.sum(self._fit(every, more)[1] ** 2) < _REFINED * squares:
                 trials.append((self._refined(every, more), more))
         best = min(trials, key=lambda one: self._score(*one), default=None)
@@ -222,7 +231,7 @@ class _Scan:
                 break
             squares, hopes = float(residual @ residual), {}
             for index, course in enumerate(found):
-                for harmonic in range(1, 1 + (courses.HARMONICS if self.period.repeats(course) else 1)):
+                for harmonic in self.period.harmonics(course):
                     for carrier, (gain,) in self._gains([course], harmonic, basis, residual).items():
                         if (pick := _Pick(index, harmonic, carrier)) not in picks:
                             hopes[pick] = self._loss(squares - gain) + self._cost(found, [*picks, pick])
