@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from rhs_learn._model.layout import Layout
 from rhs_learn._model.simulation import Simulation
 from rhs_learn._model.walls import ADVICE
 
+# Shares of a range by which laws carry beyond it. What a linear one hides of a curve stays small for longest.
+_LEARNED, _CLOSED_FORM, _LINEAR = 0.1, 0.25, 0.5
 _JOINS = 0.05  # of a field's spread
 
 
@@ -45,8 +48,6 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     extremes |= {
         axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in read
     }
-    # An equation in closed form carries a little further than a learned function does.
-    share = 0.25 if isinstance(law, Law) and law.closed_form else 0.1
     found = _broken_seams(layout) + _other_edges(simulation) + _new_poles(layout, read)
     if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
         found.append(
@@ -55,7 +56,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
         )
     for name, (low, high) in extremes.items():
         least, most = training.ranges[name]
-        slack = share * (most - least) + 5 * training.noise.get(name, 0.0)
+        slack = _reach(law, name, training.fields) * (most - least) + 5 * training.noise.get(name, 0.0)
         if low < least - slack or high > most + slack:
             found.append(
                 f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
@@ -63,6 +64,33 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
                 "this range."
             )
     return found
+
+
+def _reach(law: Law | GlobalLaw, name: str, fields: Sequence[str]) -> float:
+    """How far the law carries beyond a quantity's training range, as a share of that range."""
+    if not isinstance(law, Law):
+        return _LEARNED
+    if name in fields and _is_linear(law, fields):
+        return _LINEAR
+    return _CLOSED_FORM if law.closed_form else _LEARNED
+
+
+def _is_linear(law: Law, fields: Sequence[str]) -> bool:
+    """Whether solutions add up, whatever the coefficients are as functions of position or of given ones."""
+
+    def varies(symbol: Symbol) -> bool:
+        inputs = law.functions[symbol.name].inputs if symbol.name in law.functions else ()
+        return symbol.name in fields or any(map(varies, inputs))
+
+    for equation in law.equations.values():
+        blocks = [block for block, _ in equation.blocks()]
+        if any(varies(one) for block in blocks for one in block.features.inputs):
+            return False
+        for term in (*equation.terms(), *(block.carrier for block in blocks)):
+            factors = [one.name for one in term.factors if varies(one)]
+            if len(factors) > 1 or not set(factors) <= set(fields):
+                return False
+    return True
 
 
 def _other_edges(simulation: Simulation) -> list[str]:
