@@ -113,12 +113,13 @@ def _fits_as_well(rival: Estimate, ours: Estimate) -> bool:
 
 def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Given], np.ndarray]:
     """Random waves with the range and about the length scale of the training states; or random points."""
-    grid = Grid(
-        tuple(
-            replace(axis, coordinates=axis.points, periodic=False, repeats_end=False)
-            for axis in segment.grid.axes
-        )
-    )
+    grid = Grid(segment.grid.axes)
+    # A law that is not local feels a jump at a periodic seam everywhere, so there the waves must fit.
+    slowest, periodic = 2 * np.pi / np.array(grid.shape), [axis.periodic for axis in grid.axes]
+
+    def fitting(steps: np.ndarray) -> np.ndarray:
+        return np.where(periodic, slowest * np.maximum(1, np.round(steps / slowest)), steps)
+
     rng, values, cells, fields = np.random.default_rng(0), segment.values, np.indices(grid.shape).T, []
     for name, spread in survey.spreads.items():
         if not grid.axes:
@@ -127,7 +128,8 @@ def _unseen_state(segment: Segment, survey: Survey) -> tuple[Grid, dict[str, Giv
         slopes = [np.std(np.diff(values[name], axis=1 + index)) / spread for index in range(len(grid.axes))]
         typical = np.clip(slopes, 6 / np.array(grid.shape), 0.5)
         phases = [
-            cells @ (typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7) for _ in range(6)
+            cells @ fitting(typical * rng.uniform(0.4, 2.0, typical.size)) + rng.uniform(0, 7)
+            for _ in range(6)
         ]
         waves = np.cos(phases).sum(axis=0).T
         fields.append(np.interp(waves, (waves.min(), waves.max()), survey.ranges[name]).ravel())
