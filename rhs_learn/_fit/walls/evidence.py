@@ -18,6 +18,8 @@ from rhs_learn._law.law import Law
 from rhs_learn._model.quantities import in_time
 
 _VALUES = 2**18  # of each field in the windows of rates; an integration may have four times as many
+_IMPLICIT_STEPS = 200  # beyond one for each snapshot; a sound law takes a tenth of them
+_HOPELESS = 12  # integrations, for several kinds of wall: if all fail, the law is to blame
 _BLOCKS = 10  # stretches of time over which an integration's misfit is averaged
 
 
@@ -102,6 +104,8 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
     # At so loose a tolerance, diffusion along a line takes a dozen implicit steps, or thousands of explicit.
     line = len(run.grid.axes) == 1 and any(law.order_in(name, axis) > 1 for name, axis, _ in run.grid.walls)
     method = "Radau" if line and not survey.second_order else None
+    steps = _IMPLICIT_STEPS if method else 1000
+    successes: list[bool] = []
 
     def averaged(differences: np.ndarray) -> np.ndarray:
         # Walls are judged in the velocity's equation, and only the field was measured.
@@ -111,15 +115,19 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
         return np.array([block.mean(axis=0) for block in np.array_split(differences[1:], blocks)])
 
     def residual(grid: Grid) -> np.ndarray:
+        failed = np.full((blocks, *start.shape), 1e3 * spread.max())
+        if len(successes) >= _HOPELESS and not any(successes):
+            return failed
         system = DiscreteLaw(
             law, replace(grid, mask=mask_of(start)), givens_of(grid, part.times, smooth, survey.fields)
         )
         state = with_held_nodes(start, states, grid, survey.fields)
         rollout = roll_out(
-            system, state.ravel(), times, spread, tolerance=1e-4, max_steps=1000, method=method
+            system, state.ravel(), times, spread, tolerance=1e-4, max_steps=steps, method=method
         )
+        successes.append(not rollout.failure)
         if rollout.failure:
-            return np.full((blocks, *start.shape), 1e3 * spread.max())
+            return failed
         placed = [system.driving.placed(time, one) for time, one in zip(times, rollout.states, strict=True)]
         return averaged(states - np.reshape(placed, states.shape))
 
