@@ -1,5 +1,7 @@
 """Boundaries read from the output of three-point codes and from closed forms."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -250,3 +252,19 @@ def test_periodic_data_with_and_without_a_repeated_end(clean, error, repeated):
     model = rl.fit(data)
     assert model.summary()["boundaries"] == {"x": "periodic"}
     assert error(model, data) < 1e-6
+
+
+def test_a_noisy_robin_wall_whose_field_hardly_changes_is_taken_like_the_other(integrate, noisy):
+    """Alone, the low end would be fitted as well by surroundings at zero."""
+    x = (np.arange(48) + 0.5) / 48
+
+    def rate(t, u):
+        ghosts = (0.5 + (48 - 1) * u[[0, -1]]) / (48 + 1)  # outward slope + 2 u = 0.5
+        return 0.02 * 48**2 * np.diff(np.r_[ghosts[0], u, ghosts[1]], 2) + u - u**2
+
+    start = 0.8 + x * (1 - x) * (1.1 - 0.2 * x) - 0.45 * x**2 * (2 - x)
+    data = integrate(rate, {"u": start}, {"x": x}, np.linspace(0.1, 2, 81), "LSODA")
+    model = rl.fit(noisy(data, 0.003), "sparse")
+    assert not model.warnings
+    transfers = re.findall(r"outward slope \+ ([\d.]+) value", " ".join(str(model).split()))
+    assert list(map(float, transfers)) == pytest.approx([2, 2], rel=0.1)

@@ -1,14 +1,18 @@
 """The contract of a trust check: silent about a sound fit, and a sentence about the case that needs it."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 import xarray as xr
 
+from rhs_learn._fit.families.position import TRUNK
 from rhs_learn._fit.judge import judge
 from rhs_learn._fit.search import plain_search, search
-from rhs_learn._fit.trust.checks import CHECKS, Fit
+from rhs_learn._fit.search.promise import promise
+from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
+from rhs_learn._fit.trust.checks.data import sparse_sweep
 
 X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 41)
 RANDOM = np.random.default_rng(0).normal(size=(TIMES.size, X.size))
@@ -49,7 +53,7 @@ def coast(t, x):
 
 @pytest.fixture(scope="module")
 def fitted(staged):
-    def fit(data, method="sparse", search=search):
+    def fit(data, method="sparse", search=plain_search):
         sample, seen, wishes = staged(data, method)
         shortlist = search(sample, seen, wishes)
         ruling = judge(shortlist, sample, seen, wishes)
@@ -69,7 +73,7 @@ def sound(fitted, noisy):
 def cases(fitted, periodic, sound, noisy):
     def sweep():
         laws = {k: lambda d, t, x, u, k=k: 0.1 * d(u, 2) + np.sin(k * u) for k in (2.0, 3.0, 4.0)}
-        return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto")
+        return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto", search)
 
     def loosely_positional():
         return periodic(
@@ -85,17 +89,23 @@ def cases(fitted, periodic, sound, noisy):
         data = labelled(decaying).rename(x="lon")
         return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
 
-    return {
+    def with_position(*arguments):
+        found = plain_search(*arguments)
+        found.grow(TRUNK, promise(found.laws, TRUNK, found.grown, found.best).blocks)
+        return found
+
+    walked = cache(lambda: fitted(labelled(walk), search=search))
+    made = {
         "rare_snapshots": lambda: fitted(labelled(lambda t, x: decaying(t, x - 50 * t))),
         "jumps": lambda: fitted(labelled(lambda t, x: np.exp(-t) * (np.sin(x - t) > 0))),
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
-        "unexplained": lambda: fitted(labelled(walk)),
+        "unexplained": walked,
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
-        "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1), search=plain_search),
-        "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t))),
-        "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.1, 1)),
-        "memorised": lambda: fitted(loosely_positional(), "auto"),
+        "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
+        "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t)), search=search),
+        "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.1, 1), search=search),
+        "memorised": lambda: fitted(loosely_positional(), "auto", with_position),
         "mere_translation": lambda: replace(
             sound[0], plain=fitted(labelled(lambda t, x: decaying(0, x - t))).plain
         ),
@@ -103,12 +113,13 @@ def cases(fitted, periodic, sound, noisy):
         "untested_axes": lambda: fitted(labelled(decaying).expand_dims(y=np.arange(8.0))),
         "ill_posed": lambda: fitted(labelled(lambda t, x: decaying(t, x, -0.1))),
         "indistinct": lambda: fitted(labelled(lambda t, x: np.exp(-0.3 * t) * np.sin(2 * x))),
-        "poor": lambda: fitted(labelled(walk)),
+        "poor": walked,
         "unexplained_walls": lambda: fitted(labelled(coast)),
         "unclear_walls": lambda: fitted(noisy(labelled(cooling, np.linspace(0, 1, 40)), 0.05)),
         "unrepeatable": drifting,
         "angular_axes": lambda: fitted(degrees()),
     }
+    return {name: cache(make) for name, make in made.items()}
 
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
@@ -118,3 +129,15 @@ def test_a_check_speaks_only_with_cause(check, sound, cases):
     causes = list(check(doubtful))
     assert causes and all(cause.endswith(".") and "\n" not in cause for cause in causes)
     assert causes == list(check(doubtful))
+
+
+def test_a_warning_names_its_cause(cases):
+    assert "not closed" in next(closure.unexplained(cases["unexplained"]()))
+    assert "only 3 values" in next(sparse_sweep(cases["sparse_sweep"]()))
+
+
+def test_noise_beside_a_cramped_mask_is_not_blamed_on_a_missing_field(fitted, noisy):
+    x = np.arange(120) * np.pi / 60
+    fenced = labelled(lambda t, x: np.where(np.arange(x.size) % 12 == 0, np.nan, decaying(t, x)), x)
+    (cause,) = closure.unexplained(fitted(noisy(fenced, 0.05)))
+    assert "the mask leaves no open box" in cause
