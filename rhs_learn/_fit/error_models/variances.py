@@ -15,6 +15,7 @@ _CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains ab
 _LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
 _CONVERGED, _NO_EVIDENCE = 0.02, 0.3  # gains in squares, as shares of a term's price
 _MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it unidentifiable
+_DEAREST = 0.75  # such a share, beyond which it is too uncertain to raise a price further
 _STRUCTURE = 3.0  # standard deviations by which the rows with signal must fit worse than the rest
 
 
@@ -101,7 +102,7 @@ class VarianceRows(Rows):
         def objective(misfit: _Misfit, values: np.ndarray) -> float:
             return float(np.sum(misfit.residual**2) + np.sum((penalty * values) ** 2))
 
-        if not self._identifiable(columns):
+        if self._noise_share(columns, self.weights) > _MOSTLY_NOISE:
             return coefficients, np.full(self.values.size, self.size), 0.0
         matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
         now = self._misfit(matrix, response, coefficients)
@@ -115,7 +116,10 @@ class VarianceRows(Rows):
                 break
         # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
         amplified = np.log(now.deviations**2 / self._rate_variance)
-        return coefficients, now.residual, (_LIKELY - 1) * float(self._focus**2 @ amplified)
+        # What a spurious term gains by chance grows with the share of noise in its column.
+        share = min(self._noise_share(columns, 1 / now.deviations), _DEAREST)
+        hidden = (_LIKELY - 1) * float(self._focus**2 @ amplified)
+        return coefficients, now.residual, hidden + _CHI_SQUARE_PER_TERM * self._shared * share / (1 - share)
 
     def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
         return np.divide(squares, self.unit)
@@ -149,21 +153,21 @@ class VarianceRows(Rows):
         excess = max(1.0, squares / self.values.size)
         return float(np.sqrt(self._shared * excess + max(0.0, excess - _POSSIBLE) * self.values.size / count))
 
-    def _identifiable(self, columns: Sequence[Column]) -> bool:
-        """Whether every mix of the terms is mostly signal.
+    def _noise_share(self, columns: Sequence[Column], weights: np.ndarray) -> float:
+        """The greatest share of noise in any mix of the terms.
 
         A mix that vanishes on the signal, such as a term less its flux form, is all noise: a huge multiple
         of it would swell the variance until any misfit looked like noise.
         """
         chosen = self.design.indices([column for column in columns if not isinstance(column, Block)])
         if not chosen:
-            return True
-        factor = triangle(self.design.matrix[:, chosen] * self.weights[:, None])
+            return 0.0
+        factor = triangle(self.design.matrix[:, chosen] * weights[:, None])
         if not np.diag(factor).all():
-            return False
-        per_mode = np.sqrt(np.bincount(self.design.mode, self.weights**2) / self._response.shape[2])
+            return 1.0
+        per_mode = np.sqrt(np.bincount(self.design.mode, weights**2) / self._response.shape[2])
         noise = triangle((self._response[chosen] * per_mode[:, None]).reshape(len(chosen), -1).T)
-        return bool(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2 < _MOSTLY_NOISE)
+        return float(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2)
 
     def _noise(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's deviation, and the samples (modes, samples) of what the columns add to it."""
