@@ -46,8 +46,8 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     dimensions = len(system.grid.axes)
     if system.leapfrog and system.leapfrog.step * explicit <= _STABLE_LEAP * 2 * abs(span):
         return LEAPFROG, explicit
-    if not dimensions:  # a few variables may turn stiff at any time, which this solver notices
-        return "LSODA", explicit
+    if not dimensions:  # a point may turn stiff at any time, which `roll_out` watches for
+        return "DOP853", explicit
     # Waves must be followed step by step, so an implicit method would save little, and damp them.
     if explicit < 1500 or _is_hyperbolic(system, linear):
         return "DOP853", explicit
@@ -78,6 +78,11 @@ def _is_hyperbolic(system: DiscreteLaw, linear: Stiffness) -> bool:
         return False
     pointwise = {key: one for key, one in linear.items() if not isinstance(key[2], Gains) and not any(key[2])}
     return spectral_radius(system, pointwise) < 0.5 * spectral_radius(system, linear)
+
+
+def is_point(system: System) -> bool:
+    """Whether a system has no space axis."""
+    return isinstance(system, DiscreteLaw) and not system.grid.axes
 
 
 def solver_for(

@@ -6,10 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.integrate import OdeSolver
 
-from rhs_learn._integrate.choice import EXPLICIT, LEAPFROG, System, choose_method, solver_for
+from rhs_learn._integrate.choice import EXPLICIT, LEAPFROG, System, choose_method, is_point, solver_for
 from rhs_learn._process import silenced
 
+_LONGEST_STEP = (2e-3, 0.05)  # of the span: the bounds on it, with no space axis
+_REVIEW, _STIFF = 25, 1.5  # steps between looks at stiffness; and e-folds of decay in one that show it
 _MOST_LEAPS = 1200  # for each step that is allowed: as many evaluations as an explicit method may take
 _BLOW_UP = 1e6  # times the size of the training states
 
@@ -53,7 +57,7 @@ def roll_out(
         chosen, explicit = choose_method(system, start, state, span)
         # At a loose tolerance stability alone limits the step, and a low order needs fewer evaluations.
         chosen = "RK23" if chosen == "DOP853" and tolerance >= 1e-4 else chosen
-        method = method or chosen
+        method, free = method or chosen, method is None
         if chosen == method and method in EXPLICIT:
             max_steps += int(min(explicit / 3, 100 * max_steps))
         if method == LEAPFROG and (steps := getattr(system, "leapfrog", None)):
@@ -63,16 +67,29 @@ def roll_out(
 
         # Counting time from the start, in units of the span, frees the solvers' heuristics from units.
         scaled = (times - start) / span
-        solver = solver_for(method, system, start, state, span)(
-            0.0, state, 1.0, rtol=max(tolerance * (spread / size).min(), 1e-13), atol=tolerance * spread
-        )
-        if hasattr(solver, "newton_tol"):
-            # SciPy ties this to the tolerance's square root, which high derivatives' round-off never meets.
-            solver.newton_tol = 0.03
-        failure = None
-        for _ in range(max_steps + times.size):
-            if method in EXPLICIT:
-                # Near the limit of stability these methods interpolate badly, so they land on each time.
+        limits = {"rtol": max(tolerance * (spread / size).min(), 1e-13), "atol": tolerance * spread}
+        # At rest, a step could pass over all of an input's pulse.
+        if point := is_point(system) and method != LEAPFROG:
+            limits["max_step"] = np.clip(np.diff(scaled).max(), *_LONGEST_STEP)
+            max_steps += int(1 / limits["max_step"])
+
+        def solver_from(name: str, time: float, values: np.ndarray) -> OdeSolver:
+            solver = solver_for(name, system, start, state, span)(time, values, 1.0, **limits)
+            if hasattr(solver, "newton_tol"):
+                # SciPy ties this to the tolerance's square root, below high derivatives' round-off.
+                solver.newton_tol = 0.03
+            return solver
+
+        solver, failure = solver_from(method, 0.0, state), None
+        for count in range(1, max_steps + times.size + 1):
+            if point and free and method in EXPLICIT and not count % _REVIEW:
+                slopes = np.nan_to_num(
+                    sparse.csr_array(system.jacobian(start + span * solver.t, solver.y)).toarray()
+                )
+                if -np.linalg.eigvals(slopes).real.min() * span * solver.step_size > _STIFF:
+                    method, solver = "Radau", solver_from("Radau", solver.t, solver.y)
+            # Near the limit of stability these methods interpolate badly, so they land on each time.
+            if lands := method in EXPLICIT and not (point and free):
                 solver.t_bound, solver.status = scaled[len(states)], "running"
             try:
                 message = solver.step()
@@ -87,7 +104,7 @@ def roll_out(
                 break
             due = scaled[len(states) : np.searchsorted(scaled, solver.t, side="right")]
             if due.size:
-                states.extend([solver.y] if method in EXPLICIT else solver.dense_output()(due).T)
+                states.extend([solver.y] if lands else solver.dense_output()(due).T)
             if on_step:
                 on_step(solver.t)
             if len(states) == times.size:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from rhs_learn._errors import DataError
@@ -139,10 +140,13 @@ def _field(name: str, given: Any, layout: Layout, found: Givens) -> Given:
         positions = tuple(grid.positions().values())
         return lambda time: call(time, *positions)
     layout.training.check_unit(name, getattr(given, "attrs", {}), repr(name))
+    if isinstance(given, pd.Series) and not grid.axes:
+        given = xr.DataArray(given.to_numpy(), {"time": given.index.to_numpy()})
     if not isinstance(given, xr.DataArray):
         if np.ndim(given) not in (0, len(layout.dims)):
             raise DataError(
-                f"{name!r} has shape {np.shape(given)}. Give an array shaped like the state, or a DataArray."
+                f"{name!r} has shape {np.shape(given)}. Give an array shaped like the state, or a DataArray"
+                f"{'' if grid.axes else ' or Series over time'}."
             )
         given = xr.DataArray(given, dims=layout.own_dims[: np.ndim(given)])
     given = layout.on_grid(name, given)

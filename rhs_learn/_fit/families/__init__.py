@@ -32,6 +32,7 @@ FAMILIES = (
     higher.FAMILY,
     formulas.FAMILY,
     learned.FAMILY,
+    learned.JOINT,
     position.POWERS,
     position.TRUNK,
 )

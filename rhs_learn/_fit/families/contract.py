@@ -127,6 +127,8 @@ def cost(part: Part) -> float:
     if part.tied is not None:
         return 0.05 + max((cost(piece) for _, piece in part.tied), default=1.0)
     exotic = part.order > 2 and len(part.factors) > 1  # these make a law ill-posed at the slightest error
+    if not part.factors:
+        return 1.01  # where fields have a fixed sum, a constant can stand in for any one of them
     return 1 + 0.6 * exotic + 0.08 * len(part.factors[1:]) + 0.03 * part.order + 0.02 * bool(part.flux)
 
 

@@ -69,7 +69,8 @@ def _of_all(inventory: Inventory) -> dict[Block, Block]:
 
 def _of_each(inventory: Inventory) -> dict[Block, Block]:
     """Functions of one variable, alone or times another, as in most rate laws."""
-    variables, found = _variables(inventory), {}
+    variables = _variables(inventory)
+    found: dict[Block, Block] = {}
     for value in inventory.plain([*inventory.fields, *inventory.coefficients]) if variables[1:] else ():
         others = [Term.of(one) for one in variables if one != value and len(variables) <= _FEW_VARIABLES]
         found |= blocks_of([value], [Term(), *others], inventory)

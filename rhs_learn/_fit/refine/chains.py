@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -98,7 +99,7 @@ def _intervals(piece: Run, survey: Survey) -> _Intervals:
     return _Intervals(kept.size, arrays, givens_of(piece.grid, piece.times, cleaned, survey.fields))
 
 
-def _by_piece(givens: Sequence[Given], ends: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _by_piece(givens: Sequence[Any], ends: np.ndarray, times: np.ndarray) -> np.ndarray:
     """A given quantity at one time in each interval."""
     pairs = zip(givens, np.split(times, ends[:-1]), strict=True)
     return np.concatenate([one(own) if callable(one) else np.full(own.size, one) for one, own in pairs])

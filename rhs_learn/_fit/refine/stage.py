@@ -30,12 +30,12 @@ _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, a
 
 
 def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    # A velocity that differences gave is no better a start than the rates are.
-    if shortlist is None or survey.masked or survey.differenced or survey.leapfrog:
-        return shortlist
-    best = shortlist.best
     # A single point has so few rows that whole trajectories tell terms apart much better, and cost little.
     chained = not (sample.runs[0].grid.axes or survey.errors.pointwise)
+    # A velocity that differences gave is no better a start than the rates are.
+    if shortlist is None or survey.masked or survey.leapfrog or (survey.differenced and not chained):
+        return shortlist
+    best = shortlist.best
     if not (survey.rare or chained) and (best.explained or not 0 < best.left_over < CLOSE):
         return shortlist
     windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
@@ -79,6 +79,8 @@ def final_rows(
     misfit.moves_constants = False  # they have been rounded
     with suppress(OutOfWork):
         shot = misfit.shoot(Guess(law, grid, [batch.starts for batch in misfit.shooter.batches]))
+        if not np.isfinite(shot.squares):  # a window that the search did not see may be too stiff
+            return None
         shot, linear = misfit.converged(shot)
         targets = [Target(name, one.known) for name, one in law.equations.items()]
         return list(field_rows(misfit, shot, linear, targets)), shot.guess.grid

@@ -8,6 +8,7 @@ CHECKS: tuple[Check, ...] = (
     data.jumps,
     data.drowned_fields,
     data.few_runs,
+    data.few_values,
     closure.unexplained,
     closure.uncoupled,
     closure.overgrown,

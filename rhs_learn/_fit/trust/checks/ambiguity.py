@@ -39,9 +39,8 @@ def indistinct(fit: Fit) -> Iterator[str]:
     def rate(name: str, estimate: Estimate) -> np.ndarray:
         changed = replace(law, equations={**law.equations, name: estimate.equation()}, scheme=4)
         rates = DiscreteLaw(changed, grid, givens).rate(0.0, state)
-        return rates.reshape(len(law.equations), -1, *grid.shape)[
-            fit.survey.fields.index(name), :, *(slice(n // 5, -(n // 5)) for n in grid.shape)
-        ]
+        inner: tuple = (..., *(slice(n // 5, -(n // 5)) for n in grid.shape))
+        return rates.reshape(len(law.equations), -1, *grid.shape)[fit.survey.fields.index(name)][inner]
 
     def differs(name: str, rival: Estimate, ours: Estimate) -> bool:
         own = rate(name, ours)

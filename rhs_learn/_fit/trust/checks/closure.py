@@ -92,11 +92,14 @@ def _pieces(estimate: Estimate) -> set[Part]:
 def memorised(fit: Fit) -> Iterator[str]:
     if not (candidate := fit.winner.candidate) or len(fit.sample.runs) >= SEVERAL_RUNS:
         return
-    inputs = [one.features.inputs for one in candidate.parts if isinstance(one, Block)]
-    inputs = [one for one in inputs if not all(symbol.name in candidate.law.functions for symbol in one)]
-    if not fit.axes and len(most := max(inputs, key=len, default=())) > 1:
+    inputs = [
+        {symbol.name for part in one.parts if isinstance(part, Block) for symbol in part.features.inputs}
+        - candidate.law.functions.keys()
+        for one in candidate.estimates.values()
+    ]
+    if not fit.axes and len(most := max(inputs, key=len)) > 1:
         yield (
-            f"The law is a learned function of {', '.join(one.name for one in most)} together, and a run "
+            f"The law is a learned function of {', '.join(sorted(most))} together, and a run "
             "tests that only along its own path. Add runs from other states."
         )
     positional = any(symbol.name in fit.axes for symbol in candidate.law.symbols())
