@@ -10,7 +10,7 @@ from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Function, Law
 from rhs_learn._law.terms import Symbol, Term, all_orders
-from rhs_learn._law.transforms import Transform
+from rhs_learn._law.transforms import MEANS, Transform
 
 
 class Notation:
@@ -52,7 +52,8 @@ class Notation:
     def term(self, term: Term) -> str:
         if term.tied is not None:
             return signed_sum((weight, self.term(piece)) for weight, piece in term.tied)
-        parts = [self.symbol(symbol) + (f"^{power}" if power > 1 else "") for symbol, power in term.powers()]
+        powers = sorted(term.powers(), key=lambda one: one[0].name.partition("(")[0] in MEANS)
+        parts = [self.symbol(symbol) + (f"^{power}" if power > 1 else "") for symbol, power in powers]
         inner = re.sub("^/", "1/", "*".join(parts).replace("*1/(", "/(").replace("*/", "/")) or "1"
         return f"({inner})_{self.axes[term.flux[0]] * term.flux[1]}" if term.flux else inner
 
