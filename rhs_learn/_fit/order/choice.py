@@ -18,10 +18,8 @@ from rhs_learn._law.law import Block, Equation, Law, spans
 from rhs_learn._law.velocities import second_order
 
 _CLEAR = 0.1  # a `Sign.ratio` that leaves no doubt
-_PLAIN, _FAINT = (
-    0.4,
-    0.85,
-)  # one that is worth a trial where a first-order law comes near, and where none does
+_PLAIN = 0.4  # one that is worth a trial where a first-order law comes near
+_FAINT = 0.75  # and where none does
 _RESTORING = 0.2  # of the acceleration; lesser terms may be spurious
 _EXACT = 1e-6  # a held-out error below which a law with fewer terms is as good
 _CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself

@@ -94,10 +94,8 @@ def with_steps(runs: Sequence[Run], survey: Survey, steps: Leapfrog) -> tuple[li
     unsaved = [
         velocity_name(name) for name, own in fields.items() if velocity_name(own[0]) in survey.differenced
     ]
-    first, second = (
-        partial(_leaps, steps.step, weights)
-        for weights in ([-0.5, 0, 0.5], [1, -2, 1] / np.float64(steps.step))
-    )
+    first = partial(_leaps, steps.step, np.array([-0.5, 0, 0.5]))
+    second = partial(_leaps, steps.step, np.array([1, -2, 1]) / steps.step)
     for run in map(without_rates, runs):
         data, source = run.data, replace(run, data=run.data.drop_vars(unsaved))
         for name, own in fields.items():
@@ -111,7 +109,7 @@ def with_steps(runs: Sequence[Run], survey: Survey, steps: Leapfrog) -> tuple[li
     return lifted, replace(survey, leapfrog=steps, rare=False)
 
 
-def _leaps(step: float, weights: Sequence[float], times: np.ndarray) -> np.ndarray:
+def _leaps(step: float, weights: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The matrix that weighs the values a step before, at and a step after each time, over that step."""
     matrices = [time_derivative(times, WIDTH, 0, shift * step) for shift in (-1, 0, 1)]
     return np.tensordot(weights, matrices, 1) / step

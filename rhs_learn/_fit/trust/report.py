@@ -56,11 +56,12 @@ def settings_text(fit: Fit) -> Iterator[str]:
         else f"centred differences of order {law.scheme}"
     )
     space = f"derivatives up to order {max(orders, default=0)}, {scheme}" if fit.axes else "no space axis"
-    yield f"{space}; {'centred differences of order 2 in time' if law.leapfrog else fit.sample.plan.describe()}"
+    time = "centred differences in time" if law.leapfrog else fit.sample.plan.describe()
+    yield f"{space}; {time}"
     if law.leapfrog:
         yield (
-            f"the data come from leapfrog steps of {law.leapfrog.step:.6g}, which simulate takes too wherever "
-            "they are stable; method='DOP853' solves the equation itself"
+            f"the data come from leapfrog steps of {law.leapfrog.step:.6g}, which simulate takes too "
+            "wherever they are stable; method='DOP853' solves the equation itself"
         )
     if roles := [f"{axis.name} is the {axis.role}" for axis in fit.winner.walls.grid.axes if axis.role]:
         yield f"curved coordinates: {', '.join(roles)}"
