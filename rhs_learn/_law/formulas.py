@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Adjustable(Protocol):
         """How it reads as a factor, given how its inputs do."""
 
 
+Input = TypeVar("Input")
 Constant = Any  # a number, or an array of them that broadcasts against x
 Curve = Callable[[np.ndarray, Constant, Constant], np.ndarray]
 
@@ -158,15 +159,23 @@ class Formula:
 
 @dataclass(frozen=True)
 class Diffusion:
-    """The divergence of D times a field's gradient, where D is a formula of the field or of that gradient.
+    """The divergence of D times a field's gradient, which the product rule makes a function at one point.
 
-    Its inputs are the field, its slopes, its curvature along each axis, and for a `Formula` of the squared
-    slopes the mixed derivatives too. The product rule makes it a function of those at one point.
+    Its inputs are the field, its slopes, its curvature along each axis, and what the `kind` adds:
+
+    - "field": nothing. D is a formula of the field.
+    - "slopes": the mixed derivatives. D is a formula of the squared slopes.
+    - "other": another field and its slopes. D is a formula of that field.
+    - "carried": the same. D is that field times a formula of the first, as in chemotaxis.
     """
 
     diffusivity: Formula
     dimensions: int
-    of_slopes: bool
+    kind: str
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("field", "slopes", "other", "carried"):
+            raise ValueError(f"{self.kind!r} is no kind of diffusion")
 
     @property
     def constants(self) -> tuple[float, ...]:
@@ -177,22 +186,33 @@ class Diffusion:
 
     def __call__(self, field: np.ndarray, *derivatives: np.ndarray) -> np.ndarray:
         count, formula = self.dimensions, self.diffusivity
-        slopes, bends, mixed = derivatives[:count], derivatives[count : 2 * count], derivatives[2 * count :]
-        if not self.of_slopes:
-            return formula(field) * sum(bends) + formula.slopes(field)[0] * sum(one**2 for one in slopes)
-        changes = formula.slopes(*slopes)
-        total = sum(change * slope * bend for change, slope, bend in zip(changes, slopes, bends, strict=True))
-        for (first, second), one in zip(combinations(range(count), 2), mixed, strict=True):
-            total = total + 2 * changes[first] * slopes[second] * one
-        return formula(*slopes) * sum(bends) + total
+        slopes, bends, more = derivatives[:count], derivatives[count : 2 * count], derivatives[2 * count :]
+
+        def along(vector: Sequence[np.ndarray]) -> np.ndarray:
+            return np.sum([one * slope for one, slope in zip(vector, slopes, strict=True)], axis=0)
+
+        if self.kind == "slopes":
+            changes = formula.slopes(*slopes)
+            total = along([change * bend for change, bend in zip(changes, bends, strict=True)])
+            for (first, second), mixed in zip(combinations(range(count), 2), more, strict=True):
+                total = total + 2 * changes[first] * slopes[second] * mixed
+            return formula(*slopes) * sum(bends) + total
+        argument, *gradient = more if self.kind == "other" else (field, *slopes)
+        total = (values := formula(argument)) * sum(bends) + formula.slopes(argument)[0] * along(gradient)
+        return more[0] * total + values * along(more[1:]) if self.kind == "carried" else total
+
+    def arguments(self, inputs: Sequence[Input]) -> Sequence[Input]:
+        """Those of the inputs that the formula takes."""
+        count = self.dimensions
+        first = {"slopes": 1, "other": 1 + 2 * count}.get(self.kind, 0)
+        return inputs[first : first + (count if self.kind == "slopes" else 1)]
 
     def label(self, inputs: Sequence[str], latex: bool = False) -> str:
-        inner = self.diffusivity.label(
-            inputs[1 : 1 + self.dimensions] if self.of_slopes else inputs[:1], latex
-        )
+        factors = [inputs[1 + 2 * self.dimensions]] if self.kind == "carried" else []
+        factors.append(self.diffusivity.label(self.arguments(inputs), latex))
         if latex:
-            return rf"\nabla\cdot\left({inner}\,\nabla {inputs[0]}\right)"
-        return f"div({inner}*grad({inputs[0]}))"
+            return r"\nabla\cdot\left(" + r"\,".join([*factors, rf"\nabla {inputs[0]}"]) + r"\right)"
+        return f"div({'*'.join(factors)}*grad({inputs[0]}))"
 
 
 def _factor(text: str) -> str:

@@ -62,6 +62,12 @@ class Term(NamedTuple):
                 total[piece] += weight * own
         return cls(tied=tuple((weight, piece) for piece, weight in total.items() if weight))
 
+    @classmethod
+    def divergence(cls, factors: Sequence[Symbol], vector: Iterable[tuple[int, Symbol]]) -> Term:
+        """That of the factors times a vector whose parts are given as (axis, part), multiplied out."""
+        fluxes = [cls.of(*factors, part, flux=(axis, 1)) for axis, part in vector]
+        return cls.sum((weight, piece) for one in fluxes for piece, weight in one.expanded().items())
+
     def pieces(self) -> tuple[tuple[float, Term], ...]:
         """The products that it is made of, with their weights."""
         return ((1.0, self),) if self.tied is None else self.tied
@@ -109,7 +115,7 @@ class Term(NamedTuple):
         if self.tied is not None:
             whole = Term.sum((w * n, one) for w, piece in self.tied for one, n in piece.expanded().items())
             return {piece: weight for weight, piece in whole.pieces()}
-        if self.staggered and not all(factor.orders for factor in self.factors):
+        if self.staggered and not all(one.orders or one.name.startswith("/") for one in self.factors):
             return {self: 1}  # a profile has jumps, and no slope
         if any(factor.name.startswith(FORMULA) for factor in self.factors):
             return {self: 1}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -11,10 +11,11 @@ import xarray as xr
 from rhs_learn._errors import DataError
 from rhs_learn._grid.geometry import metric
 from rhs_learn._law.clock import TIME
-from rhs_learn._law.law import Block, Law
+from rhs_learn._law.formulas import Diffusion, Formula
+from rhs_learn._law.law import Block, Function, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.pointwise import Pointwise, Sum
-from rhs_learn._law.terms import Symbol, Term, reciprocal
+from rhs_learn._law.terms import FORMULA, Symbol, Term, length_name, reciprocal
 from rhs_learn._law.text import block_names
 from rhs_learn._law.transforms import FORMS, Multiplier, Operator, Transform
 from rhs_learn._model.record import Record
@@ -41,7 +42,7 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
 
     def carrier_of(term: Term) -> Term:
         """A factor of the metric stays with its derivative, as in u_r/r, and so does a transform."""
-        return Term(tuple(one for one in term.factors if one.order or one.name in metrics), term.flux)
+        return term._replace(factors=tuple(one for one in term.factors if one.order or one.name in metrics))
 
     for name, equation in law.equations.items():
         sums: dict[Term, Sum] = defaultdict(Sum)
@@ -51,6 +52,10 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
         )
         fluxes = {term.flux for term in (*terms, *(block.carrier for block, _ in blocks))} - {None}
         for term, value in terms.items():
+            if diffusivity := _diffusivity(law, term, value):
+                title = f"{name}_t, D in {Notation.of(law, axes).term(term)}"
+                curves += [one.rename(title) for one in _sampled(record, name, "", Term(), diffusivity)]
+                continue
             plain = Term(tuple(one for one in term.factors if not one.order and one.name not in metrics))
             if not plain.factors and len(term.factors) == 1 and (flux := _as_flux(term.factors[0])) in fluxes:
                 # A linear derivative belongs with the flux of its order: both make one diffusivity.
@@ -65,11 +70,29 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
         for carrier, one in sums.items():
             learned = [names[name, block] for block, _ in blocks if carrier_of(block.carrier) == carrier]
             title = f"{name}_t" + (f", from {' and '.join(learned)}" if learned else "")
-            curves += _sampled(record, name, title, carrier, Pointwise([one], law.functions))
+            curves += _sampled(record, name, title, carrier, Pointwise([one], _of_lengths(law.functions)))
     if not curves:
         raise DataError("This model's right-hand side is zero, so there is nothing to draw.")
     # Constants can be read from the equation.
     return [curve for curve in curves if np.ptp(curve.values) > 0] or curves
+
+
+def _of_lengths(functions: Mapping[str, Function]) -> dict[str, Function]:
+    """With the length of a gradient as a quantity of its own, in place of its parts."""
+    found = dict(functions)
+    for name, one in functions.items():
+        if isinstance(one.call, Formula) and len(one.inputs) > 1 and one.inputs[0].order:
+            found[name] = Function((Symbol(length_name(one.inputs)),), one.call)
+    return {name: one for name, one in found.items() if Symbol(name) not in one.inputs}
+
+
+def _diffusivity(law: Law, term: Term, value: float) -> Pointwise | None:
+    """For a term div(D grad u), the formula in D."""
+    function = law.functions.get(term.factors[0].name) if term.factors else None
+    if not (function and isinstance(call := function.call, Diffusion)):
+        return None
+    formula = Function(tuple(call.arguments(function.inputs)), call.diffusivity)
+    return Pointwise([Sum({Term.of(Symbol(FORMULA)): value})], _of_lengths({FORMULA: formula}))
 
 
 def _gains(record: Record, law: Law) -> Iterator[xr.DataArray]:
@@ -135,7 +158,7 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
         }
     else:
         values = {
-            f"coefficient of {notation.term(carrier)}" if carrier.factors else "source": function.values(
+            f"coefficient of {notation.term(carrier)}" if carrier.symbols else "source": function.values(
                 channels
             )[0]
         }

@@ -12,7 +12,7 @@ from rhs_learn._grid.driven import edge_signals, followed
 from rhs_learn._grid.geometry import metric, pole_wall
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
-from rhs_learn._law.terms import Symbol
+from rhs_learn._law.terms import Symbol, length_name
 from rhs_learn._law.velocities import second_order
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
@@ -38,6 +38,12 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
         if slope in training.ranges:
             slopes = result[layout.names[name]].differentiate(layout.dims[0])
             extremes[slope] = (float(slopes.min()), float(slopes.max()))
+        if (length := length_name([Symbol(name, (1,))])) in training.ranges:
+            gradient = [result[layout.names[name]].differentiate(dim).values for dim in layout.dims]
+            extremes[length] = (
+                training.ranges[length][0],
+                float(np.nanmax(np.linalg.norm(gradient, axis=0))),
+            )
     read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
     if isinstance(law, Law):  # any velocity will do where the law proper does not read it
         proper = {name: one for name, one in law.equations.items() if name not in second_order(law)}

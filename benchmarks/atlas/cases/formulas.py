@@ -7,6 +7,7 @@ from atlas.case import Kind
 from atlas.solvers.labels import stacked
 from atlas.solvers.lines import Held, rod
 from atlas.solvers.periodic import evolve
+from atlas.variants import white
 
 kind = Kind("Quotients and formulas", seconds=30, gigabytes=2)
 
@@ -74,3 +75,40 @@ def bratu(seed):
     if seed:
         return run(2.4, 1, -0.3)
     return stacked([run(lam, rng.uniform(0, 1.5), rng.uniform(-0.5, 0.5)) for lam in np.linspace(1, 3.4, 8)])
+
+
+@kind.add(
+    "Shallow water in depth and discharge",
+    terms={"h": {"q_x": -1}, "q": {"h*h_x": -9.81, "q*q_x/h": -2, "q^2*h_x/h^2": 1}},
+)
+def discharge(seed):
+    box = Box(128)
+
+    def rest(_, h, q):
+        return -box.derivative(np.array([q, q**2 / h + 9.81 / 2 * h**2]))
+
+    h, q = 1 + box.random_state(0.12, [seed, 0], 2), 0.3 + box.random_state(0.25, [seed, 1], 2)
+    return evolve(box, np.linspace(0, 0.5, 61), 0 * box.laplacian, rest, h=h, q=q)
+
+
+@kind.add("Chemotaxis up the logarithm of a signal", closed_form=True)
+def log_sensing(seed):
+    """n_t = 0.2 n_xx - 0.5 (n c_x / c)_x, and the cells consume the signal at a rate that saturates."""
+    box = Box(96)
+
+    def rest(_, c, n):
+        return np.array([-0.4 * n * c / (0.8 + c), -0.5 * box.derivative(n * box.derivative(c) / c)])
+
+    c, n = (1 + box.random_state((0.5, 0.4)[seed], [seed, index], 2) for index in range(2))
+    return evolve(box, np.linspace(0, 1.5, 61), np.multiply.outer([0.1, 0.2], box.laplacian), rest, c=c, n=n)
+
+
+@kind.add("Rod in kelvin that heats itself, 1 % noise", closed_form=True, limit=3e-2, spoil=white(0.01))
+def runaway(seed):
+    """u_t = 1e-5 u_xx + 2e8 exp(-9000/u), in metres and seconds, with both ends held at 400 K."""
+
+    def start(x):
+        return 400 + (50, 35)[seed] * np.sin(np.pi * x / 0.1) + (20, -15)[seed] * np.sin(2 * np.pi * x / 0.1)
+
+    x, times = np.linspace(0, 0.1, 81), np.linspace(1, 61, 81)
+    return rod(x, times, start, 1e-5, (Held(400), Held(400)), source=lambda t, x, u: 2e8 * np.exp(-9000 / u))

@@ -20,7 +20,7 @@ _FEW_SLOPES = 4  # beyond it, a formula multiplies only the derivatives of its o
 class Slot:
     """A place for a formula: of one input, or of the length of several, times each of the `carriers`.
 
-    With `diffused`, the formula is that field's diffusivity, and the carriers are the parts of the flux.
+    With `diffused`, the formula scales that field's gradient in a flux, whose parts are the carriers.
     """
 
     inputs: tuple[Symbol, ...]
@@ -39,10 +39,14 @@ class Slot:
     def function(self, formula: Formula) -> Function:
         if not self.diffused:
             return Function(self.inputs, formula)
-        axes, of_slopes = range(len(self.carriers)), bool(self.inputs[0].order)
-        along = [(), *zip(axes), *zip(axes, axes, strict=True), *(combinations(axes, 2) if of_slopes else ())]
-        inputs = tuple(Symbol(self.diffused, tuple(map(one.count, axes))) for one in along)
-        return Function(inputs, Diffusion(formula, len(axes), of_slopes))
+        axes, own = range(len(self.carriers)), self.inputs[0]
+        others = [one.name for one in (own, *self.carriers[0].factors) if one.name != self.diffused]
+        kind = "slopes" if own.order else "other" if own.name in others else "carried" if others else "field"
+        mixed = combinations(axes, 2) if own.order else ()
+        inputs = [(self.diffused, one) for one in [(), *zip(axes), *zip(axes, axes, strict=True), *mixed]]
+        inputs += [(name, one) for name in others for one in [(), *zip(axes)]]
+        symbols = tuple(Symbol(name, tuple(map(along.count, axes))) for name, along in inputs)
+        return Function(symbols, Diffusion(formula, len(axes), kind))
 
     def terms(self, *factors: Symbol) -> list[Term]:
         """Those of a formula, perhaps with its input as one more factor."""
@@ -68,8 +72,11 @@ def slots(inventory: Inventory) -> Iterator[Slot]:
             yield from zip(own)
             yield from [tuple(one for one in own if one.order == 2)] * (len(axes) > 1)
 
-    def diffusion(inputs: tuple[Symbol, ...], name: str) -> list[Slot]:
-        parts = [Term.of(one, flux=(one.orders.index(1), 1)) for one in inventory.derivatives(1, 1, [name])]
+    def diffusion(inputs: tuple[Symbol, ...], name: str, *carried: Symbol) -> list[Slot]:
+        parts = [
+            Term.of(*carried, one, flux=(one.orders.index(1), 1))
+            for one in inventory.derivatives(1, 1, [name])
+        ]
         return [Slot(inputs, tuple(parts), name)] * bool(parts)
 
     for field in fields:
@@ -88,6 +95,8 @@ def slots(inventory: Inventory) -> Iterator[Slot]:
         ]
         yield from (Slot((field,), carriers) for carriers in every)
         yield from diffusion((field,), field.name)
+        for other in [one for one in fields if one != field] if few else ():
+            yield from (*diffusion((field,), other.name), *diffusion((field,), field.name, other))
         if gradient := tuple(inventory.derivatives(1, 1, [field.name])):
             bends = tuple(
                 one for one in inventory.linear() if one.order == 2 and one.factors[0].name == field.name

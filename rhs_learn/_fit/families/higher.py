@@ -28,13 +28,13 @@ def terms(inventory: Inventory) -> Iterator[Term]:
 
 def _divergence(mobility: list[Symbol], field: Symbol, order: int) -> Term:
     """That of the mobility times the gradient of the field (order 0) or of its Laplacian (2)."""
-    axes, pieces = range(len(field.orders)), []
-    for outer in axes:
-        for inner in axes if order else [outer]:
-            driver = field._replace(orders=tuple((axis == outer) + order * (axis == inner) for axis in axes))
-            expanded = Term.of(*mobility, driver, flux=(outer, 1)).expanded()
-            pieces += [(float(weight), piece) for piece, weight in expanded.items()]
-    return Term.sum(pieces)
+    axes = range(len(field.orders))
+    vector = [
+        (outer, field._replace(orders=tuple((axis == outer) + order * (axis == inner) for axis in axes)))
+        for outer in axes
+        for inner in (axes if order else [outer])
+    ]
+    return Term.divergence(mobility, vector)
 
 
 FAMILY = Family("higher degrees and orders", terms, cost=0.5)

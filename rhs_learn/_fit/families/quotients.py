@@ -36,6 +36,9 @@ def terms(inventory: Inventory) -> Iterator[Term]:
         yield from (Term.of(*pair, over) for pair in pairs)
         yield from (Term.of(*above, over, over) for above in [(), *zip(others), *pairs])
         yield from (Term.of(value, slope, over) for value in others for slope in slopes if few)
+        for driver in inventory.fields if few and slopes else ():
+            gradient = list(enumerate(inventory.derivatives(1, 1, [driver])))
+            yield from (Term.divergence([*above, over], gradient) for above in [(), *zip(others)])
         for own in inventory.derivatives(1, 1, [below.name]):
             yield from (Term.of(own, slope, over) for slope in slopes if slope.orders == own.orders)
             axis = own.orders.index(1)

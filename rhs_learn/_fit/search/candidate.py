@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
@@ -68,6 +68,11 @@ class Candidate:
         return all(
             one.plain_misfit < _PASSED_OVER or not one.rows.systematic for one in self.estimates.values()
         )
+
+    def settles(self, name: str) -> bool:
+        """Whether one field's equation is both explained and thorough."""
+        alone = replace(self, estimates={name: self.estimates[name]})
+        return alone.explained and alone.thorough
 
     def fits_like(self, other: Candidate) -> bool:
         """Whether the other law's rows could not tell this one's misfit from its own."""

@@ -113,15 +113,7 @@ def _series(laws: LawSearch, estimate: Estimate) -> list[tuple[Symbol, Term]]:
 def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str, Proposal]:
     """By field. An equation that leaves nothing over is only asked about what it may imitate."""
     suspects = {name: _imitated(laws, one) for name, one in best.estimates.items()}
-    open_ = [
-        name
-        for name, one in best.estimates.items()
-        if not (
-            best.thorough
-            and one.is_short(best.dimensions)
-            and one.rows.at_floor(one.squares, one.size, one.stepping is not None)
-        )
-    ]
+    open_ = [name for name, one in best.estimates.items() if not best.settles(name)]
     if not (open_ or any(suspects.values())):
         return {}
     if not open_:
@@ -284,6 +276,8 @@ class _Screen:
             if now - least > max([one.gain for one in found], default=0.0):
                 scans = [self._scan(one, slots, free(slots)) for one in slots]
                 picks, choice = [pick for pick, _ in scans], self._beside([column for _, column in scans])
+                if any(self._is_plain(column) for _, column in scans):
+                    continue
                 parts: list[Part] = [self._terms[index] for index in choice.support]
                 parts += [one for one in self._kept if isinstance(one, Block)]
                 gain = now - choice.score - sum(pick.price for pick in picks)
@@ -291,6 +285,11 @@ class _Screen:
                 left = max(choice.squares - noise, 0.0) / max(before.squares - noise, 1e-300)
                 found.append(Proposal(gain, picks, parts, bool(excess < _TIE), float(np.sqrt(left))))
         return max(found, key=lambda one: one.gain, default=None)
+
+    def _is_plain(self, column: np.ndarray) -> bool:
+        """Whether a formula has only turned into one of the terms, as u^a does where a is 1."""
+        left = _without(column, _unit(self._columns[:, self._columns.any(axis=0)]))
+        return bool(np.linalg.norm(left, axis=0).min(initial=1.0) < _WITHIN)
 
     def _free(self, slot: Slot) -> np.ndarray:
         return self._series[slot][:, : None if self._rows.systematic else 2 + _FEW_WAVES]

@@ -16,9 +16,10 @@ from rhs_learn._fit.trust.uncertainty import constants_text, hidden_diffusion, i
 from rhs_learn._fit.walls.replays import replays
 from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._law.clock import TIME
+from rhs_learn._law.formulas import Diffusion
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
-from rhs_learn._law.terms import reciprocal
+from rhs_learn._law.terms import FORMULA, length_name, reciprocal
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
@@ -89,6 +90,11 @@ def _training(fit: Fit, final: Refit) -> Training:
         *givens,
         *(range_key(one, grid.names, survey.fields) for b in blocks for one in b.features.inputs),
     }
+    for name, function in final.law.used_functions().items() if isinstance(final.law, Law) else ():
+        call = function.call
+        inputs = call.arguments(function.inputs) if isinstance(call, Diffusion) else function.inputs
+        if name.startswith(FORMULA) and inputs[0].order:
+            watched |= {length_name(inputs), range_key(inputs[0], grid.names, survey.fields)}
     ranges = widest({name: ends for name, ends in survey.ranges.items() if name in watched}, final.ranges)
     if TIME.name in read:
         ranges = {

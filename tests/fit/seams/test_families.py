@@ -33,7 +33,8 @@ def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
     if family is formulas.FAMILY:  # it has terms once the search has proposed formulas
         every = formulas.slots(inventory)
         proposed = {
-            (one.inputs, one.diffused): one.function(Formula("exp", 0.1, squared=True)) for one in every
+            (one.inputs, one.diffused and one.carriers): one.function(Formula("exp", 0.1, squared=True))
+            for one in every
         }
         inventory = replace(inventory, functions={f"~{n}": one for n, one in enumerate(proposed.values())})
     terms, blocks = list(dict.fromkeys(family.terms(inventory))), family.blocks(inventory)
