@@ -197,7 +197,7 @@ def test_a_conserved_integral_stays_put_despite_noise(clean, unseen, noisy, meth
 def test_conservation_that_the_data_break_is_warned_of(periodic):
     data = periodic(lambda d, t, x, u: 0.05 * d(u, 2) + u - u**2, mean=0.5, size=0.4)
     with pytest.warns(rl.TrustWarning):
-        rl.fit(data, "sparse", conserve="u")
+        rl.fit(data, "sparse", conserve="u", boundaries="periodic")
 
 
 def test_subsampling_is_stated_and_can_be_turned_off():

@@ -130,4 +130,4 @@ def test_a_basin_whose_modes_fit_two_laws_is_not_trusted():
     )
     wet = (x > 0) & (x < 1)
     with pytest.warns(rl.TrustWarning, match="told apart"):
-        rl.fit(labelled(np.where(np.outer(wet, wet), u, np.nan), x=x, y=x), "sparse")
+        rl.fit(labelled(np.where(np.outer(wet, wet), u, np.nan), x=x, y=x), boundaries="neumann=0@face")

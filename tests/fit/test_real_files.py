@@ -66,5 +66,5 @@ def test_a_complex_field(real_data, error):
 def test_a_run_saved_too_rarely(real_data):
     line = rl.open_snapshots(real_data / "swe_dambreak_2d.nc").h.isel(x=50, drop=True)
     with pytest.warns(rl.TrustWarning) as caught:
-        rl.fit(line, "sparse")
+        rl.fit(line, "sparse", boundaries="neumann=0@face")
     assert any("too far apart" in str(one.message) for one in caught)
