@@ -20,7 +20,7 @@ from rhs_learn._law.transforms import Multiplier
 _NEGLIGIBLE = 1e-6  # of the rate: a misfit that no choice of steps would lower much
 _GAIN = 0.3  # the share of the misfit that the steps may leave
 _SLACK = 1.3  # times the interval between snapshots: a rough estimate of a step, which is at most that
-_MOST_STEPS = 10_000  # between snapshots; the error of shorter ones is round-off
+_MOST_STEPS = 1000  # between snapshots; the error of shorter ones is next to round-off
 
 
 def with_leapfrog(problem: Problem, candidate: Candidate) -> Problem | None:
@@ -52,8 +52,12 @@ def with_leapfrog(problem: Problem, candidate: Candidate) -> Problem | None:
     problems = {count: problem.leaping(Leapfrog(interval / count, kick)) for count, _ in dict(trials).items()}
     misfits = {(count, scheme): misfit(problems[count], scheme) for count, scheme in dict.fromkeys(trials)}
     best = min(misfits, key=misfits.__getitem__)
-    # Tiny steps could cancel the error of a stencil that is merely too coarse, so the finest competes.
-    least = min(misfit(problem, one) for one in {*schemes, problem.sample.plan.leading[0]})
+    # Steps may cancel the error of a stencil that is merely too coarse, so the finest competes. Their rows
+    # span fewer snapshots, and so fewer flaws, which is why the same rows with no real step compete too.
+    rivals = [problem, problem.leaping(Leapfrog(interval / _MOST_STEPS, kick))]
+    least = min(
+        misfit(one, scheme) for one in rivals for scheme in {*schemes, problem.sample.plan.leading[0]}
+    )
     return problems[best[0]] if misfits[best] < _GAIN * least else None
 
 

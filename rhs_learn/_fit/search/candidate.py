@@ -57,7 +57,7 @@ class Candidate:
     @property
     def explained(self) -> bool:
         """Whether the law is short, and leaves nothing in the training rows for a richer one to explain."""
-        stepped = any(one.stepping is not None for one in self.estimates.values())
+        stepped = any(one.stepping is not None and not one.leapfrog for one in self.estimates.values())
         return self.short and all(
             e.rows.at_floor(e.squares, e.size, stepped) for e in self.estimates.values()
         )
