@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._law.law import Law
-from rhs_learn._law.terms import Symbol
+from rhs_learn._law.terms import Symbol, Term
 
 TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may be a temperature
 
@@ -18,6 +18,17 @@ TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may 
 def clock(dimensions: int) -> Callable[[Any], np.ndarray]:
     """The time as a given quantity on a grid of so many axes."""
     return lambda time: np.reshape(time, np.shape(time) + (1,) * dimensions)
+
+
+def time_key(name: str) -> str:
+    """The key in `Law.functions` of a function of time that the fit has found."""
+    return f"{TIME.name} {name}"
+
+
+def steady(term: Term) -> Term:
+    """A term without the time and such functions of it."""
+    kept = (one for one in term.factors if one != TIME and not one.name.startswith(time_key("")))
+    return term._replace(factors=tuple(kept))
 
 
 def learns_time(law: Law) -> bool:

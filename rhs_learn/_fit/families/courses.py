@@ -16,7 +16,7 @@ from rhs_learn._fit.families import position
 from rhs_learn._fit.families.contract import Family, Inventory
 from rhs_learn._fit.families.features import Draw, blocks_of, drawn
 from rhs_learn._grid.grid import Axis
-from rhs_learn._law.clock import TIME, Oscillation
+from rhs_learn._law.clock import TIME, Oscillation, time_key
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Function
 from rhs_learn._law.terms import Symbol, Term
@@ -28,6 +28,7 @@ _FASTEST = 1.2  # radians per snapshot; rates of a faster oscillation cannot be 
 _MOST_FREQUENCIES = 8000
 _REPEATS = 1.5  # periods; over fewer, a few harmonics imitate any course
 _STEEPEST = 6.0  # a higher power of the time only imitates an exponential
+_CYCLES = 2.2  # the same for a learned cycle, which must be seen twice
 _WAVES = 4  # the most wavelengths of a travelling source across its axis
 _FEW_CARRIERS = 10  # beyond it, higher harmonics go only to the terms that showed any
 _FEW_HARMONICS = 3  # so many say more as terms than as a learned cycle
@@ -54,8 +55,8 @@ class Period:
         """Where formulas count from: zero, unless that is so far off that their digits would cancel."""
         return float(f"{self.first:.15g}") if abs(self.first) > self.span else 0.0
 
-    def repeats(self, course: Course) -> bool:
-        return isinstance(course, Oscillation) and course.frequency * self.span > 2 * np.pi * _REPEATS
+    def repeats(self, course: Course, times: float = _REPEATS) -> bool:
+        return isinstance(course, Oscillation) and course.frequency * self.span > 2 * np.pi * times
 
     def harmonics(self, course: Course) -> range:
         """Those of a course that the snapshots resolve."""
@@ -209,7 +210,12 @@ class Offer:
             factors = self._factors(course, tie, harmonic)
             if term is None:
                 sources += [Term.of(*one) for one in factors]
-            if harmonic > _FEW_HARMONICS and (index, term) not in cycles and not (term and term.tied):
+            if (
+                harmonic > _FEW_HARMONICS
+                and self.period.repeats(course, _CYCLES)
+                and (index, term) not in cycles
+                and not (term and term.tied)
+            ):
                 cycles.add((index, term))
                 factors = self._factors(course, tie, 1)
                 circles = (
@@ -253,5 +259,5 @@ class Offer:
         return pairs
 
     def _symbol(self, call: Course, key: str, *others: Symbol) -> Symbol:
-        self.functions[key := f"{TIME.name} {key}"] = Function((TIME, *others), call)
+        self.functions[key := time_key(key)] = Function((TIME, *others), call)
         return Symbol(key)

@@ -62,11 +62,11 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
         name: newton_step(final.triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()
     }
     rounded = {name: _rounded(fitted[name], final.triangles[name], e.parts) for name, e in estimates.items()}
+    law = law.with_coefficients(rounded)
+    if learns_time(law):  # its course at the ends of a run is new, so the checks must see that
+        ruling.final = replace(winner, law=law)
     return replace(
-        final,
-        law=replace(law.with_coefficients(rounded), functions=law.used_functions()),
-        coefficients=fitted,
-        effects=effects,
+        final, law=replace(law, functions=law.used_functions()), coefficients=fitted, effects=effects
     )
 
 

@@ -65,7 +65,7 @@ class Plan(ABC):
         return self
 
     def closely(self) -> "Plan":
-        """The same with `chunks` that have rows at every time, as a learned function of time needs."""
+        """The same with rows at many more times, as a learned function of time needs."""
         return self
 
     def thins(self, points: int) -> bool:

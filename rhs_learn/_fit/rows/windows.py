@@ -25,10 +25,13 @@ _SEGMENT_POINTS, _CHUNK_VALUES = 2**18, 2**23  # in memory at once
 _THINNED_ROWS = 2000  # per window and family of test functions
 _POINT_WINDOWS = 1000  # where each gives a single row, as there is no space axis
 _LEAST_SIZE = 128  # points that a snapshot counts for, since the test functions in time are a dense matrix
+_DENSITY = 4  # times the usual windows, which then outnumber the features of a function of time
 _PLENTY = 40  # snapshots, beyond which windows need overlap only by half
 
 
 class Windows(Plan):
+    density = 1
+
     def __init__(self, runs: Sequence[Run], masked: bool = False) -> None:
         self.scheme_costs = _NARROW if masked else _NARROW | {16: 0.25, "spectral": 6.0}
         self.leading = (8, 2, 4) if masked else ("spectral", 2, 4, 8)
@@ -50,7 +53,7 @@ class Windows(Plan):
         ]
         fewest = min(2 * len(runs), 12) if runs[0].named("parameter") else 3
         count = share * min(SAMPLE_POINTS // (size * widest), np.clip(12 * len(runs), 24, 48))
-        count = count if runs[0].grid.axes else share * _POINT_WINDOWS
+        count = self.density * count if runs[0].grid.axes else share * _POINT_WINDOWS
         chosen = [starts[index] for index in spread_evenly(len(starts), max(fewest, int(count)))]
         budget = int(share**0.5 * (3000 if len(runs[0].grid.axes) == 1 else 8000)) // (3 * len(chosen))
         segments: list[Segment] = []
@@ -83,7 +86,7 @@ class Windows(Plan):
 
     def closely(self) -> Plan:
         close = copy(self)
-        close.stride = 1
+        close.stride, close.density = 1, _DENSITY
         return close
 
     def thins(self, points: int) -> bool:

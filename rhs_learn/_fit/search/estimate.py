@@ -7,7 +7,8 @@ import numpy as np
 from rhs_learn._fit.families import cost
 from rhs_learn._fit.rows import Column, Pilot, Rate, Rows
 from rhs_learn._fit.search.priors import Prior
-from rhs_learn._law.law import Equation, Part, width
+from rhs_learn._law.clock import steady
+from rhs_learn._law.law import Block, Equation, Part, width
 
 _STEPPING_COST = 0.4
 _LONGEST_PART = 1.8  # a learned function is dear, but makes an equation little longer than a term does
@@ -75,7 +76,9 @@ class Estimate:
         return sum(map(cost, self.parts)) + _STEPPING_COST * (self.stepping is not None)
 
     def is_short(self, dimensions: int) -> bool:
-        return sum(min(cost(part), _LONGEST_PART) for part in self.parts) < self.rows.longest(dimensions)
+        """The phases and harmonics of one coefficient or source count once."""
+        costs = {_course_of(part): min(cost(part), _LONGEST_PART) for part in self.parts}
+        return sum(costs.values()) < self.rows.longest(dimensions)
 
     def score(self, standard: Rows | None = None) -> float:
         """Lower is better. Estimates on different rows need one `standard` to be comparable."""
@@ -84,3 +87,9 @@ class Estimate:
 
     def equation(self) -> Equation:
         return Equation(self.parts, self.coefficients[: sum(map(width, self.parts))], self.rows.target.known)
+
+
+def _course_of(part: Part) -> object:
+    if isinstance(part, Block):
+        return (part.features, steady(part.carrier)) if type(part) is Block else part
+    return part if steady(part) == part else (None, steady(part))

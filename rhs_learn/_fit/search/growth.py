@@ -1,6 +1,7 @@
 """Letting the residual lead: fit the plain terms, then grow only the families that it points to."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from rhs_learn._fit.families import FAMILIES, Family, formulas, means, quotients
@@ -15,6 +16,7 @@ from rhs_learn._fit.search.short_forms import named
 from rhs_learn._fit.search.timing import timed_families, tuned
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier
@@ -187,6 +189,8 @@ class Shortlist:
         laws.wishes.progress(f"Trying {family.name}", 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
         self.waiting.remove(family)
         self._blocks |= {one: laws.blocks[family][one] for one in blocks}
+        if any(TIME in one.features.inputs for one in laws.blocks[family]):
+            laws.sample = replace(laws.sample, plan=laws.sample.plan.closely())
         if family is formulas.FAMILY:
             found = with_formulas(laws, terms, self.best, self._proposals[self.best])
             self.groups.append(variants.regularised(laws, shortlisted(found)))

@@ -12,11 +12,14 @@ import numpy as np
 from scipy import linalg
 
 from rhs_learn._fit.rows import Column
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block, spans
 from rhs_learn._least_squares.triangular import triangle
 
 _DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)  # e-foldings of the prior up to a draw's highest frequency
 _SMALL_DRAW = 300  # features; larger draws can afford only the ridge to be varied
+# Rows hardly weigh a run's first and last snapshots, where a function of time with a lesser ridge goes wild.
+_LEAST_IN_TIME = 1e-7
 _AFFINE = 1e-8  # the constant and linear parts are all but free
 
 
@@ -68,6 +71,8 @@ def likeliest_priors(
     anchor = np.eye(free.size, ordered.shape[1]) * Prior(0.0, 1.0).penalty(columns, norms)[free, None]
     rest = triangle(np.vstack([ordered, anchor]))[free.size :, free.size :]
     ridges, small = np.logspace(-14, 3, 52), len(rest) < _SMALL_DRAW
+    if any(isinstance(one, Block) and TIME in one.features.inputs for one in columns):
+        ridges = ridges[ridges > _LEAST_IN_TIME]
 
     def best_ridge(shape: Prior) -> _Evidence:
         scaled = rest[:-1, :-1] / replace(shape, ridge=1.0).penalty(columns, norms)[cosines]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.walls import COAST
+from rhs_learn._law.clock import learns_time
 
 USELESS = 0.2  # of the fields' change
 _SMALL = 5e-3  # of their spread: an error below this is poor only if it is useless
@@ -48,7 +49,7 @@ def unrepeatable(fit: Fit) -> Iterator[str]:
     """A law that passes short windows may still lose a whole run, above all through its walls."""
     grid, held_out = fit.winner.walls.grid, fit.winner.verdict
     close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < _SMALL)
-    sound = close and not (grid.walls or grid.coasts)
+    sound = close and not (grid.walls or grid.coasts or (candidate and learns_time(candidate.law)))
     # A single point may be chaotic, and nothing averages the noise in its start.
     if sound or not grid.axes or not fit.winner.within(LOOSE):
         return
