@@ -10,7 +10,7 @@ from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
 from rhs_learn._fit.rows import MANY_RUNS, Sample
 from rhs_learn._fit.runs import Stretch, spread_evenly
-from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, strictest, variants
+from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, ranked, strictest, variants
 from rhs_learn._fit.search.whole_state import global_candidates, obstacle
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import WallFit, first_walls, fit_walls, gather_evidence, quiet_seams
@@ -29,6 +29,7 @@ _NEGLIGIBLE = 5e-7  # an error within the integrator's own
 _REPLAYED = 2**20  # values of a field
 _ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
 _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
+_RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt on it
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 
 
@@ -82,6 +83,15 @@ class Ruling:
     @property
     def winner(self) -> Trial:
         return self.final or self.trials[int(np.argmin(scores(self.trials)))]
+
+    def could_rival(self, candidate: Candidate) -> bool:
+        """Whether it would come near the winner so far, if it had no held-out error at all."""
+        if not self.trials:
+            return True
+        winner = self.winner
+        perfect = Trial(candidate.law, candidate, winner.walls, replace(winner.verdict, error=0.0))
+        *others, own = scores([*self.trials, perfect])
+        return own < min(others) + _RIVAL
 
     def disputed_seams(self) -> dict[int, bool]:
         """Whether each axis is periodic after all, if the winner suggests that one was misread."""
@@ -147,7 +157,8 @@ def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: W
     ruling = Ruling(sample, survey, wishes, shortlist, windows)
     wishes.progress("Integrating held-out windows", 0.6)
     if shortlist:
-        for group in shortlist.groups:
+        leaders = ranked([group[0] for group in shortlist.groups])
+        for group in sorted(shortlist.groups, key=lambda one: leaders.index(one[0])):
             _hear_group(ruling, shortlist.laws, group)
         # Rows discount fronts, so a law that is close in them yet predicts badly may still lack a function.
         close = not shortlist.best.explained and shortlist.best.left_over < LOOSE
@@ -172,7 +183,9 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     """Integrate candidates that are in order of promise, with the walls that suit the first."""
     first, runs, survey, heard = group[0], ruling.sample.runs, ruling.survey, []
     walls = first.walls or WallFit(first_walls(first.law, runs[0].grid, survey))
-    if not first.walls and first.left_over < LOOSE and walls.grid.axes:
+    # Walls are dear to search for, and dearest for a law that is wrong.
+    rivals = any(map(ruling.could_rival, group))
+    if rivals and not first.walls and first.left_over < LOOSE and walls.grid.axes:
         walls = fit_walls(
             first.law,
             walls.grid,
@@ -181,7 +194,7 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
             survey,
             ruling.wishes.requests,
         )
-    for candidate in group:
+    for candidate in group if rivals else group[:1]:
         if candidate.estimates in heard:
             continue
         heard.append(candidate.estimates)

@@ -4,7 +4,7 @@
 `growth` lets each family's `promise` decide whether it joins. `whole_state` fits the global model.
 """
 
-from rhs_learn._fit.search.candidate import Candidate, shortlisted, strictest
+from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted, strictest
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.growth import Shortlist, plain_search, search, widened
 from rhs_learn._fit.search.laws import LawSearch
