@@ -7,7 +7,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.error_models import Exact
 from rhs_learn._fit.followers import set_followers_aside, with_followers
 from rhs_learn._fit.judge import Ruling, judge, refit
-from rhs_learn._fit.order import Problem, in_best_order
+from rhs_learn._fit.order import Problem, euler, in_best_order
 from rhs_learn._fit.refine import refine
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import widened
@@ -39,7 +39,10 @@ def _learn_state(
 
     def attempt(periodic: dict[int, bool], seen: Survey = seen) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
-        return in_best_order(Problem(bounded, seen, wishes), _finish), notes
+        problem = Problem(bounded, seen, wishes)
+        if stepped := euler.with_euler_steps(problem):
+            return _finish(stepped), [*notes, euler.NOTE]
+        return in_best_order(problem, _finish), notes
 
     ruling, notes = attempt(wishes.requests.periodic)
     if _is_clean_after_all(ruling):

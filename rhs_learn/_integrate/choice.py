@@ -47,7 +47,7 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     if system.leapfrog and system.leapfrog.step * explicit <= _STABLE_LEAP * 2 * abs(span):
         return LEAPFROG, explicit
     if not dimensions:  # a point may turn stiff at any time, which `roll_out` watches for
-        return "DOP853", explicit
+        return "DOP853", 0.0
     # Waves must be followed step by step, so an implicit method would save little, and damp them.
     if explicit < 1500 or _is_hyperbolic(system, linear):
         return "DOP853", explicit

@@ -110,6 +110,20 @@ def test_rare_snapshots_are_not_taken_for_noise():
     assert not any(model.summary()["noise"].values())
 
 
+def test_euler_steps_give_the_equation_that_was_stepped():
+    states = [np.array([0.5, 0])]
+    for _ in range(600):
+        states.append(states[-1] + 0.02 * np.array(van_der_pol(0, *states[-1])))
+    model = rl.fit(pd.DataFrame(states, columns=["u", "v"]), dt=0.02)
+    assert_law(model, VAN_DER_POL, 1e-8)
+    assert "Euler step" in str(model)
+
+
+def test_a_long_rest_does_not_outweigh_the_motion():
+    run = solved(lambda t, x, v: [v, -x - 0.8 * v - x**3], np.arange(400) / 2, x=2, v=0)
+    assert_law(rl.fit(run), {"x": {"v": 1}, "v": {"x": -1, "v": -0.8, "x^3": -1}}, 1e-5)
+
+
 def test_a_stiff_system_with_a_conserved_sum():
     def robertson(t, a, b, c):
         return [-0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b**2, 3e7 * b**2]

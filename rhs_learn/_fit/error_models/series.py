@@ -9,8 +9,9 @@ from rhs_learn._fit.mending import differences
 
 _ORDERS = (2, 4, 6, 8, 10, 12)
 _LEVELLED = 0.85  # the ratio between successive orders' differences from which they have stopped shrinking
-_NEAR = 1.1  # times the least size: the lowest order that comes so near gives the steadiest estimate
-_OUTLIER = 6.0  # medians, or four standard deviations: a difference beyond this is a jump, not noise
+_NEAR = 1.1  # times the last size: the lowest order that comes so near gives the steadiest estimate
+_MOST, _OUTLIER = 0.75, 3.5  # a difference beyond this multiple of that quantile is a jump, not noise
+_ON_STEP = 1e-3  # of a step: how far a rounded value may be from one
 _LOUDEST = 0.35  # of the spread: values that are more erratic were saved too seldom to follow each other
 
 
@@ -43,11 +44,23 @@ def _level(series: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> tuple[f
         ):
             break
         sample = np.abs(sample)
-        kept = sample[sample <= _OUTLIER * np.median(sample)]
+        kept = sample[sample <= _OUTLIER * np.quantile(sample, _MOST)]
         sizes.append(float(np.sqrt(np.mean(kept**2))))
         counts.append(kept.size)
     if len(sizes) < 2:
         return 0.0, False
-    first = next(index for index, size in enumerate(sizes) if size <= _NEAR * min(sizes))
+    first = next(index for index, size in enumerate(sizes) if size <= _NEAR * sizes[-1])
     # Too low a level would let the noise pass for terms, and few values measure it only roughly.
-    return sizes[first] * (1 + counts[first] ** -0.5), sizes[-1] > _LEVELLED * sizes[-2]
+    level = max(sizes[first], sizes[-1]) * (1 + counts[first] ** -0.5)
+    # Slow values round alike, which hides their errors from differences.
+    step = _step(np.concatenate(series))
+    level = max(level, step / 12**0.5) if level > _ON_STEP * step else level
+    return level, sizes[-1] > _LEVELLED * sizes[-2]
+
+
+def _step(values: np.ndarray) -> float:
+    """The step to whose multiples the values are rounded, as counts are; else 0."""
+    if (gaps := np.diff(np.unique(values))).size < 2:
+        return 0.0
+    multiples = gaps / gaps.min()
+    return float(gaps.min()) * bool(np.abs(multiples - multiples.round()).max() < _ON_STEP)

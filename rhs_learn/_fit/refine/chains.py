@@ -27,6 +27,9 @@ from rhs_learn._grid.grid import WallKey
 from rhs_learn._law.discrete import Given
 from rhs_learn._model.quantities import switches
 
+_AT_REST = 1e-6  # of the spread, from one snapshot to the next
+_QUIETEST = 0.1  # of the noisiest field's share of noise: linearising errs by more than a clean field does
+_HOPELESS = 1e60  # misses and slopes beyond it would overflow in least squares
 _FOLLOWS = 2.0  # times the squares of noise: a law that leaves more has no trajectory to move the states to
 
 
@@ -82,7 +85,11 @@ def _intervals(piece: Run, survey: Survey) -> _Intervals:
     cleaned = survey.errors.cleaned(values, piece.grid)[0]
     # Nothing says when in its interval an input was switched.
     unknown = [switches(values[name]) for name in piece.named("forcing") if len(values[name]) > 1]
-    kept = np.flatnonzero(~np.any([np.zeros(piece.length - 1, bool), *unknown], axis=0))
+    # At rest any law fits, and what remains is the solver's own error.
+    moves = np.max([np.abs(np.diff(values[name])) / survey.spreads[name] for name in survey.fields], axis=0)
+    resting = survey.errors.pointwise & (moves < min(_AT_REST, moves.max()))
+    kept = np.flatnonzero(~np.any([resting, *unknown], axis=0))
+    loudest = max(level / survey.spreads[name] for name, level in survey.errors.levels.items())
     states, starts = (np.array([one[name] for name in survey.fields]) for one in (values, cleaned))
     scales, rng = np.empty(states.shape), np.random.default_rng(0)
     for index, (name, level) in enumerate(survey.errors.scales().items()):
@@ -90,7 +97,7 @@ def _intervals(piece: Run, survey: Survey) -> _Intervals:
             scales[index] = survey.spreads[name]
             states[index] += rng.normal(0, scales[index])
         else:
-            scales[index] = noise_map(values[name], level)
+            scales[index] = noise_map(values[name], max(level, _QUIETEST * loudest * survey.spreads[name]))
 
     def at_ends(one: np.ndarray) -> np.ndarray:
         return np.array([one[..., kept], one[..., kept + 1]])
@@ -133,6 +140,8 @@ class ChainMisfit(Misfit):
         off = before - starts[..., 0].T / scales[0]
         misses = after - got[1, :, 0, :, 0].T / scales[1] - np.einsum("kij,kj->ki", maps, off)
         white = lapack.dtbtrs(factor, misses.ravel(), uplo="L")[0]
+        if not np.abs(white).max() < _HOPELESS:
+            return failed
         if white @ white < _FOLLOWS * white.size:
             pulls = lapack.dtbtrs(factor, white, uplo="L", trans="T")[0].reshape(misses.shape)
             noise = np.roll(pulls, 1, axis=0) * chain.linked[:, None] - np.einsum("kij,ki->kj", maps, pulls)
@@ -151,6 +160,7 @@ class ChainMisfit(Misfit):
         factor = _factor(self._maps(own), self._chain.linked)
         if matrix.size:
             matrix = 0 * matrix if factor is None else lapack.dtbtrs(factor, matrix, uplo="L")[0]
+            matrix[:, ~(np.abs(matrix).max(axis=0) < _HOPELESS)] = 0.0
         return Linear.of(unknowns, numbers, [np.column_stack([matrix, misses])], [])
 
     def moved(self, guess: Guess, linear: Linear, step: np.ndarray, share: float) -> Guess:

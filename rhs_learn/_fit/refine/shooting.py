@@ -190,6 +190,8 @@ class Shooter:
                 )
             return values
 
+        if not forced + len(patterns):  # an empty law has no unknowns
+            return np.zeros((len(batch.times), count, 0, *start.shape[1:]))
         stepper, duration = Stepper.of(system, batch.times[0], start), np.ptp(batch.times, axis=0).max()
         steps = self._first_steps(batch, stepper, ROUGH * self._change[batch])
         self._afford(batch, start.size * (forced + count * len(patterns)), steps)

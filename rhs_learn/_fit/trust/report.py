@@ -56,7 +56,9 @@ def settings_text(fit: Fit) -> Iterator[str]:
         else f"centred differences of order {law.scheme}"
     )
     space = f"derivatives up to order {max(orders, default=0)}, {scheme}" if fit.axes else "no space axis"
-    time = "centred differences in time" if law.leapfrog else fit.sample.plan.describe()
+    shot = not fit.axes and fit.winner.candidate and fit.winner.candidate.walls
+    described = "fitted to trajectories" if shot else fit.sample.plan.describe()
+    time = "centred differences in time" if law.leapfrog else described
     yield f"{space}; {time}"
     if law.leapfrog:
         yield (
