@@ -16,7 +16,19 @@ from rhs_learn._model_file import FORMAT_VERSION
 VERSIONS = [Path(__file__).parent / str(version) for version in range(1, FORMAT_VERSION + 1)]
 MODELS = {
     1: ["sparse", "local", "function", "global"],
-    2: ["robin", "replayed", "tied", "mask", "fixed-coast", "disc", "pole", "layers", "leapfrog", "formulas"],
+    2: [
+        "robin",
+        "replayed",
+        "tied",
+        "mask",
+        "fixed-coast",
+        "disc",
+        "pole",
+        "layers",
+        "leapfrog",
+        "formulas",
+        "time",
+    ],
 }  # by the first version that has them
 FILES = [
     (folder, name)

@@ -13,6 +13,9 @@ from rhs_learn._fit.search import plain_search, search
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
 from rhs_learn._fit.trust.checks.data import sparse_sweep
+from rhs_learn._law.clock import TIME
+from rhs_learn._law.law import Block, Features
+from rhs_learn._law.terms import Symbol, Term
 
 X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 41)
 RANDOM = np.random.default_rng(0).normal(size=(TIMES.size, X.size))
@@ -85,6 +88,16 @@ def cases(fitted, periodic, sound, noisy):
         lost = replace(fit.winner.verdict, error=0.3)
         return replace(fit, replays=lambda: iter([(lost, lambda: 0.0)]))
 
+    def lamp():
+        fit, inputs = fitted(noisy(labelled(decaying, X[:40]), 0.01)), (Symbol("x", (0,)),)
+        shape = Block(Term.of(TIME), Features(inputs, *np.ones((2, 1)), np.ones((1, 1)), np.ones(1)))
+        estimates = {"u": replace(fit.estimates["u"], columns=(shape,))}
+        candidate, verdict = (
+            replace(fit.winner.candidate, estimates=estimates),
+            replace(fit.winner.verdict, error=1),
+        )
+        return replace(fit, winner=replace(fit.winner, candidate=candidate, verdict=verdict))
+
     def degrees():
         data = labelled(decaying).rename(x="lon")
         return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
@@ -103,6 +116,7 @@ def cases(fitted, periodic, sound, noisy):
         "unexplained": walked,
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
+        "unseen_shape": lamp,
         "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t)), search=search),
         "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.1, 1), search=search),
         "memorised": lambda: fitted(loosely_positional(), "auto", with_position),

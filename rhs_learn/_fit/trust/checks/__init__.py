@@ -14,6 +14,7 @@ CHECKS: tuple[Check, ...] = (
     closure.overgrown,
     closure.memorised,
     timing.imitated,
+    timing.unseen_shape,
     ambiguity.mere_translation,
     data.sparse_sweep,
     data.untested_axes,

@@ -12,6 +12,7 @@ from rhs_learn._law.law import Block, Equation, Law, Part
 from rhs_learn._law.transforms import means_in
 
 _IN_STEP = 0.03  # of a course's spread
+_NOISE = 3.0  # times the error that noise alone gives held-out windows
 _TIE = 1.0  # in terms
 _CLOSE = 2e-4  # of the rate: what imitation by a short law cannot reach
 
@@ -52,6 +53,23 @@ def imitated(fit: Fit) -> Iterator[str]:
         yield (
             f"The equation for {name} varies in time and {cause}, so it may only imitate a non-local term, "
             "or a missing field if the state is not closed. Add runs from other states."
+        )
+
+
+def unseen_shape(fit: Fit) -> Iterator[str]:
+    """Noisy rows keep well clear of walls, so a source's shape is extrapolated there."""
+    candidate, verdict = fit.winner.candidate, fit.winner.verdict
+    if not (candidate and fit.winner.walls.grid.walls and any(fit.survey.errors.levels.values())):
+        return
+    blocks = [part for part in candidate.parts if isinstance(part, Block)]
+    reads = [{one.name for one in _only(candidate.law, block).symbols()} for block in blocks]
+    if (
+        any(TIME.name in one and one & set(fit.axes) for one in reads)
+        and verdict.error > _NOISE * verdict.floor
+    ):
+        yield (
+            "Noise hides the shape of the source beside the walls, and errors from there may gather over a "
+            "long run. Give the source as a forcing, or fit data with less noise."
         )
 
 
