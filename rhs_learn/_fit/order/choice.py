@@ -81,14 +81,10 @@ def _stepped(problem: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:
     if (leaping := with_leapfrog(problem, best)) and leaping.plain and leaping.plain.best.cost <= best.cost:
         return finish(leaping)
     ruling = finish(problem)
-    winner = ruling.winner
-    if (
-        winner.candidate
-        and winner.candidate is not best
-        and (leaping := with_leapfrog(problem, winner.candidate))
-    ):
+    # Not the winner, which may be a law that imitates the steps.
+    if problem.plain.best is not best and (leaping := with_leapfrog(problem, problem.plain.best)):
         other = finish(leaping)
-        return other if other.winner.error < max(winner.error, _EXACT) else ruling
+        return other if other.winner.error < max(ruling.winner.error, _EXACT) else ruling
     return ruling
 
 
