@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.integrate import OdeSolver
 
 from rhs_learn._integrate.choice import EXPLICIT, LEAPFROG, System, choose_method, is_point, solver_for
+from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._process import silenced
 
 _LONGEST_STEP = (2e-3, 0.05)  # of the span: the bounds on it, with no space axis
@@ -50,6 +51,7 @@ def roll_out(
     if times.size == 1:
         return Rollout(np.array(states), method or "none", start)
     with np.errstate(all="ignore"), silenced(module=r"scipy\."):
+        state = system.admissible(state) if isinstance(system, DiscreteLaw) else state
         if not np.isfinite(system.rate(start, state)).all():
             return Rollout(
                 np.array(states), method or "none", start, "the rate of the initial state is not finite"

@@ -111,10 +111,8 @@ class Simulation:
             "max_steps": self.max_steps,
             "method": self.method,
         }
-        start = system.admissible(state) if isinstance(system, DiscreteLaw) else state
-        rollout = roll_out(system, start, self.times, spread, on_step=on_step, **options)
+        rollout = roll_out(system, state, self.times, spread, on_step=on_step, **options)
         states = rollout.states
-        states[0] = state
         if isinstance(system, DiscreteLaw) and system.driving.pinned:
             states = np.array([system.driving.placed(*one) for one in zip(self.times, states, strict=False)])
         more = follow(layout.training.followers, system, self.times, states)

@@ -35,7 +35,10 @@ def uses(offers: Offers, result: str, source: Term) -> Iterator[Term]:
 
 def sources(inventory: Inventory) -> list[Term]:
     count = len(inventory.fields)
-    return inventory.monomials(1, 3 if count * len(inventory.axes) == 1 else 2 if count <= _FEW_FIELDS else 1)
+    slopes = inventory.derivatives(1, 1)
+    return [Term.of(*slopes, *slopes)] * (len(slopes) == 1) + inventory.monomials(
+        1, 3 if count * len(inventory.axes) == 1 else 2 if count <= _FEW_FIELDS else 1
+    )
 
 
 def terms(offers: Offers) -> Iterator[Term]:

@@ -12,7 +12,7 @@ from rhs_learn._fit.survey.boundaries import common_wall, wall_scale
 from rhs_learn._fit.walls.conditions import best_wall
 from rhs_learn._fit.walls.evidence import Evidence
 from rhs_learn._fit.walls.exchange import is_unclear, likeliest_wall
-from rhs_learn._fit.walls.no_slip import no_slip_walls
+from rhs_learn._fit.walls.flows import flow_walls
 from rhs_learn._fit.walls.probe import COAST, Probe, with_wall
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.geometry import metric, pole_wall
@@ -54,8 +54,8 @@ def fit_walls(
 ) -> WallFit:
     """Walls may follow the edges or the forcings of `run`, if there is one."""
     probes, grid = [Probe(law, one, survey) for one in evidence], first_walls(law, grid, survey)
-    sticking = {key: wall for key, wall in no_slip_walls(probes[0], grid) if key not in requests.walls}
-    grid, open_keys = grid.with_walls(sticking), [key for key in grid.walls if key not in sticking]
+    shown = {key: wall for key, wall in flow_walls(probes[0], grid).items() if key not in requests.walls}
+    grid, open_keys = grid.with_walls(shown), [key for key in grid.walls if key not in shown]
     keys = [*((name, COAST, 0) for name in grid.coasts if probes[0].mask is not None), *open_keys]
 
     def witness(key: WallKey) -> Probe:

@@ -9,6 +9,7 @@ from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.trust.checks.prediction import USELESS
 from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
+from rhs_learn._law.transforms import Multiplier, Transform
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
 _FAILING, _ROUGH, _CLOSE = 0.2, 0.015, 2e-3
@@ -61,7 +62,11 @@ def uncoupled(fit: Fit) -> Iterator[str]:
     if (candidate := fit.winner.candidate) and fit.axes and any(fit.survey.errors.levels.values()):
         law = candidate.law
         fluxes = any((part if isinstance(part, Term) else part.carrier).flux for part in candidate.parts)
-        if candidate.parts and not fluxes and not any(symbol.order for symbol in law.symbols()):
+        whole = any(
+            isinstance(one, Transform | Multiplier)
+            for one in (*law.used_functions().values(), *candidate.parts)
+        )
+        if candidate.parts and not (fluxes or whole) and not any(symbol.order for symbol in law.symbols()):
             yield (
                 "The law has no diffusion, nor any other derivative in space, so its points do not interact. "
                 "Noise hides a weak diffusion first: if there is one, give it with known=."

@@ -1,4 +1,4 @@
-"""Walls at which a vorticity is whatever keeps the flow from slipping."""
+"""The walls of a flow, where the snapshots show them with no search."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,25 @@ _HIGHEST = 7  # degree
 _EVEN = 3.0  # misfits within which a wall's speed counts as zero, or as the same all along it
 
 
-def no_slip_walls(probe: Probe, grid: Grid) -> Iterator[tuple[WallKey, Wall]]:
+def flow_walls(probe: Probe, grid: Grid) -> dict[WallKey, Wall]:
+    return dict([*_of_velocity(probe, grid), *_of_vorticity(probe, grid)])
+
+
+def _of_velocity(probe: Probe, grid: Grid) -> Iterator[tuple[WallKey, Wall]]:
+    """Nothing crosses a wall, and along it the flow sticks or slips. Without noise, the closure shows too."""
+    if probe.sharp or not (flow := probe.law.flow):
+        return
+    for (name, axis, side), wall in grid.walls.items():
+        if name in flow.velocities:
+            across = name == flow.velocities[axis]
+            degree = min(accuracy_on(grid.axes[axis], probe.law.scheme), _HIGHEST)
+            held = Wall("dirichlet", flow.ends[axis], 0.0 if across else wall.value, degree=degree)
+            free = Wall("neumann", flow.ends[axis], 0.0, "mirror")
+            yield (name, axis, side), held if across or wall.kind == "dirichlet" else free
+
+
+def _of_vorticity(probe: Probe, grid: Grid) -> Iterator[tuple[WallKey, Wall]]:
+    """Those at which it is whatever keeps the flow from slipping."""
     law, fields = probe.law, probe.survey.fields
     if len(grid.axes) != 2 or not grid.walls:
         return
