@@ -22,11 +22,10 @@ def test_a_constant_is_fitted_in_any_units(uptake):
     assert rl.fit(uptake, "sparse").terms == {"u": pytest.approx({"u/(3.172e-07 + u)": -1e-6, "u_xx": 0.1})}
 
 
-def test_intervals_allow_for_the_constant(rough, uptake):
+def test_intervals_allow_for_the_constant(rough):
     (name,) = set(rough.terms["u"]) - {"u_xx"}
     assert float(name.removeprefix("u/(").split()[0]) == pytest.approx(3.172e-7, rel=0.02)
-    free, held = rough.uncertainty["u"][name], rl.fit(uptake, known={"u_xx": 0.1}).terms["u"]
-    assert free["low"] < held["u/(3.172e-07 + u)"] < free["high"]
+    assert rough.uncertainty["u"][name]["low"] < -1e-6 < rough.uncertainty["u"][name]["high"]
     record = rough._record
     assert np.linalg.norm(record.effects["u"][-1]) > np.linalg.norm(record.scatter["u"][-1])
 
@@ -82,3 +81,11 @@ LAWS = {
 def test_the_terms_are_found(name, periodic):
     law, options, terms = LAWS[name]
     assert rl.fit(periodic(law, **options)).terms == {"u": pytest.approx(terms, rel=1e-3)}
+
+
+def test_trajectories_fit_a_constant_that_rates_cannot(integrate):
+    def law(t, u, v):
+        return v, -np.sin(1.3 * u) - 0.1 * v
+
+    data = integrate(law, {"u": 2.2, "v": 0.0}, {}, np.linspace(0, 30, 31), "DOP853")
+    assert rl.fit(data).terms["v"] == pytest.approx({"sin(1.3*u)": -1, "v": -0.1}, rel=1e-5)

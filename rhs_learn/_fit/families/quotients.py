@@ -49,4 +49,4 @@ def terms(inventory: Inventory) -> Iterator[Term]:
                 yield from (Term.of(*cube, over, over, flux=(axis, 1)) for cube in cubes)
 
 
-FAMILY = Family("quotients", terms, functions=functions, cost=0.5)
+FAMILY = Family("quotients", terms, functions=functions, cost=0.25)

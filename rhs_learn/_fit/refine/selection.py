@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhs_learn._fit.families import cost
+from rhs_learn._fit.families import cost, formulas
 from rhs_learn._fit.refine.descent import Linear, Misfit, Shot, eliminated
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Unknown
 from rhs_learn._fit.rows import Design, Rate, Rows, Target
 from rhs_learn._fit.rows.design import places_of
 from rhs_learn._fit.search import LawSearch
+from rhs_learn._fit.search.laws import constants_cost
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._law.law import Block, spans, width
-from rhs_learn._law.terms import Term
+from rhs_learn._law.terms import FORMULA, Term
 from rhs_learn._least_squares.subsets import MAX_TERMS, SubsetSearch
 from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
@@ -50,6 +51,8 @@ class Selection:
             sum(cost(part) for _, part in guess.unknowns)
             + self.laws.sample.plan.scheme_costs[guess.law.scheme]
         )
+        if any(name.startswith(FORMULA) for name in guess.law.used_functions()):
+            length += formulas.FAMILY.cost + constants_cost(guess.law)
         return float(misfit.loss(shot.squares)) + length if np.isfinite(shot.squares) else np.inf
 
     def linearised(self, misfit: Misfit, shot: Shot) -> Linear:

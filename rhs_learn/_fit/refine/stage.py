@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._fit.families import formulas
 from rhs_learn._fit.refine.chains import ChainMisfit, load_chain, misfit_of
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
+from rhs_learn._fit.refine.formulas import with_formula
 from rhs_learn._fit.refine.selection import Selection, field_rows
 from rhs_learn._fit.refine.shooting import NUDGE, Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import Batch, load_batches, pick_windows
@@ -15,6 +17,7 @@ from rhs_learn._fit.rows import Rows, Sample, Target
 from rhs_learn._fit.runs import Run, Stretch, whole_runs
 from rhs_learn._fit.search import Candidate, Shortlist
 from rhs_learn._fit.search.constants import Constants
+from rhs_learn._fit.search.formulas import CLEARLY
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import WallFit, fit_walls, gather_evidence
 from rhs_learn._fit.wishes import Wishes
@@ -53,6 +56,8 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
     attempt = _Attempt(shortlist, _shooter(batches, survey, wishes, _WORK, 0.5), walls, wishes)
     with suppress(OutOfWork):
         attempt.run()
+    with suppress(OutOfWork):
+        attempt.shorten()
     if survey.rare and not (attempt.found and attempt.found.explained):
         shortlist.follow()
         if shortlist.best is not attempt.origin and shortlist.best.left_over < CLOSE:
@@ -137,6 +142,17 @@ class _Attempt:
         if (survey.rare or chained) and law.closed_form and not settled:
             empty = Guess(replace(law, scheme=self.laws.leading[0]), self.grid, starts)
             self._from_low_modes(empty.with_terms([], np.zeros(0)))
+
+    def shorten(self) -> None:
+        """Try formulas for the series in the best law, which rates may have been too rough to show."""
+        if not (self.found and self._best and formulas.FAMILY in self.shortlist.waiting):
+            return
+        shot = with_formula(self.laws, self.misfit, self._best, self.found)
+        if shot and self._score(shot) + CLEARLY < self._score(self._best):
+            self._selection = Selection(
+                self.laws, self.laws.terms_of([*self.shortlist.grown, formulas.FAMILY])
+            )
+            self._search(shot)
 
     def _from_low_modes(self, guess: Guess) -> None:
         """Admit ever more modes, since a fast wave aliases unless the slow ones have set its speed.

@@ -13,6 +13,7 @@ from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import FORMULA, Term
 
+CLEARLY = 0.5  # terms by which a formula must be shorter than a polynomial that leaves nothing over
 _HOPELESS = 3.0  # terms by which a law may trail the best before the other schemes are tried
 _HEAD_START = 2.0  # terms, over a learned function that would fit no better
 _DECISIVE = 0.1  # of what a law leaves over
@@ -28,10 +29,8 @@ def promise_of(proposals: Mapping[str, Proposal], best: Candidate) -> Promise:
     return Promise(gain + _HEAD_START * complete, [], complete and max(left) < _DECISIVE * best.left_over)
 
 
-def with_formulas(
-    laws: LawSearch, terms: Sequence[Term], best: Candidate, proposals: Mapping[str, Proposal]
-) -> list[Candidate]:
-    """The law that the proposals lead to, under each scheme. `laws` is left with the leader's formulas."""
+def adopted(laws: LawSearch, best: Candidate, proposals: Mapping[str, Proposal]) -> dict[str, list[Part]]:
+    """Each field's parts under the proposals, whose formulas `laws` takes up."""
     parts = {name: list(one.parts) for name, one in best.estimates.items()}
     for name, proposal in proposals.items():
         parts[name] = list(proposal.parts)
@@ -39,6 +38,15 @@ def with_formulas(
             key = f"{FORMULA}{len(laws.inventory.functions)}"
             laws.adopt({key: pick.slot.function(pick.formula)})
             parts[name] += pick.terms(key)
+    laws.terms[formulas.FAMILY] = list(formulas.FAMILY.terms(laws.inventory))
+    return parts
+
+
+def with_formulas(
+    laws: LawSearch, terms: Sequence[Term], best: Candidate, proposals: Mapping[str, Proposal]
+) -> list[Candidate]:
+    """The law that the proposals lead to, under each scheme. `laws` is left with the leader's formulas."""
+    parts = adopted(laws, best, proposals)
 
     def widened(candidate: Candidate) -> Candidate:
         laws.adopt(candidate.law.functions)

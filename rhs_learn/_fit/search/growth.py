@@ -8,10 +8,11 @@ from rhs_learn._fit.families import FAMILIES, Family, formulas, means, quotients
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
-from rhs_learn._fit.search.formulas import promise_of, with_formulas
+from rhs_learn._fit.search.formulas import CLEARLY, promise_of, with_formulas
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import Promise, promise
-from rhs_learn._fit.search.screening import Proposal, may_divide, propose, replaceable
+from rhs_learn._fit.search.screening import Proposal, propose
+from rhs_learn._fit.search.series import may_divide, replaceable
 from rhs_learn._fit.search.short_forms import named
 from rhs_learn._fit.search.timing import timed_families, tuned
 from rhs_learn._fit.survey import Survey
@@ -24,7 +25,6 @@ from rhs_learn._law.transforms import Multiplier
 _HOPEFUL = 0.5  # of the greatest promise
 _AS_GOOD = 1.5  # in terms, between two promises
 
-_CLEARLY = 0.5  # terms by which a formula must be shorter than a polynomial that leaves nothing over
 _READABLE = 3.0  # terms that may stand for a learned function, beyond what that costs
 
 
@@ -96,9 +96,9 @@ class Shortlist:
                 hope = promise(self.laws, family, self.grown, self.best)
             else:
                 family, hope = self._formula()
-            if hope.gain > 0:
+            if hope.gain + family.cost * (family is quotients.FAMILY) > 0:  # that score is a rough one
                 self.grow(family, ())
-                margin = _CLEARLY * before[0].law.closed_form
+                margin = CLEARLY * (before[0].law.closed_form and family is formulas.FAMILY)
                 new, old = (one.length(before[0]) - one.scheme_cost for one in (self.best, before[0]))
                 if new + margin > old:
                     self.best, self._pilot, self.groups, self.grown, self._blocks = before

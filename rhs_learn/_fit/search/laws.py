@@ -28,6 +28,12 @@ PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
 
 
+def constants_cost(law: Law) -> float:
+    """That of the inner constants of the formulas that the search has proposed."""
+    proposed = [one for name, one in law.used_functions().items() if name.startswith(FORMULA)]
+    return PER_CONSTANT * sum(len(one.constants) for one in proposed)
+
+
 class LawSearch:
     """Fits candidates to the training sample. `terms` and `blocks` hold what each family offers."""
 
@@ -150,8 +156,7 @@ class LawSearch:
         parts = {part for one in estimates.values() for part in one.parts}
         used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)
-        proposed = [one for name, one in law.used_functions().items() if name.startswith(FORMULA)]
-        further += PER_CONSTANT * sum(len(one.constants) for one in proposed)
+        further += constants_cost(law)
         costs = sum(one.cost for one in used) + further, self.sample.plan.scheme_costs[scheme]
         return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
 

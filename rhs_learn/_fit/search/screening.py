@@ -6,7 +6,6 @@ column is a mix of the series' columns, and all formulas can be tried without to
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,22 +15,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from rhs_learn._fit.families import cost, formulas, quotients
+from rhs_learn._fit.families import cost, formulas
 from rhs_learn._fit.families.formulas import Slot
-from rhs_learn._fit.rows import Column, Columns, Rows, Segment
-from rhs_learn._fit.rows.design import values_of
+from rhs_learn._fit.rows import Column, Rows
 from rhs_learn._fit.search.candidate import Candidate
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import PER_CONSTANT, LawSearch
+from rhs_learn._fit.search.series import (
+    FEW_WAVES,
+    NODES,
+    WAVES,
+    Fourier,
+    imitated,
+    interpolation,
+    replaceable,
+)
 from rhs_learn._fit.search.shapes import fitted, forms
 from rhs_learn._law.formulas import Formula
-from rhs_learn._law.law import Block, Features, Part
+from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import FORMULA, Symbol, Term
 from rhs_learn._least_squares.subsets import SubsetSearch
 from rhs_learn._least_squares.triangular import triangle
 
-_WAVES, _FEW_WAVES = 28, 8  # of a series; and of one that ranks slots, or stands free under noise
-_NODES = -np.cos(np.pi * (np.arange(64) + 0.5) / 64)  # at which formulas are sampled, in [-1, 1]
 _MOST_SLOTS, _RIVALS = 3, 3  # formulas in one equation; and slots that are kept from each ranking
 _MOST_HELD = 4  # polynomial terms that may stand beside a formula in its slot
 _WITHIN = 1e-4  # of a term's size: with less outside a slot's span, the free function had taken it in
@@ -75,44 +80,9 @@ class Proposal(NamedTuple):
     left: float
 
 
-def may_divide(laws: LawSearch, candidate: Candidate) -> bool:
-    """Whether the law has a term alone and times a field, by which it could be divided instead."""
-    offered = set(laws.terms[quotients.FAMILY])
-    return any(
-        rest.factors and rest.times(Symbol(f"/{symbol.name}")) in offered
-        for estimate in candidate.estimates.values()
-        for symbol, rest in _series(laws, estimate)
-    )
-
-
-def _imitated(laws: LawSearch, estimate: Estimate) -> list[Slot]:
-    def suits(slot: Slot, symbol: Symbol, rest: Term) -> bool:
-        same_order = slot.carriers[0].flux is not None and slot.carriers[0].order == rest.order
-        return symbol in (*slot.inputs, slot.argument) and (rest in slot.carriers or same_order)
-
-    series = _series(laws, estimate)
-    return [slot for slot in formulas.slots(laws.inventory) if any(suits(slot, *one) for one in series)]
-
-
-def _series(laws: LawSearch, estimate: Estimate) -> list[tuple[Symbol, Term]]:
-    """Each quantity of which an equation has a network or several powers, with the term that they scale."""
-    degrees: dict[tuple[Symbol, Term], set[int]] = defaultdict(set)
-    for part in estimate.parts:
-        term, inputs = (part, ()) if isinstance(part, Term) else (part.carrier, part.features.inputs)
-        for piece in dict.fromkeys([term, *term.expanded()]):
-            for symbol in dict.fromkeys(
-                [*laws.inventory.plain(laws.inventory.fields), *piece.factors, *inputs]
-            ):
-                rest = piece._replace(factors=tuple(one for one in piece.factors if one != symbol))
-                degrees[symbol, rest] |= {0, 1, 2} if symbol in inputs else {piece.factors.count(symbol)}
-    # Without noise, two terms that leave nothing over are the law. A linear source begins no series.
-    least = 2 + estimate.rows.systematic
-    return [key for key, own in degrees.items() if len(own) >= least and (max(own) > 1 or key[1].order > 0)]
-
-
 def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str, Proposal]:
     """By field. An equation that leaves nothing over is only asked about what it may imitate."""
-    suspects = {name: _imitated(laws, one) for name, one in best.estimates.items()}
+    suspects = {name: imitated(laws, one) for name, one in best.estimates.items()}
     open_ = [name for name, one in best.estimates.items() if not best.settles(name)]
     if not (open_ or any(suspects.values())):
         return {}
@@ -120,14 +90,14 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
         simple = {*best.parts, *laws.inventory.linear(), *laws.inventory.monomials(0, 2)}
         terms = [term for term in terms if term in simple]
     segments, scheme = laws.sample.few_segments, best.law.scheme
-    series = _Fourier(laws, segments, best)
+    series = Fourier(laws, segments, best)
     every = {rows.target.field: rows for rows in laws.rows(segments, terms, scheme, best)}
-    offered = series.columns(list(formulas.slots(laws.inventory)), _FEW_WAVES) if open_ else {}
+    offered = series.columns(list(formulas.slots(laws.inventory)), FEW_WAVES) if open_ else {}
     for name, rows in every.items():
         estimate = best.estimates[name]
         rows.start(estimate.columns, estimate.pilot)
         if name in open_:
-            own = {slot: one for slot, one in offered.items() if _allowed(laws, rows, slot)}
+            own = {slot: one for slot, one in offered.items() if allowed(laws, rows, slot)}
             linear = [term for term in laws.inventory.linear() if term in terms]
             kept = [one for one in estimate.columns if not replaceable(laws, one)]
             suspects[name] = [
@@ -135,26 +105,18 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
                 *_likely(rows, [*linear, *(one for one in kept if isinstance(one, Block))], own),
                 *suspects[name][:_RIVALS],
             ]
-    full, found = series.columns([slot for one in suspects.values() for slot in one], _WAVES), {}
+    full, found = series.columns([slot for one in suspects.values() for slot in one], WAVES), {}
     for name, rows in every.items():
-        if own := {
-            slot: full[slot] for slot in suspects[name] if slot in full and _allowed(laws, rows, slot)
-        }:
-            allowed = [term for term in terms if laws.allows(rows.target, term)]
-            screen = _Screen(laws, rows, allowed, best.estimates[name], own, series.ranges)
+        if own := {slot: full[slot] for slot in suspects[name] if slot in full and allowed(laws, rows, slot)}:
+            usable = [term for term in terms if laws.allows(rows.target, term)]
+            screen = Screen(laws, rows, usable, best.estimates[name], own, series.ranges)
             if (proposal := screen.proposal()) and proposal.gain > 0:
                 found[name] = proposal
     return found
 
 
-def _allowed(laws: LawSearch, rows: Rows, slot: Slot) -> bool:
+def allowed(laws: LawSearch, rows: Rows, slot: Slot) -> bool:
     return all(laws.allows(rows.target, one) for one in slot.terms(Symbol(FORMULA)))
-
-
-def replaceable(laws: LawSearch, column: Column) -> bool:
-    """Whether it is a learned function of the fields or their slopes, for which formulas may stand."""
-    names = {*laws.inventory.fields, *formulas.lengths(laws.inventory)}
-    return type(column) is Block and any(one.name in names for one in column.features.inputs)
 
 
 def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarray]) -> list[Slot]:
@@ -176,49 +138,6 @@ def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarra
     return found
 
 
-class _Fourier:
-    """The columns of a Fourier series in each slot's argument. `ranges` holds those of the arguments."""
-
-    def __init__(self, laws: LawSearch, segments: Sequence[Segment], best: Candidate) -> None:
-        self._segments, self._scheme, self._functions = segments, best.law.scheme, laws.inventory.functions
-        self.ranges: dict[Symbol, tuple[float, float]] = {}
-
-    def columns(self, slots: Sequence[Slot], waves: int) -> dict[Slot, np.ndarray]:
-        features = {}
-        for symbol in dict.fromkeys(slot.argument for slot in slots):
-            if symbol not in self.ranges:
-                values = [values_of(symbol, one, self._scheme, self._functions) for one in self._segments]
-                self.ranges[symbol] = min(one.min() for one in values), max(one.max() for one in values)
-            low, high = self.ranges[symbol]
-            if high - low > _NEW * abs(high):
-                middle, half = np.array([(low + high) / 2]), np.array([(high - low) / 2])
-                features[symbol] = Features((symbol,), middle, half, *_waves(waves))
-        carriers = {
-            (slot.argument, one) for slot in slots for one in slot.carriers if slot.argument in features
-        }
-        if not (blocks := {(symbol, one): Block(one, features[symbol]) for symbol, one in carriers}):
-            return {}
-        design = Columns(blocks.values(), self._scheme, self._functions).design(self._segments)
-        return {
-            slot: np.sum([design.of([blocks[slot.argument, one]]) for one in slot.carriers], axis=0)
-            for slot in slots
-            if slot.argument in features
-        }
-
-
-def _waves(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies and phases. The period is twice the range, so that the function need not be periodic."""
-    return np.pi / 2 * (np.arange(count)[:, None] // 2 + 1), np.pi / 2 * (np.arange(count) % 2)
-
-
-@cache
-def _interpolation() -> np.ndarray:
-    """From a function's values at the nodes to its weights in the series."""
-    frequencies, phases = _waves(_WAVES)
-    series = np.column_stack([np.ones(_NODES.size), _NODES, np.cos(_NODES[:, None] * frequencies.T + phases)])
-    return np.linalg.pinv(series, 1e-9)
-
-
 @dataclass(frozen=True)
 class _Choice:
     score: float
@@ -226,7 +145,7 @@ class _Choice:
     squares: float
 
 
-class _Screen:
+class Screen:
     """One equation's terms, blocks and slots, as columns of one triangle. Weights stay as they are."""
 
     def __init__(
@@ -292,7 +211,7 @@ class _Screen:
         return bool(np.linalg.norm(left, axis=0).min(initial=1.0) < _WITHIN)
 
     def _free(self, slot: Slot) -> np.ndarray:
-        return self._series[slot][:, : None if self._rows.systematic else 2 + _FEW_WAVES]
+        return self._series[slot][:, : None if self._rows.systematic else 2 + FEW_WAVES]
 
     def _beside(self, columns: Sequence[np.ndarray]) -> _Choice:
         """The best terms beside these columns."""
@@ -317,10 +236,10 @@ class _Screen:
         small = triangle(_without(basis, np.hstack([series, _unit(self._columns[:, held]), self._target])))
         whole, polynomial, target = np.split(small, np.cumsum([series.shape[1], len(held)]), axis=1)
         low, high = self._ranges[slot.argument]
-        x = (low + high) / 2 + (high - low) / 2 * _NODES
+        x = (low + high) / 2 + (high - low) / 2 * NODES
         scales = [np.ones(x.size), x][: 1 + slot.scalable]
         problems = list(product(range(len(scales)), product((False, True), repeat=len(held))))
-        wholes = np.array([whole @ _interpolation() * scales[scale] for scale, _ in problems])
+        wholes = np.array([whole @ interpolation() * scales[scale] for scale, _ in problems])
         bases = [_basis(polynomial[:, list(subset)]) for _, subset in problems]
         maps = np.array([_without(one, own) for one, own in zip(bases, wholes, strict=True)])
         targets = np.array([_without(one, target[:, 0]) for one in bases])
@@ -339,7 +258,7 @@ class _Screen:
                     formula = form.at(unknowns[index], (low + high) / 2)
                     least, pick = scores[index], Pick(slot, formula, bool(problems[hopeful[index]][0]))
         assert pick is not None
-        return pick, _unit(series @ _interpolation() @ (pick.formula(x) * scales[pick.scaled])[:, None])
+        return pick, _unit(series @ interpolation() @ (pick.formula(x) * scales[pick.scaled])[:, None])
 
     def _taken_in(self, series: np.ndarray, basis: np.ndarray) -> list[int]:
         """The cheapest terms that a free function had made needless."""
