@@ -143,7 +143,7 @@ def test_a_conserved_sum_does_not_hide_the_shortest_law():
 
 
 def test_a_switched_input_and_a_parameter():
-    times, push = np.arange(201) / 10, lambda t: np.sign(np.sin(0.7 * t + 0.1))
+    times, push = np.arange(201) / 10, lambda t: np.sign(np.sin(1.5 * t + 0.1))
     runs = [
         solved(lambda t, x, v, k=k: [v, push(t) - k * x - 0.5 * v], times, x=0, v=0)
         .assign(F=("time", push(times)))

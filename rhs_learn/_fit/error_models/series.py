@@ -6,11 +6,12 @@ import numpy as np
 
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, Glimpse
 from rhs_learn._fit.mending import differences
+from rhs_learn._model.quantities import switches
 
 _ORDERS = (2, 4, 6, 8, 10, 12)
 _LEVELLED = 0.85  # the ratio between successive orders' differences from which they have stopped shrinking
 _NEAR = 1.1  # times the last size: the lowest order that comes so near gives the steadiest estimate
-_MOST, _OUTLIER = 0.75, 3.5  # a difference beyond this multiple of that quantile is a jump, not noise
+_OUTLIER = 6.0  # medians, or four standard deviations: a difference beyond this is a kink, not noise
 _ON_STEP = 1e-3  # of a step: how far a rounded value may be from one
 _LOUDEST = 0.35  # of the spread: values that are more erratic were saved too seldom to follow each other
 
@@ -21,8 +22,16 @@ def series_levels(glimpse: Glimpse) -> dict[str, float]:
     Differences of a signal shrink as their order grows, and those of noise do not. Beside a noisy field,
     the smallest differences of another bound its noise.
     """
+    # A switched input leaves kinks, so differences keep to the pieces between.
+    pieces = []
+    for times, values in zip(glimpse.times, glimpse.stretches, strict=True):
+        cuts = [
+            np.flatnonzero(switches(values[name])) + 1 for name in glimpse.varying.keys() - glimpse.spreads
+        ]
+        for rows in np.split(np.arange(times.size), np.unique(np.concatenate([[0], *cuts]))[1:]):
+            pieces.append((times[rows], {name: values[name][rows] for name in glimpse.varying}))
     found = {
-        name: _level([one[name] for one in glimpse.stretches], glimpse.times) for name in glimpse.varying
+        name: _level([one[name] for _, one in pieces], [own for own, _ in pieces]) for name in glimpse.varying
     }
     plain = {
         name
@@ -44,7 +53,7 @@ def _level(series: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> tuple[f
         ):
             break
         sample = np.abs(sample)
-        kept = sample[sample <= _OUTLIER * np.quantile(sample, _MOST)]
+        kept = sample[sample <= _OUTLIER * np.median(sample)]
         sizes.append(float(np.sqrt(np.mean(kept**2))))
         counts.append(kept.size)
     if len(sizes) < 2:

@@ -35,7 +35,7 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     first = first.lifted(named_velocities(first.liftable(), first.wishes))
     signs, second = first.signs(), None
     if not first.runs[0].grid.axes:
-        return _of_series(first, signs, _stepped(first, finish), finish)
+        return _of_series(first, signs, finish)
     if wavelike := any(one.wavelike for one in signs.values()):
         second = _tried(_raised(first, signs, lambda one: one.wavelike), finish, widely=True)
         if second and _is_wave(second):
@@ -58,19 +58,23 @@ def _tried(problem: Problem, finish: Callable[[Problem], Ruling], widely: bool) 
     return ruling if _holds(ruling) else None
 
 
-def _of_series(
-    first: Problem, signs: Mapping[str, Sign], ruling: Ruling, finish: Callable[[Problem], Ruling]
-) -> Ruling:
-    """With no space axis a trial is cheap, and needs no sign: fields that fail at first order get one."""
-    estimates = ruling.winner.candidate.estimates if ruling.winner.candidate else {}
-    failing = [name for name in signs if estimates[name].left_over > LOOSE or not ruling.winner.within(LOOSE)]
-    names = [name for name in failing if estimates[name].left_over > LOOSE] or failing
-    if not names:
+def _of_series(first: Problem, signs: Mapping[str, Sign], finish: Callable[[Problem], Ruling]) -> Ruling:
+    """With no space axis a trial is cheap, and needs no sign: fields that plain terms fail at get one.
+
+    It comes first where it promises much, since along one run functions of time can imitate a velocity.
+    """
+    plain = first.plain.best.estimates if first.plain else {}
+    names = [name for name in signs if plain[name].left_over > LOOSE]
+    raised = first.lifted(names)
+    promising = bool(names and raised.plain and raised.plain.best.left_over < LOOSE)
+    if promising and _holds(second := _stepped(raised, finish)):
+        return second
+    ruling = _stepped(first, finish)
+    if not names or promising or ruling.winner.within(LOOSE):
         return ruling
-    second = _stepped(first.lifted(names), finish)
-    return (
-        second if _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
-    )
+    second = _stepped(raised, finish)
+    better = _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
+    return second if better else ruling
 
 
 def _stepped(problem: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:

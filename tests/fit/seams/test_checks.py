@@ -113,6 +113,7 @@ def cases(fitted, periodic, sound, noisy):
         "jumps": lambda: fitted(labelled(lambda t, x: np.exp(-t) * (np.sin(x - t) > 0))),
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
+        "few_values": lambda: fitted(labelled(decaying).isel(x=0, time=[0, 9, 18], drop=True)),
         "unexplained": walked,
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "overgrown": lambda: fitted(noisy(labelled(quickening), 0.05, 1)),
