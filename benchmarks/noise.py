@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from atlas.cases.nonlocal_laws import vorticity
 from spectral import Box, solve
 from tables import Table, at_least, at_most, number
 from truth import (
@@ -26,6 +27,15 @@ SMALL = {
     "kuramoto-sivashinsky": (KURAMOTO_SIVASHINSKY, {"points": 64, "times": np.linspace(0, 20, 101)}),
 }
 COVERAGE_CASES = [("burgers", 0.01), ("burgers", 0.1), ("allen-cahn", 0.01), ("kuramoto-sivashinsky", 0.01)]
+FLOW = {
+    "omega": {
+        "inv_laplacian(omega)_x*omega_y": -1,
+        "inv_laplacian(omega)_y*omega_x": 1,
+        "omega_xx": 0.03,
+        "omega_yy": 0.03,
+    }
+}
+FLOW_DRAWS, PUBLISHED_ERROR = 5, 1.2e-3
 DRAWS_PER_BAND = 10
 START_MODES = 48  # more of them raise the bound by under 1 %
 
@@ -49,6 +59,16 @@ def terms_row(name, noise):
     count, error = (None, None) if name == "allen_cahn.nc" else TARGETS.get(noise, (None, None))
     median = np.median([coefficient_error(terms, true) for terms in found])
     return [at_least(sum(right), count), at_most(median, error), silent]
+
+
+def flow_row(noise):
+    data = vorticity(0)
+    found = [noisy_fit(data, noise, seed).terms for seed in range(FLOW_DRAWS)]
+    right, error = (
+        sum(right_terms(one, FLOW) for one in found),
+        np.median([coefficient_error(one, FLOW) for one in found]),
+    )
+    return [at_least(right, FLOW_DRAWS), at_most(error, PUBLISHED_ERROR if noise == 0.01 else None)]
 
 
 def band_coverage(model, data):
@@ -126,6 +146,11 @@ def tables(options):
             for name in FILES
             for noise in (0.01, 0.2, 0.5, 1.0)
         },
+    )
+    yield Table(
+        "noise-flow",
+        ["Noise", f"Right terms, of {FLOW_DRAWS}", "Median coefficient error"],
+        {(number(100 * noise, "%"),): partial(flow_row, noise) for noise in (0.01, 0.3, 0.5)},
     )
     yield Table(
         "noise-coverage",

@@ -53,9 +53,10 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         return "DOP853", explicit
     # Dense transforms make each evaluation several times dearer, and in one dimension Radau is cheap.
     fourier = all(axis.periodic and axis.uniform for axis in system.grid.axes)
+    matrix_free = not system.local and state.size > LARGEST_DENSE  # then no implicit method can take over
     if (fourier or (dimensions > 1 and explicit > 10_000)) and (modes := modes_of(system)):
         _, varying = split_stiff(system, modes, linear)
-        if 2 * abs(span) * spectral_radius(system, varying) < 0.1 * explicit:
+        if 2 * abs(span) * spectral_radius(system, varying) < (0.6 if matrix_free else 0.1) * explicit:
             return "exponential", explicit
     # What an implicit solver's factorisations cost, counted in evaluations of the rate.
     dense = not system.local or any(is_spectral(axis, system.domain.scheme) for axis in system.grid.axes)
@@ -63,7 +64,7 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
         implicit = 6000 + dense * state.size**2 / 4
     else:
         implicit = 30_000 + (state.size**2 / 4 if dense else state.size * 50 ** (dimensions - 2) * 15)
-    if explicit < implicit or (not system.local and state.size > LARGEST_DENSE):
+    if explicit < implicit or matrix_free:
         return "DOP853", explicit
     # BDF of high order is unstable for oscillations.
     return "Radau" if dimensions == 1 or system.second_order else "BDF", explicit
