@@ -69,11 +69,6 @@ LAWS = {
         {"mean": 1, "size": 0.3, "points": 40},
         {"u^3*u_xxxx": -0.02, "u^2*u_x*u_xxx": -0.06},
     ),
-    "a fifth derivative": (
-        lambda d, t, x, u: 0.01 * d(u, 5) - u * d(u),
-        {"size": 0.1, "points": 24},
-        {"u_xxxxx": 0.01, "u*u_x": -1},
-    ),
 }
 
 

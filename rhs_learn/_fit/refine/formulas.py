@@ -9,7 +9,7 @@ from rhs_learn._fit.refine.selection import field_rows
 from rhs_learn._fit.refine.shooting import Unknown
 from rhs_learn._fit.search import Candidate, LawSearch
 from rhs_learn._fit.search.formulas import adopted, promise_of
-from rhs_learn._fit.search.screening import Screen, allowed
+from rhs_learn._fit.search.screening import Proposal, Screen, allowed
 from rhs_learn._fit.search.series import WAVES, Fourier, imitated, summed
 from rhs_learn._law.law import spans
 from rhs_learn._law.terms import Term
@@ -33,7 +33,8 @@ def with_formula(laws: LawSearch, misfit: Misfit, shot: Shot, best: Candidate) -
     low = [
         (t.field, one) for t in laws.targets for one in laws.inventory.monomials(0, 2) if laws.allows(t, one)
     ]
-    unknowns, proposals = list(dict.fromkeys([*shot.guess.unknowns, *low, *free])), {}
+    unknowns = list(dict.fromkeys([*shot.guess.unknowns, *low, *free]))
+    proposals: dict[str, Proposal] = {}
     for rows in field_rows(misfit, shot, misfit.linearise(shot, unknowns), laws.targets):
         if own := summed(rows.design, blocks[name := rows.target.field]):
             terms = [part for field, part in unknowns if field == name and isinstance(part, Term)]

@@ -39,7 +39,8 @@ class Constants:
     @classmethod
     def of(cls, law: Law) -> Constants:
         values: list[float] = []
-        places, shared = {}, {}
+        places: dict[str, slice] = {}
+        shared: dict[object, slice] = {}
         for name, function in law.used_functions().items():
             if isinstance(call := function.call, Adjustable) and call.constants:
                 if (key := getattr(call, "tie", "") or (name,)) not in shared:

@@ -44,6 +44,7 @@ _NEW = 1e-8  # likewise, what a column must add to a span
 _APART = 3e-7  # likewise, by which a term differs from what others span
 _TIE = 1.5  # terms within which a slot is as good as the best, and a formula as good as a free function
 _LEAST_PRICE = 1.0  # of a formula's term
+_SCALED = 0.4  # terms by which a formula that stands alone is tried first; free functions often tie
 _RECIPROCAL = Formula("power", -1.0)
 
 
@@ -105,6 +106,9 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
                 *_likely(rows, [*linear, *(one for one in kept if isinstance(one, Block))], own),
                 *suspects[name][:_RIVALS],
             ]
+        if suspects[name] and not laws.inventory.axes:
+            # Along a curve a free function fits in any slot, so the plainest must not be left to chance.
+            suspects[name] += [one for one in formulas.slots(laws.inventory) if one.carriers == (Term(),)]
     full, found = series.columns([slot for one in suspects.values() for slot in one], WAVES), {}
     for name, rows in every.items():
         if own := {slot: full[slot] for slot in suspects[name] if slot in full and allowed(laws, rows, slot)}:
@@ -161,7 +165,8 @@ class Screen:
         others = [column for column in estimate.columns if not isinstance(column, Term)]
         self._old = [column for column in others if replaceable(laws, column)]
         self._kept = [column for column in others if column not in self._old]
-        pieces = [*map(rows.design.of, (terms, self._kept, self._old)), *slots.values(), rows.values[:, None]]
+        groups: list[Sequence[Column]] = [terms, self._kept, self._old]
+        pieces = [*map(rows.design.of, groups), *slots.values(), rows.values[:, None]]
         factor = triangle(np.hstack(pieces) * rows.weights[:, None])
         rows.row_error(factor[-1, -1] ** 2)
         self._columns, kept, self._replaced, *series, self._target = np.split(
@@ -181,15 +186,17 @@ class Screen:
         free = cache(lambda slots: self._beside([self._free(slot) for slot in slots]))
 
         def score(slots: tuple[Slot, ...]) -> float:
-            return free(slots).score + (_LEAST_PRICE + _TIE) * len(slots)
+            return free(slots).score + sum(
+                _LEAST_PRICE + _TIE + _SCALED * (one.carriers != (Term(),)) for one in slots
+            )
 
-        singles = sorted(((slot,) for slot in self._series), key=score)
+        singles: list[tuple[Slot, ...]] = sorted(((slot,) for slot in self._series), key=score)
         best = current = singles[0]
         while len(current) < min(_MOST_SLOTS, len(best) + 1, len(singles)):
             current = min(((*current, one) for one in self._series if one not in current), key=score)
             best = min(best, current, *[current[1:]] * (len(current) > 2), key=score)
-        rivals = [one for one in singles[:_RIVALS] if score(one) < score(best) + _TIE and one != best]
-        found = []
+        rivals = [one for one in singles[: _RIVALS + 1] if score(one) < score(best) + _TIE and one != best]
+        found: list[Proposal] = []
         for slots in [*[()] * bool(self._old), best, *rivals]:  # terms alone may do for a network
             least = free(slots).score + _LEAST_PRICE * len(slots)
             if now - least > max([one.gain for one in found], default=0.0):
@@ -262,11 +269,12 @@ class Screen:
 
     def _taken_in(self, series: np.ndarray, basis: np.ndarray) -> list[int]:
         """The cheapest terms that a free function had made needless."""
-        columns, held = _without(basis, _unit(self._columns)), []
+        columns = _without(basis, _unit(self._columns))
+        held: list[int] = []
         within = np.linalg.norm(_without(_basis(_without(basis, _unit(series))), columns), axis=0)
         for index in np.argsort(self._costs, kind="stable").tolist():
             if len(held) < _MOST_HELD and within[index] < _WITHIN * np.linalg.norm(columns[:, index]):
-                new = _without(_basis(columns[:, held]), columns[:, index])
+                new = _without(_basis(columns[:, np.array(held, int)]), columns[:, index])
                 held += [index] * bool(np.linalg.norm(new) > _APART)
         return held
 
