@@ -128,6 +128,12 @@ class _Attempt:
         self._selection = Selection(self.laws, self.laws.terms_of(self.shortlist.grown))
         law, starts = self.origin.law, [batch.starts for batch in misfit.shooter.batches]
         first = misfit.shoot(Guess(law, self.grid, starts))
+        if survey.rare and not misfit.is_close(first):
+            # Such rates say little about which law is best, and a coarse stencil only apes their error.
+            others = [one.law for group in self.shortlist.groups for one in group if one.law is not law]
+            finest = [replace(one, scheme=self.laws.leading[0]) for one in others if one.closed_form]
+            shots = [misfit.shoot(Guess(one, self.grid, starts)) for one in finest]
+            first = min([first, *shots], key=lambda one: one.squares)
         chained = isinstance(misfit, ChainMisfit)
         if not (survey.rare or chained or (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE)):
             return

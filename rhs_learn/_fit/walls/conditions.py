@@ -67,6 +67,8 @@ def best_wall(probe: Probe, grid: Grid, key: WallKey, request: Request | None, r
             else best
         )
     share = _DRIFT if best[0].pinned and probe.sharp else POOR
+    if best[0].kind == "robin" and not probe.sharp:  # its numbers mimic any slow drift, all but the noise
+        share = 0.0
     if run and (request or probe.is_poor(with_wall(grid, key, best[0]), key, share)):
         return _followed(probe, grid, key, accuracy, run)
     return best[0]

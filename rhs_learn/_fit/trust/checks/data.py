@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.rows import MANY_RUNS
 from rhs_learn._fit.survey.boundaries import STILL
 from rhs_learn._fit.trust.checks.contract import Fit
@@ -20,7 +21,9 @@ _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
 def rare_snapshots(fit: Fit) -> Iterator[str]:
-    if fit.survey.coarse and not fit.winner.within(_ACCURATE) and not any(jumps(fit)):
+    # Chaos amplifies the noise in a held-out start, but not in trajectories that were fitted with theirs.
+    shot = (candidate := fit.winner.candidate) and candidate.walls and candidate.explained
+    if fit.survey.coarse and not fit.winner.within(LOOSE if shot else _ACCURATE) and not any(jumps(fit)):
         yield (
             "The snapshots are too far apart in time: each differs so much from the next that no law was "
             "found that leads from one to the other. Save the simulation several times more often."
