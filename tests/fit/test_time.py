@@ -131,7 +131,8 @@ def test_a_forced_oscillator():
 
 
 def test_a_missing_variable_does_not_pass_for_a_source():
-    """q_t = p − q/2 and p_t = −p, without p: the source would be exp(−t)."""
+    """q_t = p − q/2 and p_t = −p, without p."""
     times = np.linspace(0, 10, 201)
     data = xr.Dataset({"q": ("time", 5 * np.exp(-times / 2) - 4 * np.exp(-times))}, {"time": times})
-    assert rl.fit(data).terms["q_t"] == pytest.approx({"q": -0.5, "q_t": -1.5}, rel=1e-4)
+    with pytest.warns(rl.TrustWarning, match="not closed"):
+        rl.fit(data)

@@ -111,7 +111,10 @@ class _Scan:
     ) -> None:
         self.period, self.estimate = period, best.estimates[rows.target.field]
         estimate: Estimate = self.estimate
-        rows.start(estimate.columns, estimate.pilot)
+        if rows.systematic:
+            rows.start(estimate.columns, estimate.pilot)
+        else:  # a wrong law can amplify the noise so much that its weights hide every row with a signal
+            rows.start([one for one in carriers if one.order <= 2], None)
         steady = (
             rows.design.of(list(dict.fromkeys([*carriers, *_steady(best, estimate)]))) * rows.weights[:, None]
         )

@@ -10,6 +10,7 @@ from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Law, Part
 from rhs_learn._law.transforms import means_in
+from rhs_learn._model.timed import frequencies
 
 _IN_STEP = 0.03  # of a course's spread
 _NOISE = 3.0  # times the error that noise alone gives held-out windows
@@ -36,6 +37,8 @@ def imitated(fit: Fit) -> Iterator[str]:
             cause = "has a mean over the domain too"
         elif lone and not any(one.name in fit.survey.fields for one in read):
             cause = "does not depend on the fields"
+        elif lone and not fit.axes and not frequencies(_only(law, *timed)):
+            cause = "does not repeat, along a single path"
         elif lone and any(isinstance(one, Formula) and one.shape == "exp" and one.a < 0 for one in calls):
             cause = "has a source that decays as a field would"
         elif (
