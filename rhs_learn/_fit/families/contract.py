@@ -97,7 +97,7 @@ class Family:
     functions
         What the terms read, beside the inventory's own.
     leads
-        Whether a plain family's terms are first searched alone, as they may well be all that is needed.
+        Whether its terms, if it offers any, take the place of the plain ones at the start.
     plain
         Whether the terms are in every search. Other families join only where the residual points to them.
     cost

@@ -66,5 +66,5 @@ def _components(flow: Flow, vector: Sequence[Term]) -> Iterator[Term]:
         yield Term.sum([(1.0, term)])._replace(force=Force(flow, axis, tuple(vector)))
 
 
-VELOCITY = Family("incompressible flow", terms_of(by_velocity), leads=True, plain=True)
+VELOCITY = Family("incompressible flow", terms_of(by_velocity), leads=True)
 VORTICITY = Family("stream functions", terms_of(by_vorticity), functions=functions_of(by_vorticity))

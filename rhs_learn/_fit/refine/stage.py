@@ -15,7 +15,7 @@ from rhs_learn._fit.refine.shooting import NUDGE, Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import Batch, load_batches, pick_windows
 from rhs_learn._fit.rows import Rows, Sample, Target
 from rhs_learn._fit.runs import Run, Stretch, whole_runs
-from rhs_learn._fit.search import Candidate, Shortlist
+from rhs_learn._fit.search import Candidate, Shortlist, follow
 from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.search.formulas import CLEARLY
 from rhs_learn._fit.survey import Survey
@@ -59,7 +59,7 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
     with suppress(OutOfWork):
         attempt.shorten()
     if survey.rare and not (attempt.found and attempt.found.explained):
-        shortlist.follow()
+        follow(shortlist)
         if shortlist.best is not attempt.origin and shortlist.best.left_over < CLOSE:
             attempt.misfit.shooter.work += _WORK / 2
             with suppress(OutOfWork):

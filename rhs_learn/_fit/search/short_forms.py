@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, optimize
 
-from rhs_learn._fit.search.candidate import Candidate
+from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.constants import fit_constants
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
@@ -17,7 +17,21 @@ _EXPONENTS = np.arange(-1.95, 3.0, 0.1)  # of the Laplacian; whole ones are loca
 _SAMPLES = 200  # wavenumbers at which a form is expressed in the features
 
 
-def named(laws: LawSearch, candidate: Candidate, terms: Sequence[Term]) -> tuple[Candidate, list[Term]]:
+def with_short_forms(
+    laws: LawSearch, found: list[Candidate], terms: Sequence[Term]
+) -> tuple[list[Candidate], list[Term]]:
+    """The laws with short forms in place of their multipliers, if those do better; and then the new terms."""
+    best = ranked(found, any_scheme=True)[0]
+    if not any(isinstance(part, Multiplier) for part in best.parts):
+        return found, []
+    # Such a function takes in a coarse stencil's error, which another grid would not share.
+    finest = next(one for one in found if one.law.scheme == laws.leading[0])
+    best, found = (finest, [finest]) if finest.explained else (best, found)
+    short, forms = _named(laws, best, terms)
+    return (found, []) if ranked([best, short])[0] is best else ([short], forms)
+
+
+def _named(laws: LawSearch, candidate: Candidate, terms: Sequence[Term]) -> tuple[Candidate, list[Term]]:
     """The law with the likeliest form in place of each multiplier, beside the `terms`; and those forms."""
     forms, others = [], {}
     for name, estimate in candidate.estimates.items():
@@ -27,9 +41,23 @@ def named(laws: LawSearch, candidate: Candidate, terms: Sequence[Term]) -> tuple
             key = f"{operator.kind} {len(laws.inventory.functions)}"
             laws.adopt({key: Transform.of(operator, block.source)})
             forms.append(block.carrier.renamed(SLOT, key))
-    searches = laws.searches([*terms, *forms], others, candidate.law.scheme, candidate)
-    estimates = {name: search.tuned(others[name]) for name, search in searches.items()}
-    return fit_constants(laws, laws.candidate(estimates, searches, candidate.law.scheme)), forms
+
+    def among(offered: Sequence[Term]) -> Candidate:
+        searches = laws.searches([*offered, *forms], others, candidate.law.scheme, candidate)
+        estimates = {name: search.tuned(others[name]) for name, search in searches.items()}
+        return fit_constants(laws, laws.candidate(estimates, searches, candidate.law.scheme))
+
+    found = [among(terms)]
+    # A linear term and a constant can make up for each other, so that neither is ever given up.
+    if any(isinstance(part, Term) and part in terms and _is_linear(part) for part in found[0].parts):
+        found.append(among([term for term in terms if not _is_linear(term)]))
+    best = ranked(found)[0]
+    laws.adopt(best.law.functions)
+    return best, forms
+
+
+def _is_linear(term: Term) -> bool:
+    return all(len(piece.factors) == 1 for _, piece in term.pieces())
 
 
 def _likeliest(estimate: Estimate, block: Multiplier) -> Operator:

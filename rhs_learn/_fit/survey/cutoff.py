@@ -12,6 +12,7 @@ from rhs_learn._grid.grid import Axis
 
 _CLIFF = 100.0  # the least fall of the spectrum from the last waves that are kept to all beyond
 _LOWEST = 0.45  # of the grid's highest wavenumber; codes cut at a half or at two thirds
+_ROUND = 2**0.25  # times the cut along the axes: half-way to a box's corner
 _MATTERS = 1e-7  # of the largest mode
 
 
@@ -27,7 +28,7 @@ def with_cutoff(axes: Sequence[Axis], snapshots: Sequence[np.ndarray]) -> list[A
     cuts = [_cliff(one, sizes) for one in shares(axes)]
     if max(cuts) < 1 and len(axes) > 1:
         radii = reduce(np.hypot, shares(axes))
-        if (radius := _cliff(radii, sizes)) < max(cuts) * 2**0.25:  # half-way to a box's corner
+        if (radius := _cliff(radii, sizes)) < max(cuts) * _ROUND:
             return [replace(axis, cutoff=radius, rounded=True) for axis in axes]
     return [replace(axis, cutoff=cut) for axis, cut in zip(axes, cuts, strict=True)]
 
