@@ -136,7 +136,8 @@ def _part(entry: Mapping[str, Any], features: list[Features]) -> Part:
 
 
 def _term(entry: list) -> Term:
-    factors, flux, tied, force = [*entry, None, None][:4]  # older files hold only the first two
+    factors, flux, *more = entry
+    tied, force = more or (None, None)  # older files hold only the first two
     return Term(
         _symbols(factors),
         None if flux is None else (flux[0], flux[1]),

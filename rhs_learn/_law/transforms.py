@@ -141,9 +141,10 @@ class Multiplier(Block):
         return tuple(one for one in (*self.carrier.symbols, *self.source.symbols) if one.name != SLOT)
 
     @property
-    def span(self) -> np.ndarray:
+    def span(self) -> tuple[float, float]:
         """The least and greatest log |k| that the data excited."""
-        return self.features.centre + self.features.half_range * [-1, 1]
+        centre, half = float(self.features.centre[0]), float(self.features.half_range[0])
+        return centre - half, centre + half
 
     @property
     def linear(self) -> bool:

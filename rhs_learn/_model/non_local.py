@@ -57,8 +57,8 @@ def _other_waves(law: Law, layout: Layout, result: xr.Dataset) -> Iterator[str]:
         for name, parts in training.parts.items():
             if not {symbol.name for symbol in block.source.symbols} & set(parts):
                 continue
-            values = result[layout.names[name]].transpose("time", *layout.dims).sortby(list(layout.dims))
-            values = layout.grid.trim(values.values[:: 1 + len(values) // 16])
+            field = result[layout.names[name]].transpose("time", *layout.dims).sortby(list(layout.dims))
+            values = layout.grid.trim(field.values[:: 1 + len(field) // 16])
             span = wavenumber_span(values.real + values.imag, layout.grid, _MATTERS, training.noise[parts[0]])
             if span and (span[0] < low - _SLACK or span[1] > high + _SLACK):
                 yield (
