@@ -88,7 +88,8 @@ def _box(mask: np.ndarray, grid: Grid) -> _Box:
         ends = np.append(ends, [] if axis.periodic and blocked.size else [-1, axis.size]).astype(int)
         low, high = ends[ends <= centre[index]], ends[ends >= centre[index]]
         box[index] = np.arange(low.max() + 1, high.min())
-    kept, axes = {}, []
+    kept: dict[str, np.ndarray] = {}
+    axes = []
     for axis, places in zip(grid.axes, box, strict=True):
         turns, within = np.divmod(places, axis.size)
         points = axis.points[within] + (turns * axis.period if axis.periodic else 0.0)
