@@ -9,6 +9,7 @@ from rhs_learn._fit.search.timing import timed_families
 from rhs_learn._law.clock import TIME
 
 _HOPEFUL = 0.5  # of the greatest promise
+_CLOSES = 0.05  # of what the earlier law left over
 _AS_GOOD = 1.5  # in terms, between two promises
 
 
@@ -38,7 +39,9 @@ class Courses(Scout):
         if any(TIME in one.features.inputs for one in laws.blocks[family]):
             laws.sample = replace(laws.sample, plan=laws.sample.plan.closely())
         rival, before = self._rival(family, promises), list(found.grown)
-        found.grow(family, promises[family].blocks)
+        with found.on_trial() as trial:
+            found.grow(family, promises[family].blocks)
+            trial.keep = family is means.FAMILY or _credible(found.best, trial.before)
         if rival and found.best.explained:
             found.grow(rival, (), before)
         return True
@@ -63,3 +66,9 @@ class Courses(Scout):
             others = [one for one in found.waiting if one not in self.own]
             self.own, self._scanned = timed_families(self.laws, found.best), found.best
             found.waiting = [*others, *self.own]
+
+
+def _credible(new: Candidate, old: Candidate) -> bool:
+    """A long law that only comes nearer imitates a missing field, and would slow every later search."""
+    short = all(one.is_short(new.dimensions + 1) for one in new.estimates.values())
+    return short or (new.law.closed_form and new.left_over < _CLOSES * old.left_over)
