@@ -1,6 +1,6 @@
 """Rows under noise: the modes in time and space in which the signal stands out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -12,14 +12,13 @@ from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.variances import VarianceRows
 from rhs_learn._fit.error_models.wiener import denoise, noise_map
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
+from rhs_learn._fit.rows.design import Evaluate
 from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
 from rhs_learn._fit.rows.weak_form import DIFFERENCED, TimeTests, axis_modes, mode_tests, smooth_time_tests
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.stencils import time_derivative
 from rhs_learn._law.law import Law
-
-Evaluate = Callable[[Segment], np.ndarray]
 
 FEWEST_SNAPSHOTS = 5
 _FEWEST_MODES, _ROWS = 4, 6000  # along each axis, and in all
@@ -142,7 +141,10 @@ class Modes(Plan):
         return self._segment(run, _ROWS)
 
     def rows(self, segments: Sequence, columns: Columns, targets: Sequence[Target]) -> list:
-        design, responses = columns.design(segments), [one.response(columns.on) for one in segments]
+        design, responses = (
+            columns.design(segments),
+            [columns.recalled(one, one.response) for one in segments],
+        )
         parts = 1 + bool(self.sources)
         samples = min(one.shape[2] for one in responses) // parts
         response, *on_velocity = (

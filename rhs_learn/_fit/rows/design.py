@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -25,6 +25,9 @@ from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.transforms import Multiplier, Transform
 
 _VALUES_AT_ONCE = 2**20
+_REMEMBERED = 2000  # columns of rows, or as much memory
+
+Evaluate = Callable[[Segment], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,33 @@ class Columns:
         """(coefficients, tests in time, tests in space)."""
         return _Evaluator(segment, self._scheme, self._functions).rows(self.places)
 
+    def recalled(self, segment: Segment, method: Callable[[Evaluate], np.ndarray]) -> np.ndarray:
+        """``method(self.on)``, for a method of the segment. Most columns recur in search after search."""
+        memory = segment.memory.setdefault(method.__name__, {})
+        keys = {column: (column, self._scheme, *self._read_by(column)) for column in self.places}
+        found = {column: memory[key] for column, key in keys.items() if key in memory}
+        if len(found) < len(keys):
+            new = Columns([one for one in keys if one not in found], self._scheme, self._functions)
+            values = method(new.on)
+            found |= {column: values[place] for column, place in new.places.items()}
+            room = _REMEMBERED * segment.families().size * len(segment.time.mean) // max(values[0].size, 1)
+            if len(values) <= room:
+                if sum(map(len, memory.values())) + len(values) > room:
+                    memory.clear()
+                memory.update({keys[column]: found[column] for column in new.places})
+            if len(new.places) == len(keys):
+                return values
+        return np.concatenate([found[column] for column in keys])
+
+    def _read_by(self, column: Column) -> list[Function | None]:
+        """Its functions, which are replaced as their constants move."""
+        return [] if isinstance(column, Rate) else [self._functions.get(one.name) for one in column.symbols]
+
     def design(self, segments: Sequence[Segment]) -> Design:
         blocks, labels = [], []
         windows = modes = 0
         for segment in segments:
-            rows = segment.rows(self.on)
+            rows = self.recalled(segment, segment.rows)
             blocks.append(rows.reshape(len(rows), -1))
             window, mode = np.indices(rows.shape[1:]).reshape(2, -1)
             labels.append([windows + window, segment.families()[mode], modes + mode])
