@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,11 @@ TIME = Symbol("time")  # the reader keeps this name for the time, whereas t may 
 
 def clock(dimensions: int) -> Callable[[Any], np.ndarray]:
     """The time as a given quantity on a grid of so many axes."""
-    return lambda time: np.reshape(time, np.shape(time) + (1,) * dimensions)
+    return partial(_on_grid, dimensions)
+
+
+def _on_grid(dimensions: int, time: Any) -> np.ndarray:
+    return np.reshape(time, np.shape(time) + (1,) * dimensions)
 
 
 def time_key(name: str) -> str:

@@ -86,6 +86,7 @@ class DiscreteLaw:
     def __init__(
         self, law: Law, grid: Grid, givens: Mapping[str, Given], outputs: Sequence[Equation] | None = None
     ) -> None:
+        self._arguments = law, grid, givens, outputs
         equations = list(law.equations.values() if outputs is None else outputs)
         self._outputs = len(equations)
         grid, givens = with_velocity_walls(law, grid, givens)
@@ -136,6 +137,10 @@ class DiscreteLaw:
         ]
         self._edges, self._edge_rule = self.domain.held(self.fields)
         self._edge_places = np.divmod(self._edges, grid.size)
+
+    def __reduce__(self) -> tuple:
+        """Its operators hold closures, so a copy in another process is built anew."""
+        return type(self), self._arguments
 
     def rate(self, time: Time, state: np.ndarray) -> np.ndarray:
         return self.hold(time, self.sums(time, state)).ravel()

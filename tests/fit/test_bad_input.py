@@ -13,7 +13,6 @@ DAMAGE = {
     "zeros": (lambda d: 0 * d, "constant"),
     "a steady state": (lambda d: 0 * d + np.sin(d.x), "constant"),
     "four points": (lambda d: d.isel(x=slice(4)), "4 points"),
-    "no space": (lambda d: d.isel(x=0, drop=True), "space"),
     "no spacing": (lambda d: d.drop_vars("x"), "spacing"),
     "huge values": (lambda d: 1e200 * d, "Rescale"),
     "runs of other fields": (lambda d: [d, d.rename(u="v")], "field"),

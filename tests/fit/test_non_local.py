@@ -1,5 +1,6 @@
 """Fits of non-local laws, against runs of plain spectral and finite-difference codes."""
 
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -130,6 +131,12 @@ def test_the_law_holds_from_another_start_and_survives_saving(name, tmp_path):
 def test_a_stored_model_gives_the_stored_trajectory(name):
     expected = xr.load_dataset(FOLDER / f"{name}-expected.nc")
     assert error(rl.load(FOLDER / f"{name}.nc"), expected) < 1e-6
+
+
+def test_a_right_hand_side_goes_to_another_process():
+    rhs = fitted("vorticity").rhs()
+    state = rhs.pack(RUNS["vorticity"](0))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(rhs))(0.0, state), rhs(0.0, state))
 
 
 def test_short_forms_are_named():

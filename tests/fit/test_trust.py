@@ -88,7 +88,7 @@ def test_negative_diffusion_is_ill_posed():
 
 def test_a_sparse_equation_that_misses_the_law_is_doubted(periodic):
     def law(d, t, x, u):
-        return 0.1 * d(u, 2) + np.sin(6 * u)
+        return 0.1 * d(u, 2) + np.sin(3 * u + 2 * u**2)
 
     assert "predicted badly" in causes(periodic(law, size=2, points=128), method="sparse")
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from rhs_learn._fit.families import learned
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import ranked
 from rhs_learn._fit.search.laws import LawSearch
+from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.search.scouts import SCOUTS, Promises, Scout
 from rhs_learn._fit.search.shortlist import Shortlist
 from rhs_learn._fit.survey import Survey
@@ -39,6 +41,7 @@ def follow(found: Shortlist) -> None:
     """Grow until nothing is left to explain, or no family promises to."""
     laws, scouts, failures = found.laws, [kind(found) for kind in SCOUTS], 0
     _discover(found)
+    first, plain = found.best, list(found.grown)
     while found.waiting and not found.complete and failures < _IN_VAIN:
         promises, before = _promises(found, scouts), found.best
         if not any(one.gain > _SOMETHING for one in promises.values()):
@@ -47,6 +50,12 @@ def follow(found: Shortlist) -> None:
         if not any(scout.grows(family, promises) for scout in scouts):
             found.grow(family, promises[family].blocks)
         failures += found.best is before
+    # A long law that leaves nothing but noise may only imitate the functions that it was preferred to.
+    imitating = found.best is not first and not (found.best.short or found.best.left_over)
+    if imitating and learned.FAMILY in found.waiting:
+        hope = promise(laws, learned.FAMILY, plain, first)
+        if hope.gain > _SOMETHING:
+            found.grow(learned.FAMILY, hope.blocks, plain)
     for scout in scouts:
         scout.shorten()
     if laws.wishes.method == "local":

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rhs_learn._fit.families import FAMILIES, Family, learned, position
-from rhs_learn._fit.search import growth, laws, search, variants
+from rhs_learn._fit.search import laws, search, shortlist, variants
 from rhs_learn._fit.search.candidate import ranked
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._law.notation import Notation
@@ -47,7 +47,7 @@ def test_no_family_is_grown_for_data_that_hold_no_law(staged, clean):
 
 def test_a_new_family_needs_only_its_line(staged, periodic, monkeypatch):
     cubed = Family("cubed slopes", lambda inventory: [Term.of(*[Symbol("u", (1,))] * 3)])
-    for module in growth, laws:
+    for module in shortlist, laws:
         monkeypatch.setattr(module, "FAMILIES", (*PLAIN, cubed))
     found = search(*staged(periodic(lambda d, t, x, u: 0.2 * d(u, 2) + 0.3 * d(u) ** 3)))
     assert names(found.groups[-1][0]) == {"u_x^3", "u_xx"}

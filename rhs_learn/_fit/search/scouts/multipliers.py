@@ -10,9 +10,9 @@ class Multipliers(Scout):
     def shorten(self) -> None:
         """Where a few named terms may only imitate one, or where no learned function may stay in the law."""
         found, family = self.found, wavenumber.LEARNED
-        series = sum(part in self.laws.terms[wavenumber.NAMED] for part in found.best.parts) > 1
+        series = sum(part in self.laws.terms.get(wavenumber.NAMED, ()) for part in found.best.parts) > 1
         unoffered = self.laws.wishes.method == "sparse" and not found.complete
-        if family in found.grown or not self.laws.blocks[family] or not (series or unoffered):
+        if family in found.grown or not (series or unoffered) or not self.laws.blocks[family]:
             return
         # The series would hide what the function has to offer.
         others = [one for one in found.grown if one is not wavenumber.NAMED]
