@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._fit.families import flows, wavenumber
 from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.order.leapfrog import with_leapfrog
@@ -36,7 +37,7 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     signs, second = first.signs(), None
     if not first.runs[0].grid.axes:
         return _of_series(first, signs, finish)
-    if wavelike := any(one.wavelike for one in signs.values()):
+    if wavelike := any(one.wavelike for one in signs.values()) and not _is_non_local(first):
         second = _tried(_raised(first, signs, lambda one: one.wavelike), finish, widely=True)
         if second and _is_wave(second):
             return second
@@ -47,6 +48,12 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
         widely = failed and any(one.reversible for one in signs.values())
         second = None if raised is first else _tried(raised, finish, widely)
     return second if second and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
+
+
+def _is_non_local(problem: Problem) -> bool:
+    """Plain terms explain as little of a vorticity as of a wave, but its stream function explains all."""
+    found = problem.plain
+    return bool(found and any(found.promise(one).decisive for one in (flows.VORTICITY, wavenumber.NAMED)))
 
 
 def _tried(problem: Problem, finish: Callable[[Problem], Ruling], widely: bool) -> Ruling | None:
@@ -122,9 +129,8 @@ def _restoring(candidate: Candidate) -> list[Law]:
         weights = {part: equation.coefficients[span] for part, span in placed}
         for part, own in (weights | {term: np.array([c]) for term, c in equation.known.items()}).items():
             alone = replace(law, equations={name: Equation((part,), own)})
-            moves = any(
-                one.name in velocities for one in (part.carrier if isinstance(part, Block) else part).symbols
-            )
+            carrier = Equation((part.carrier if isinstance(part, Block) else part,), np.ones(1))
+            moves = any(one.name in velocities for one in replace(law, equations={name: carrier}).symbols())
             share = np.linalg.norm(rows.weights * (rows.design.of([part]) @ own)) / rows.size
             if not moves and share > _RESTORING and any(one.name in law.equations for one in alone.symbols()):
                 found.append(alone)
