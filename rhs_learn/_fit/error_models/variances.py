@@ -116,10 +116,12 @@ class VarianceRows(Rows):
                 break
         # Variances are known to about a tenth, and the larger they are, the more misfit that can hide.
         amplified = np.log(now.deviations**2 / self._rate_variance)
-        # What a spurious term gains by chance grows with the share of noise in its column.
-        share = min(self._noise_share(columns, 1 / now.deviations), _DEAREST)
-        hidden = (_LIKELY - 1) * float(self._focus**2 @ amplified)
-        return coefficients, now.residual, hidden + _CHI_SQUARE_PER_TERM * self._shared * share / (1 - share)
+        return coefficients, now.residual, (_LIKELY - 1) * float(self._focus**2 @ amplified)
+
+    def chance(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
+        """What a spurious term gains by chance grows with the share of noise in its column."""
+        share = min(self._noise_share(columns, 1 / self.deviations(columns, coefficients)), _DEAREST)
+        return _CHI_SQUARE_PER_TERM * self._shared / self.unit * share / (1 - share)
 
     def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
         return np.divide(squares, self.unit)

@@ -185,6 +185,8 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     walls = first.walls or WallFit(first_walls(first.law, runs[0].grid, survey))
     # Walls are dear to search for, and dearest for a law that is wrong.
     rivals = any(map(ruling.could_rival, group))
+    if not rivals and (best := ruling.winner.candidate) and best.explained and best.law.closed_form:
+        return
     if rivals and not first.walls and first.left_over < LOOSE and walls.grid.axes:
         walls = fit_walls(
             first.law,

@@ -128,6 +128,10 @@ class Rows(ABC):
         """From the least-squares coefficients: the best ones, the weighted residual, and an Occam factor."""
         return coefficients, self.weights * self.residual(columns, coefficients), 0.0
 
+    def chance(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
+        """What these columns must earn beyond their cost, to be preferred to others of the same rows."""
+        return 0.0
+
     @abstractmethod
     def loss(self, squares: np.ndarray | float, size: float | None = None) -> np.ndarray:
         """The score of a residual sum of squares, under weights that give the rate this `size`."""

@@ -188,8 +188,10 @@ class EquationSearch:
         if self.rows.systematic:
             return self.fit(self._join(min(map(search.climb, path[:2] + starts), key=search.score), fixed))
 
+        @cache
         def score(support: Support) -> float:
-            return self.fit(self._join(support, fixed)).score()
+            fitted = self.fit(self._join(support, fixed))
+            return fitted.score() + self.rows.chance(fitted.columns, fitted.coefficients)
 
         # Least squares overrates long equations here, so shorter ones get a hearing.
         starts += [

@@ -15,13 +15,14 @@ from rhs_learn._law.law import Block
 _LOOK_AHEAD = 4  # learned functions, since some help only together
 _SCREENED = 40  # the smoothest features of each, so that a large block gains little by chance
 _DECISIVE = 0.1  # of what a law leaves over
+_SHORTER = 2.0  # terms: the same for a law that leaves only noise, but is long
 _RIVALS = 6  # blocks kept for the search at each pick
 
 
 class Promise(NamedTuple):
     """About how much a family would shorten a law, negative if it would not pay; and its likely blocks.
 
-    It is `decisive` if its terms alone remove nearly all that is left.
+    It is `decisive` if its terms alone remove nearly all that is left, or else much of a law's length.
     """
 
     gain: float
@@ -56,7 +57,8 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
         if decisive and estimate.left_over > _DECISIVE * best.left_over:
             decisive = gains[-1] > 0 and search.choose(own).left_over < _DECISIVE * best.left_over
     gain = (sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost
-    return Promise(gain, likely, decisive and gain > 0 and best.left_over > 0)
+    shortens = gain > _SHORTER and not family.cost
+    return Promise(gain, likely, decisive and (gain > 0 if best.left_over else shortens))
 
 
 def _strongest(rows: Rows, columns: Sequence[Column], blocks: Sequence[Block]) -> list[list[Block]]:
