@@ -14,7 +14,7 @@ from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.transforms import SLOT, Multiplier, Transform
 from rhs_learn._law.velocities import rate_label, second_order
 
-PRESSURE = "pressure"
+PRESSURE = "kinematic_pressure"
 _GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
 
 

@@ -58,7 +58,7 @@ def plane(seed, size=24, cut=False):
         2 * times(inverse, times(dx, a) * times(dy, b) - times(dy, a) * times(dx, b))
         for a, b in zip(u, v, strict=True)
     ]
-    return run.assign(u=(run.w.dims, u), v=(run.w.dims, v), p=(run.w.dims, 1e5 + 1e3 * np.array(p)))
+    return run.assign(u=(run.w.dims, u), v=(run.w.dims, v), pressure=(run.w.dims, 1e5 + 1e3 * np.array(p)))
 
 
 def cavity(seed, size=25):
@@ -164,9 +164,9 @@ def test_a_multiplier_is_drawn_against_the_wavenumber():
 
 def test_velocities_give_the_textbook_equation_and_the_pressure():
     model = fitted("velocity")
-    wanted = {"u*u_x": -1, "v*u_y": -1, "u_xx": 0.05, "u_yy": 0.05, "pressure_x": -1}
+    wanted = {"u*u_x": -1, "v*u_y": -1, "u_xx": 0.05, "u_yy": 0.05, "kinematic_pressure_x": -1}
     assert list(model.terms) == ["u", "v"] and model.terms["u"] == pytest.approx(wanted, rel=1e-5)
-    assert set(model.summary()["followers"]) == {"p", "w"} and "follows from the state" in repr(model)
+    assert set(model.summary()["followers"]) == {"pressure", "w"} and "follows from the state" in repr(model)
 
 
 def test_a_state_needs_no_followers_and_is_warned_of_ones_that_disagree():

@@ -69,7 +69,7 @@ def settings_text(fit: Fit) -> Iterator[str]:
         yield f"curved coordinates: {', '.join(roles)}"
     if flow := law.flow:
         slopes = " + ".join(f"{name}_{axis}" for name, axis in zip(flow.velocities, fit.axes, strict=True))
-        yield f"incompressible flow: the pressure, over the density, keeps {slopes} = 0"
+        yield f"incompressible flow: the kinematic pressure keeps {slopes} = 0"
     for kind in {one.call.kind: 0 for one in law.used_functions().values() if isinstance(one, Transform)}:
         yield from [FORMS[kind].meaning] if kind in FORMS else ()
     for name, function in law.functions.items():
