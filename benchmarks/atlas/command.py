@@ -11,7 +11,7 @@ from tables import Row, number, paste, show
 import rhs_learn as rl
 from atlas import record, report
 from atlas.cases import CASES
-from atlas.outcome import SKIPPED
+from atlas.outcome import SKIPPED, TOO_SLOW
 from atlas.trial import trials
 from atlas.variants import variants
 
@@ -27,7 +27,7 @@ def run(options, page):
     print(f"\nThe atlas, with {Path(rl.__file__).parent}\n\n{report.line(report.HEADER, width)}", flush=True)
 
     expected, entries, results, rows = record.read(), {}, [], []
-    for variant, result in trials(chosen, options.time_limit, options.jobs):
+    for variant, result in _drawn(chosen, options):
         entries[variant.label] = record.entry(variant, result)
         lost = record.losses(expected.get(variant.label), entries[variant.label])
         print(report.describe(variant, result, lost, width, options.verbose), flush=True)
@@ -49,6 +49,17 @@ def run(options, page):
         if row.missed:
             print(f"LOST: {row.line}")
     return rows
+
+
+def _drawn(chosen, options):
+    """The first draws, and then the others of all that did not run out of time."""
+    ended = set()
+    for variant, result in trials([one for one in chosen if not one.draw], options.time_limit, options.jobs):
+        if result.stopped == TOO_SLOW:
+            ended.add((variant.case.name, variant.setting))
+        yield variant, result
+    later = [one for one in chosen if one.draw and (one.case.name, one.setting) not in ended]
+    yield from trials(sorted(later, key=lambda one: one.draw), options.time_limit, options.jobs)
 
 
 def _plain(variant, result, lost):

@@ -30,6 +30,7 @@ _REPLAYED = 2**20  # values of a field
 _ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
 _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt on it
+_UNCONFIRMED = 1.5  # terms, for being longer than noisy data can confirm
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 
 
@@ -64,6 +65,7 @@ def scores(trials: Sequence[Trial]) -> list[float]:
     for trial in trials:
         error = min(trial.error, 1e30) + trial.verdict.floor + _NEGLIGIBLE / 5
         length = lengths[trial.candidate] if trial.candidate else opaque
+        length += _UNCONFIRMED * bool(trial.verdict.floor and trial.candidate and not trial.candidate.short)
         found.append(_PER_E_FOLD * np.log(error) + length + _ILL_POSED * trial.ill_posed)
     return found
 
