@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from rhs_learn._law.transforms import Multiplier, Transform
 
 _VALUES_AT_ONCE = 2**20
 _REMEMBERED = 2000  # columns of rows, or as much memory
+_MEMORY: WeakKeyDictionary[Segment, dict] = WeakKeyDictionary()  # it goes with the segment
 
 Evaluate = Callable[[Segment], np.ndarray]
 
@@ -84,7 +86,7 @@ class Columns:
 
     def recalled(self, segment: Segment, method: Callable[[Evaluate], np.ndarray]) -> np.ndarray:
         """``method(self.on)``, for a method of the segment. Most columns recur in search after search."""
-        memory = segment.memory.setdefault(method.__name__, {})
+        memory = _MEMORY.setdefault(segment, {}).setdefault(method.__name__, {})
         keys = {column: (column, self._scheme, *self._read_by(column)) for column in self.places}
         found = {column: memory[key] for column, key in keys.items() if key in memory}
         if len(found) < len(keys):

@@ -17,8 +17,7 @@ class Segment:
     """The best estimate of some snapshots of one run, and the test functions that turn them into rows.
 
     `usable` says which spatial test functions stay clear of a mask; it is None if there is no mask.
-    The rate of each velocity in `accelerations` is the second derivative of that field. `memory` holds
-    columns that were evaluated already.
+    The rate of each velocity in `accelerations` is the second derivative of that field.
     """
 
     grid: Grid
@@ -27,7 +26,6 @@ class Segment:
     space: Sequence[SpaceTests]
     usable: np.ndarray | None = None
     accelerations: Mapping[str, str] = field(default_factory=dict, kw_only=True)
-    memory: dict = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
