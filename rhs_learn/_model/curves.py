@@ -130,7 +130,7 @@ def _sampled(record: Record, name: str, title: str, carrier: Term, function: Poi
     ranges |= {
         reciprocal(key): (1 / high, 1 / low) for key, (low, high) in training.ranges.items() if low > 0
     }
-    notation = Notation(axes, [*training.fields, *training.givens])
+    notation = Notation(axes, [*training.fields, *training.givens], getattr(record.law, "functions", None))
     labels, time = [notation.symbol(symbol) for symbol in function.symbols], notation.symbol(TIME)
     attrs = {**training.attrs, time: training.attrs[TIME.name]}
     if TIME in function.symbols and isinstance(record.law, Law):
