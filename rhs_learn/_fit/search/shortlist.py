@@ -97,9 +97,10 @@ class Shortlist:
         return self.groups[-1]
 
     def leads(self, found: Sequence[Candidate]) -> Candidate | None:
-        """The shortest of these, if it is shorter than the best so far."""
+        """The shortest of these, if it is shorter than the best so far, and not just the same again."""
         leader = ranked([self.best, *found], any_scheme=True)[0]
-        return None if leader is self.best else leader
+        same = leader.parts == self.best.parts and leader.law.scheme == self.best.law.scheme
+        return None if same else leader
 
     def admit(self, family: Family, found: Sequence[Candidate]) -> None:
         if leader := self.leads(found):
