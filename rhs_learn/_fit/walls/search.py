@@ -110,7 +110,7 @@ def quiet_seams(sample: Sample, survey: Survey) -> list[int]:
 
 def _is_plain(grid: Grid, key: WallKey) -> bool:
     return key[1] == COAST or not (
-        grid.walls[key].driver or grid.walls[key].kind == "robin" or grid.walls[key].value
+        grid.walls[key].driver or grid.walls[key].kind == "robin" or np.any(grid.walls[key].value)
     )
 
 
