@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rhs_learn._law.latex import powers_of_ten
 from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Symbol, Term
 
@@ -70,7 +70,7 @@ class Oscillation:
         def times(number: float, factor: str) -> str:
             text = f"{number:.12g}"
             if latex:
-                text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
+                text = powers_of_ten(text)
             return factor if text == "1" else text + (r"\," if latex else "*") + factor
 
         def less(number: float) -> str:

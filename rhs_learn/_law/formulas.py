@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
+from rhs_learn._law.latex import powers_of_ten
+
 _LEAST, _STEEPEST = 1e-100, 200.0  # a size and an exponent that keep all values and their squares finite
 
 
@@ -128,7 +130,7 @@ class Formula:
         text = self._text([f"\0{index}\0" for index in range(len(inputs))])
         if latex:
             text = re.sub(r"\^(-?[\d.]+(?:e[+-]\d+)?)", r"^{\1}", text)
-            text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("*", r"\,")
+            text = powers_of_ten(text).replace("*", r"\,")
             text = re.sub(r"sqrt\((.*)\)", r"\\sqrt{\1}", re.sub("(exp|sin|cos|tanh|log)", r"\\\1", text))
         return re.sub("\0(\\d+)\0", lambda found: inputs[int(found[1])], text)
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
+from rhs_learn._law.latex import powers_of_ten
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.notation import Notation, signed_sum
 from rhs_learn._law.terms import Symbol, Term
@@ -96,7 +97,7 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
         return product(one.carrier, f"g_{{{name[1:]}}}({inputs})")
 
     def term(value: float, one: Term) -> str:
-        return product(one, re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.15g}"))
+        return product(one, powers_of_ten(f"{value:.15g}"))
 
     sides = {velocity: rf"\partial_t^2 {_name(name)}" for name, velocity in second_order(law).items()}
     sides = {name: sides.get(name, rf"\partial_t {_name(name)}") for name in _stated(law)}

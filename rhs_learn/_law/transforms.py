@@ -5,7 +5,6 @@ Such a quantity is a factor like any field, and has derivatives.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
@@ -17,6 +16,7 @@ from rhs_learn._domains.eigenbasis import Eigenbasis, Ends, laplacian_basis
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._grid.grid import Axis, Grid
+from rhs_learn._law.latex import powers_of_ten
 from rhs_learn._law.law import Block, Features, Function, Law
 from rhs_learn._law.terms import Symbol, Term
 
@@ -84,7 +84,7 @@ class Operator:
             return f"{self.kind}({', '.join([*inputs, *numbers])})"
         if self.kind in MEANS:
             return rf"\langle {inputs[0]} \rangle"
-        numbers = [re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", one) for one in numbers]
+        numbers = [powers_of_ten(one) for one in numbers]
         return rf"{FORMS[self.kind].latex.format(*numbers)}\left[{inputs[0]}\right]"
 
     def gains(self, squares: np.ndarray) -> np.ndarray:

@@ -31,17 +31,18 @@ def set_followers_aside(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> 
     relations = Relations(snapshots_of(bounded), survey, region.ends)
     asked = {*(wishes.known or ()), *wishes.conserved}
     free = [name for name in survey.fields if name not in asked]
-    found = _from_vorticity(relations, region.flow, free) if region.flow and region.periodic else {}
-    if region.flow and not found:
-        found = _from_velocity(relations, region.flow, free)
-    if not region.flow:
+    if flow := region.flow:
+        found = _from_velocity(relations, flow, free)
+        if region.periodic:
+            found = _from_vorticity(relations, flow, free, found) or found
+    else:
         found = _elliptic(relations, free, region.periodic)
     return [_without(run, list(found)) for run in runs], found
 
 
-def _from_vorticity(relations: Relations, flow: Flow, free: Sequence[str]) -> Found:
+def _from_vorticity(relations: Relations, flow: Flow, free: Sequence[str], others: Found) -> Found:
     """In the plane one field is cheaper than two, if there is no mean flow and no pressure to reproduce."""
-    offers, others = relations.offers, _from_velocity(relations, flow, free)
+    offers = relations.offers
     if len(flow.velocities) != 2 or None in others.values() or not set(flow.velocities) <= set(free):
         return {}
     for name in others:

@@ -42,7 +42,7 @@ class Relations:
     """`samples` are snapshots with their grids. Terms are built with `offers`."""
 
     def __init__(self, samples: Sequence[tuple[Grid, Values]], survey: Survey, ends: tuple[str, ...]) -> None:
-        grid, self.samples = samples[0][0], samples
+        grid = samples[0][0]
         self.offers = Offers(Inventory(grid.names, survey.fields, {}, ends=ends))
         self._segments = [
             Segment(
