@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,10 @@ import xarray as xr
 from rhs_learn._errors import DataError
 from rhs_learn._process import keeping_filters
 from rhs_learn._snapshots import open_snapshots, time_numbers
-from rhs_learn._snapshots.core.names import DROPPED, MARK
+from rhs_learn._snapshots.core.names import COARSENED, DROPPED, MARK
 from rhs_learn._snapshots.core.run import SET_ASIDE
 from rhs_learn._snapshots.core.units import unit_of, units_differ
-from rhs_learn._snapshots.options import Options, flag, listed
+from rhs_learn._snapshots.options import EVERY, Options, flag, listed, parse_options
 from rhs_learn._snapshots.sources import read_sources
 
 _ROUND_OFF = 4 * float(np.finfo(np.float32).eps)
@@ -49,7 +50,8 @@ def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
         Anything that `open_snapshots` reads. The prediction may have fewer fields or runs than the truth.
     **options
         Passed to `open_snapshots` for both. If only one came from this package, such as the result of
-        `Model.simulate`, it is taken as it stands but for ``fields``.
+        `Model.simulate`, it is taken as it stands but for ``fields``. ``coarsen`` applies to the finer of the
+        two, or to both if they are equally fine.
 
     Returns
     -------
@@ -157,6 +159,8 @@ def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dataset]:
+    options = dict(options)
+    factors = parse_options(coarsen=options.pop("coarsen", None)).coarsen
     sources, each = (prediction, truth), [options, options]
     if any(value is not None for name, value in options.items() if name != "fields"):
         # A prediction made from a trimmed or retimed file must not be trimmed or retimed again.
@@ -164,6 +168,9 @@ def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dat
         if not all(standard):
             each = [{"fields": options.get("fields")} if done else options for done in standard]
     opened = [open_snapshots(source, **own) for source, own in zip(sources, each, strict=True)]
+    for side in _too_fine(opened, factors):
+        each[side] = each[side] | {"coarsen": factors}
+        opened[side] = open_snapshots(sources[side], **each[side])
     for side, other in ((0, 1), (1, 0)):
         # The reader sets aside a field that never changes or repeats another, but here it is a result.
         idle = _notes(opened[side], SET_ASIDE)
@@ -174,6 +181,21 @@ def _opened(prediction: Any, truth: Any, options: dict[str, Any]) -> list[xr.Dat
             named: dict[str, Any] = each[side] | {"fields": [*opened[side], *lost]}
             opened[side] = open_snapshots(sources[side], **named)
     return opened
+
+
+def _too_fine(opened: list[xr.Dataset], factors: Mapping[str, int]) -> list[int]:
+    """Which sides to coarsen: the finer; or both if they are alike, unless these factors gave one of them."""
+    if not factors:
+        return []
+    points = [math.prod(data.sizes[dim] for dim in _space(data)) for data in opened]
+    if points[0] != points[1]:
+        return [points.index(max(points))]
+    for data in opened:
+        done = {dim: data[dim].attrs.get(COARSENED, 1) for dim in _space(data)}
+        asked = {dim: factors.get(dim, factors.get(EVERY, 1)) for dim in done}
+        if done == asked and max(done.values(), default=1) > 1:
+            return []
+    return [0, 1]
 
 
 def _is_standard(source: Any) -> bool:
@@ -246,6 +268,10 @@ def _match_grids(ours: xr.Dataset, theirs: xr.Dataset, notes: list[str]) -> tupl
         a, b = ours[dim].values, theirs[dim].values
         if a.size != b.size or not np.array_equal(_places(a, b), np.arange(a.size)):
             detail = f", up to {np.abs(a - b).max():.3g} away" if a.size == b.size else ""
+            if b.size >= 2 * a.size and b.size % a.size < 2:
+                detail = (
+                    f". If the prediction is of block averages, give {flag('coarsen')} {b.size // a.size}"
+                )
             raise _mismatch(
                 ours,
                 theirs,

@@ -41,6 +41,7 @@ READER = [
     "interpreting",
     "joining",
     "checks",
+    "coarsening",
     "output",
     "reading",
     "__init__",

@@ -57,6 +57,7 @@ class Reading:
     dt: Annotated[float | None, _reader("the time between snapshots.", "STEP")] = None
     spacing: Annotated[Texts, _reader("the distance between points: 0.1, or x=0.1.", "STEP")] = None
     trim: Annotated[Texts, _reader("points to cut off the ends: 2, x=2 or time=0,50.", "COUNTS")] = None
+    coarsen: Annotated[Texts, _reader("average over blocks of points: 8, or x=8,y=4.", "FACTOR")] = None
     rates: Annotated[Texts, _reader("a stored time derivative: dudt, or u=dudt.", "NAME")] = None
     forcing: Annotated[Texts, _reader("variables that are given, not predicted.", "NAMES")] = None
     parameters: Annotated[Texts, _reader("numbers that the law depends on.", "NAMES")] = None
@@ -77,7 +78,7 @@ class Reading:
         options = given(asdict(self))
         for name in options.keys() & {"fields", "forcing", "parameters", "run", "dims"}:
             options[name] = names(options[name])
-        for name in options.keys() & {"spacing", "trim", "rates"}:
+        for name in options.keys() & {"spacing", "trim", "coarsen", "rates"}:
             options[name] = assignments(name, options[name], bare=EVERY)
         if "coords" in options:
             options["coords"] = assignments("coords", options["coords"])

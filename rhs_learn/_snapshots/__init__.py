@@ -9,7 +9,8 @@
 4. `interpreting` finds the time, runs, fields and axes, and gives a `Run` for each piece of a run.
 5. `joining` puts the pieces of each run together, and tells them from separate runs.
 6. `checks` judges the runs' values: what is unwritten, missing, constant or static.
-7. `output` hands the runs over as xarray Datasets, and describes them.
+7. `coarsening` averages them over blocks, if asked.
+8. `output` hands the runs over as xarray Datasets, and describes them.
 
 `core` holds `Raw`, `Run` and the conventions that several stages share.
 """

@@ -28,6 +28,7 @@ class Options:
     dt: float | None = None
     spacing: Mapping[str, float] = field(default_factory=dict)
     trim: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    coarsen: Mapping[str, int] = field(default_factory=dict)
     rates: Mapping[str, str] = field(default_factory=dict)
     forcing: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
@@ -45,7 +46,7 @@ class Options:
     @property
     def named(self) -> set[str | None]:
         """All names of variables and dimensions that the options use."""
-        axes = (*self.run, *self.dims, *self.spacing, *self.trim, *self.coords)
+        axes = (*self.run, *self.dims, *self.spacing, *self.trim, *self.coarsen, *self.coords)
         return {*self.variables, *axes, self.time, self.component}
 
     @property
@@ -126,6 +127,10 @@ def _positive(value: Any) -> float:
     return number
 
 
+def _factor(value: Any) -> int:
+    return _whole(_positive(value))
+
+
 def _ends(value: Any) -> tuple[int, int]:
     parts = re.split("[,:]", value) if isinstance(value, str) else value
     counts = [_whole(part) for part in (parts if np.iterable(parts) else [parts])]
@@ -164,6 +169,7 @@ _PARSERS = {
     "dt": (_positive, "a positive number"),
     "spacing": (_each(_positive), "a positive number, or one for each axis name"),
     "trim": (_each(_ends), "a count of points or a pair of counts, or one for each axis name"),
+    "coarsen": (_each(_factor), "a whole number from 1 up, or one for each axis name, as in x=4,y=2"),
     "rates": (_each(_name), "a variable's name, or one for each field name"),
     "forcing": (_names, "a variable's name or a list of names"),
     "parameters": (_names, "a name or a list of names"),

@@ -12,6 +12,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._snapshots.checks import roles, values
+from rhs_learn._snapshots.coarsening import coarsened
 from rhs_learn._snapshots.core import lazy
 from rhs_learn._snapshots.core.raw import SMALL_BYTES, NoSnapshots
 from rhs_learn._snapshots.core.run import Run
@@ -36,6 +37,7 @@ def open_snapshots(
     dt: float | None = None,
     spacing: float | Mapping[str, float] | None = None,
     trim: Ends | Mapping[str, Ends] | None = None,
+    coarsen: int | Mapping[str, int] | None = None,
     rates: str | Mapping[str, str] | None = None,
     forcing: Names = None,
     parameters: Names = None,
@@ -63,6 +65,9 @@ def open_snapshots(
         which replace the source's own coordinates.
     trim : int, (int, int) or mapping, optional
         Points to cut off the two ends of every space axis, or of the named axes, "time" among them.
+    coarsen : int or mapping, optional
+        Average over blocks of this many points along every space axis, or along the named axes, after `trim`.
+        The factor must divide the number of points, or that of the intervals if the points reach both ends.
     rates : str or mapping, optional
         The variable that holds the field's time derivative, or such variables by field name.
     forcing : str or list of str, optional
@@ -101,6 +106,7 @@ def open_snapshots(
         dt=dt,
         spacing=spacing,
         trim=trim,
+        coarsen=coarsen,
         rates=rates,
         forcing=forcing,
         parameters=parameters,
@@ -151,7 +157,8 @@ def open_state(source: Any, **options: Any) -> xr.Dataset:
         if (np.diff(first.times) > 0).all():
             first = parts.with_even_times(first)
         first = replace(first.select(slice(1)), times=first.times[:1] if dated else np.zeros(1))
-        return as_dataset(values.checked(_in_memory(first))).isel(time=0, drop=not dated).compute()
+        first = coarsened(_in_memory(first), parsed.coarsen)
+        return as_dataset(values.checked(first)).isel(time=0, drop=not dated).compute()
 
 
 def _read_pieces(source: Any, options: Options, state: bool = False) -> list[Run]:
@@ -184,7 +191,7 @@ def _read_runs(source: Any, options: Options) -> list[Run]:
         runs = [_in_memory(run) for run in runs]
     runs = roles.without_constant_fields(roles.with_real_fields(runs), bool(options.fields))
     runs = with_parameters(roles.with_static_fields(runs), options)
-    return [values.checked(parts.with_even_times(run)) for run in runs]
+    return [values.checked(coarsened(parts.with_even_times(run), options.coarsen)) for run in runs]
 
 
 def _in_memory(run: Run) -> Run:

@@ -14,6 +14,7 @@ GAPS = "absent_snapshots"  # on the time: some runs lack some of these times
 # Phrases in the notes, by which a comparison learns what reading left out.
 DROPPED = "all NaN"
 CONSTANT = "never change"
+COARSENED = "coarsened_by"  # on a space axis: the factor of the block averages that gave it
 POINTS = "domain_points"  # on a space axis: the length at which "periodic" and "cell_centred" hold
 
 DECLARED = 4  # the least `time_rank` of a variable whose type or attributes say that it is a time
