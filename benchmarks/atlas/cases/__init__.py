@@ -17,6 +17,7 @@ FILES = (
     "formulas",
     "odes",
     "shocks",
+    "outside_shocks",
     "closures",
 )
 CASES = [case for name in FILES for case in import_module(f"{__name__}.{name}").kind.cases]

@@ -1,5 +1,6 @@
 """Conservation laws with jumps. Where a scheme wrote the data, that scheme's run is the truth."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,12 +9,13 @@ from spectral import Box
 
 from atlas.case import Kind
 from atlas.outcome import spread_error
-from atlas.solvers.conservation import Conserved
+from atlas.solvers.conservation import Conserved, minmod, monotonised_central, unsplit
 from atlas.solvers.labels import labelled
 
 kind = Kind("Shocks")
 GRAVITY, GAMMA = 9.81, 1.4
 X = (np.arange(200) + 0.5) / 200
+TUBES = [(0.5, (1, 0.125), (1, 0.1)), (0.45, (0.9, 0.2), (0.8, 0.15))]  # the wall, densities and pressures
 
 
 def pressure(rho, m, energy):
@@ -34,6 +36,7 @@ EULER = Conserved(
     euler_flux, lambda rho, m, energy: abs(m / rho) + np.sqrt(GAMMA * pressure(rho, m, energy) / rho)
 )
 BURGERS_TERMS = {"u": {"u*u_x": -1}}
+TRAFFIC_TERMS = {"rho": {"rho_x": -1, "rho*rho_x": 2}}
 
 
 def steepening(law, name, mean, amplitude, limited, seed):
@@ -50,7 +53,7 @@ for scheme, limited in ("first order", False), ("limited", True):
     add_scalar(
         f"Traffic, {scheme}",
         partial(steepening, TRAFFIC, "rho", 0.45, 0.4, limited),
-        terms={"rho": {"rho_x": -1, "rho*rho_x": 2}},
+        terms=TRAFFIC_TERMS,
     )
 
 
@@ -62,7 +65,7 @@ def dam_break(seed):
 
 @kind.add("Sod's shock tube", limit=3e-2)
 def sod(seed):
-    wall, rho, p = [(0.5, (1, 0.125), (1, 0.1)), (0.45, (0.9, 0.2), (0.8, 0.15))][seed]
+    wall, rho, p = TUBES[seed]
     rho, p = np.where(wall > X, *rho), np.where(wall > X, *p)
     return EULER.run(X, np.linspace(0, 0.2, 101), rho=rho, m=0 * X, E=p / (GAMMA - 1))
 
@@ -104,4 +107,88 @@ def riemann(seed):
     h = np.clip((2 * celerity - ray) / 3, np.sqrt(GRAVITY * depth), celerity) ** 2 / GRAVITY
     return labelled(
         times, {"x": X}, h=np.where(behind_the_bore, h, low), q=behind_the_bore * h * behind_the_fan(h)
+    )
+
+
+@kind.add("Sod's shock tube, exact", limit=partial(limited_error, EULER))
+def exact_sod(seed):
+    """A rarefaction, a contact and a shock, as in chapter 4 of Toro's book on Riemann solvers."""
+    wall, (dense, thin), (high, low) = TUBES[seed]
+    times, sound, ratio = np.linspace(0.02, 0.2, 91), np.sqrt(GAMMA * high / dense), (GAMMA - 1) / (GAMMA + 1)
+
+    def behind_the_fan(p):
+        return 2 * sound / (GAMMA - 1) * (1 - (p / high) ** ((GAMMA - 1) / (2 * GAMMA)))
+
+    middle = brentq(
+        lambda p: behind_the_fan(p) - (p - low) * np.sqrt((1 - ratio) / thin / (p + ratio * low)), low, high
+    )
+    contact, shocked = behind_the_fan(middle), thin * (middle + ratio * low) / (ratio * middle + low)
+    ray = (X - wall) / times[:, None]
+    u = np.clip((1 - ratio) * (sound + ray), 0, contact)
+    expanded = (1 - (GAMMA - 1) / 2 * u / sound) ** (2 / (GAMMA - 1))
+    ahead = ray > contact * shocked / (shocked - thin)
+    rho = np.where(ahead, thin, np.where(ray > contact, shocked, dense * expanded))
+    u, p = np.where(ahead, 0, u), np.where(ahead, low, high * expanded**GAMMA)
+    return labelled(times, {"x": X}, rho=rho, m=rho * u, E=p / (GAMMA - 1) + rho * u**2 / 2)
+
+
+@add_scalar("Inviscid Burgers, Godunov with Euler's steps", terms=BURGERS_TERMS)
+def godunov_burgers(seed):
+    """Each step is as long as the fastest wave of the moment allows."""
+    box = Box(256)
+    start = 0.3 + box.random_state(1, seed, 3)
+    return replace(BURGERS, sonic=0).run_forward(box.grid[0], np.linspace(0, 3, 61), 0.8, u=start)
+
+
+@add_scalar("Traffic, Godunov with Euler's steps", terms=TRAFFIC_TERMS)
+def godunov_traffic(seed):
+    """The step is fixed by the speed on an empty road, and every second one is saved."""
+    box, law = Box(256), replace(TRAFFIC, speed=np.ones_like, sonic=0.5)
+    times = 2 * 0.8 * (2 * np.pi / 256) * np.arange(81)
+    return law.run_forward(box.grid[0], times, 0.8, rho=0.45 + box.random_state(0.4, seed, 3))
+
+
+@add_scalar("Inviscid Burgers, minmod", terms=BURGERS_TERMS)
+def minmod_burgers(seed):
+    box = Box(256)
+    start = 0.3 + box.random_state(1, seed, 3)
+    return BURGERS.run(box.grid[0], np.linspace(0, 3, 101), limiter=minmod, periodic=True, u=start)
+
+
+@kind.add("Buckley–Leverett", limit=2e-2)
+def buckley_leverett(seed):
+    """Water and oil in rock. The flux is no polynomial and not convex, so shocks adjoin rarefactions."""
+    box = Box(256)
+    law = Conserved(lambda s: [s**2 / (s**2 + (1 - s) ** 2 / 2)], lambda s: np.full_like(s, 2.1), sonic=0)
+    wave = box.random_state(1, seed, 3)
+    start = 0.5 + (0.9, 0.8)[seed] * ((wave - wave.min()) / np.ptp(wave) - 0.5)
+    return law.run(box.grid[0], np.linspace(0, 2, 101), periodic=True, s=start)
+
+
+@add_scalar("A scalar law with shocks, 64²", terms={"u": {"u*u_x": -1, "u_y": -0.5, "u*u_y": 0.6}})
+def scalar_plane(seed):
+    box = Box(64, 2)
+    laws = [BURGERS, Conserved(lambda u: [0.5 * u - 0.3 * u**2], lambda u: abs(0.5 - 0.6 * u))]
+    start = 0.3 + box.random_state(1, seed, 2)
+    return unsplit(laws, box.coordinates, np.linspace(0, 3, 61), monotonised_central, periodic=True, u=start)
+
+
+def basin_law(along):
+    """Shallow water along the axis whose discharge is the field number `along`."""
+
+    def flux(*q):
+        return [q[along] / q[0] * one + (n == along) * GRAVITY * q[0] ** 2 / 2 for n, one in enumerate(q)]
+
+    return Conserved(flux, lambda *q: WATER.speed(q[0], q[along]), momentum=along)
+
+
+@kind.add("Shallow water between walls, 64²", limit=3e-2)
+def basin(seed):
+    """A column of water collapses, and its bore comes back from the walls."""
+    a, b, radius, high = [(0.4, 0.55, 0.2, 2), (0.55, 0.42, 0.22, 1.8)][seed]
+    x = (np.arange(64) + 0.5) / 64
+    h = np.where(np.hypot(x[:, None] - a, x - b) < radius, high, 1)
+    laws, times = [basin_law(1), basin_law(2)], np.linspace(0, 0.2, 81)
+    return unsplit(
+        laws, {"x": x, "y": x}, times, monotonised_central, periodic=False, h=h, hu=0 * h, hv=0 * h
     )
