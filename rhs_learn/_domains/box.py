@@ -51,7 +51,7 @@ class Box(Domain):
         return self._once(self._derivative, name, orders)
 
     def padding(self, name: str, axis: int) -> AffineMap:
-        return self._extended(name, axis) if self.pads(axis) else AxisMap(self.grid.shape, ())
+        return self.extended(name, axis) if self.pads(axis) else AxisMap(self.grid.shape, ())
 
     def of_padded(self, name: str, axis: int, order: int) -> AffineMap:
         if not self.pads(axis):
@@ -155,7 +155,7 @@ class Box(Domain):
     def _ghosts(self, axis: int) -> int:
         return ghosts_on(self.grid.axes[axis], self.scheme)
 
-    def _extended(self, name: str, axis: int) -> AffineMap:
+    def extended(self, name: str, axis: int) -> AffineMap:
         """The field with its ghost points along an axis."""
         _, on_points, on_values = self._per_line(self._extension, name, axis)
         return self._along(axis, on_points, name, on_values)

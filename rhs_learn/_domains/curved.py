@@ -59,11 +59,11 @@ class Curved(Box):
             return super()._derivative(name, orders)
         rest = self.of(name, tuple(order * (index != axis) for index, order in enumerate(orders)))
         return Chain(
-            self._extended(name, axis), self._along(axis, self._stencil(name, axis, orders[axis])), rest
+            self.extended(name, axis), self._along(axis, self._stencil(name, axis, orders[axis])), rest
         )
 
-    def _extended(self, name: str, axis: int) -> AffineMap:
-        mirrored, ghosts = super()._extended(name, axis), self._ghosts(axis)
+    def extended(self, name: str, axis: int) -> AffineMap:
+        mirrored, ghosts = super().extended(name, axis), self._ghosts(axis)
         across = np.zeros(self.grid.shape[axis] + 2 * ghosts)
         across[:ghosts], across[-ghosts:] = ((name, axis, side) in self._poles for side in (0, 1))
         if axis not in self._turning or not across.any():

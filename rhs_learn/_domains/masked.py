@@ -103,4 +103,4 @@ class MaskedBox(Curved):
             (signs.ravel(), places.ravel(), np.arange(signs.size + 1)), (signs.size, dry.size)
         )
         shift = ((1 - signs) * (coast.value or 0.0)).reshape(-1, *shape)
-        return Chain(self._extended(name, axis), SparseMap(dry.shape, shift.shape, picks, shift))
+        return Chain(self.extended(name, axis), SparseMap(dry.shape, shift.shape, picks, shift))

@@ -16,6 +16,7 @@ from rhs_learn._grid.derivatives import Scheme, is_spectral
 from rhs_learn._integrate.exponential import Exponential
 from rhs_learn._integrate.leapfrog import LeapfrogSolver
 from rhs_learn._integrate.modes import Modes, modes_of
+from rhs_learn._integrate.strong import COURANT, StrongSolver
 from rhs_learn._law.discrete import DiscreteLaw, Gains, Stiffness
 from rhs_learn._law.matrix_free import LARGEST_DENSE
 
@@ -23,6 +24,8 @@ _SCIPY = {solver.__name__: solver for solver in (RK23, RK45, DOP853, Radau, BDF,
 EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
 LEAPFROG = "leapfrog"  # only a law that came with such steps has them
+STRONG = "SSPRK43"  # for a law with a shock-capturing scheme
+_STIFFER = 30  # times the waves' share of the work: beyond it, other terms decide the method
 _STABLE_LEAP = 2 + 1e-5  # a step times the highest frequency
 _HIGHEST_WAVENUMBER: dict[Scheme, float] = {2: 2.0, 4: 2.4, 6: 2.5, 8: 2.6}  # that stencils see, per cell
 
@@ -44,6 +47,11 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     linear = system.stiffness(time, state)
     explicit = 2 * abs(span) * spectral_radius(system, linear)
     dimensions = len(system.grid.axes)
+    if system.hyperbolic:
+        waves = 2 * abs(span) * system.paced_rate(time, state)[1] / COURANT
+        explicit += waves
+        if explicit < max(_STIFFER * waves, 30_000):
+            return STRONG, explicit
     if system.leapfrog and system.leapfrog.step * explicit <= _STABLE_LEAP * 2 * abs(span):
         return LEAPFROG, explicit
     if not dimensions:  # a point may turn stiff at any time, which `roll_out` watches for
@@ -99,6 +107,9 @@ def solver_for(
             raise DataError("method='exponential' does not suit this model or grid. Leave the method out.")
         symbol, _ = split_stiff(system, modes, system.stiffness(start, state))
         return partial(Exponential, rate, symbol=span * symbol, modes=modes)
+    if method == STRONG:
+        assert isinstance(system, DiscreteLaw)
+        return _strong_solver(system, start, state, span)
     if method == LEAPFROG:
         assert isinstance(system, DiscreteLaw)
         assert system.leapfrog
@@ -131,6 +142,23 @@ def solver_for(
         return span * (matrix.toarray() if dense and not isinstance(matrix, np.ndarray) else matrix)
 
     return partial(_SCIPY[method], rate, jac=jacobian)
+
+
+def _strong_solver(
+    system: DiscreteLaw, start: float, state: np.ndarray, span: float
+) -> Callable[..., OdeSolver]:
+    def paced(time: float, y: np.ndarray) -> tuple[np.ndarray, float]:
+        rate, pace = system.paced_rate(start + span * time, y)
+        return span * rate, abs(span) * pace
+
+    def stiffness(time: float, y: np.ndarray) -> float:
+        linear = system.stiffness(start + span * time, y)
+        return abs(span) * spectral_radius(system, linear) if linear else 0.0
+
+    assert system.hyperbolic
+    places = np.arange(state.size).reshape(len(system.fields), -1)[system.hyperbolic.divisors]
+    positive = places[(state[places] >= 0).all(axis=1)].ravel()
+    return partial(StrongSolver, paced, stiffness=stiffness, positive=positive)
 
 
 def newton_matrix(system: System, time: float, state: np.ndarray) -> Any:

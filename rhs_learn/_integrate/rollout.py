@@ -9,7 +9,15 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import OdeSolver
 
-from rhs_learn._integrate.choice import EXPLICIT, LEAPFROG, System, choose_method, is_point, solver_for
+from rhs_learn._integrate.choice import (
+    EXPLICIT,
+    LEAPFROG,
+    STRONG,
+    System,
+    choose_method,
+    is_point,
+    solver_for,
+)
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._process import silenced
 
@@ -62,6 +70,8 @@ def roll_out(
         method, free = method or chosen, method is None
         if chosen == method and method in EXPLICIT:
             max_steps += int(min(explicit / 3, 100 * max_steps))
+        if method == STRONG:  # waves may well become some times faster
+            max_steps += int(min(explicit, 100 * max_steps))
         if method == LEAPFROG and (steps := getattr(system, "leapfrog", None)):
             max_steps += int(min(span / steps.step + 1, _MOST_LEAPS * max_steps))
         size = np.abs(state) + spread
@@ -91,7 +101,7 @@ def roll_out(
                 if -np.linalg.eigvals(slopes).real.min() * span * solver.step_size > _STIFF:
                     method, solver = "Radau", solver_from("Radau", solver.t, solver.y)
             # Near the limit of stability these methods interpolate badly, so they land on each time.
-            if lands := method in EXPLICIT and not (point and free):
+            if lands := method in (*EXPLICIT, STRONG) and not (point and free):
                 solver.t_bound, solver.status = scaled[len(states)], "running"
             try:
                 message = solver.step()

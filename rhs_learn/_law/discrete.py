@@ -20,7 +20,8 @@ from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.constraints import Constraints
 from rhs_learn._law.driving import Driving
-from rhs_learn._law.law import Equation, Law
+from rhs_learn._law.hyperbolic import Hyperbolic, is_captured
+from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Term
@@ -81,6 +82,7 @@ class DiscreteLaw:
     With `outputs`, `sums` gives those expressions of the law's fields in place of its equations.
     The transforms that a law reads are computed first, and then follow the fields as further ones.
     Where the grid has a cutoff, each equation's products are summed apart from the rest, and then cut.
+    Under `law.capturing` the fluxes of first order go to `hyperbolic`, unless they are among `outputs`.
     """
 
     def __init__(
@@ -99,7 +101,12 @@ class DiscreteLaw:
         self._sums = self._outputs * (1 + bool(self._cut))
         sums[None].update({(index, None): Sum() for index in range(self._sums)})
 
-        def place(index: int, term: Term, learned: bool = False) -> Sum:
+        captured: dict[int, dict[int, Sum]] = defaultdict(lambda: defaultdict(Sum))
+
+        def place(index: int, part: Term | Block) -> Sum:
+            term, learned = (part.carrier, True) if isinstance(part, Block) else (part, False)
+            if law.capturing and outputs is None and term.flux and is_captured(part, law):
+                return captured[term.flux[0]][index]
             own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
             product = learned or sum(bool(factor.orders) for factor in term.factors) > 1
             index += self._outputs * bool(self._cut and product)
@@ -114,7 +121,7 @@ class DiscreteLaw:
                     term, functions[name] = block.fitted(name, weights)
                     terms |= {piece: weight for weight, piece in term.pieces()}
                 else:
-                    place(index, block.carrier, True).blocks.append((block, weights))
+                    place(index, block).blocks.append((block, weights))
             for term, value in terms.items():
                 place(index, term).terms[term] = value
         placed = [one for own in sums.values() for one in own.values()]
@@ -128,6 +135,7 @@ class DiscreteLaw:
         self.local = not (transforms or self._constraints.binding or self._cut)
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
+        self.hyperbolic = Hyperbolic(captured, law, grid, givens, self.driving) if captured else None
         self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
         self._fluxes = [
             (number, output, equation, outer)
@@ -147,6 +155,14 @@ class DiscreteLaw:
 
     def sums(self, time: Time, state: np.ndarray) -> np.ndarray:
         """The equations' values at every point, held ones too: (equations, batch * points)."""
+        return self._paced_sums(time, state)[0]
+
+    def paced_rate(self, time: Time, state: np.ndarray) -> tuple[np.ndarray, float]:
+        """`rate`, and how many cells the fastest waves of `hyperbolic` cross in unit time."""
+        sums, pace = self._paced_sums(time, state)
+        return self.hold(time, sums).ravel(), pace
+
+    def _paced_sums(self, time: Time, state: np.ndarray) -> tuple[np.ndarray, float]:
         fields = self._fields(time, state)
         sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
         rate = sums[0][: self._sums]
@@ -154,7 +170,8 @@ class DiscreteLaw:
             change = np.empty(fields.shape[1])
             outer.into(sums[stage][output], change)
             rate[equation] += change
-        return self._joined(rate)
+        pace = self.hyperbolic.add(time, fields, rate) if self.hyperbolic else 0.0
+        return self._joined(rate), pace
 
     def hold(self, time: Time, rates: np.ndarray) -> np.ndarray:
         """Set the rates (fields, batch * points) of held and tied nodes, in place.
@@ -201,6 +218,8 @@ class DiscreteLaw:
                     part.data *= np.repeat(partials[output, row], np.diff(part.indptr))
                     blocks[equation][index] += part if outer is None else self._matrices[outer] @ part
         whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
+        if self.hyperbolic:
+            whole = whole + self.hyperbolic.jacobian(time, self._fields(time, state))
         if self.driving.pinned:
             whole = whole @ sparse.diags_array(self._undriven.ravel())
         return self._holding @ whole if self._edges.size else whole
@@ -210,10 +229,20 @@ class DiscreteLaw:
 
         A flux contributes only its leading part, which is what decides stiffness and well-posedness.
         """
-        return {key: one for key, one in self._coefficients(time, state).items() if key[1] < len(self.fields)}
+        found = {
+            key: one for key, one in self._coefficients(time, state).items() if key[1] < len(self.fields)
+        }
+        for key, one in (
+            self.hyperbolic.coefficients(time, self._fields(time, state)) if self.hyperbolic else ()
+        ):
+            found[key] = found.get(key, 0.0) + one
+        return found
 
     def stiffness(self, time: Time, state: np.ndarray) -> Stiffness:
-        """The same, and the part that goes through transforms, if Fourier modes can describe it."""
+        """The same, and the part that goes through transforms, if Fourier modes can describe it.
+
+        It leaves out `hyperbolic`, whose waves `paced_rate` measures.
+        """
         every, count = self._coefficients(time, state), len(self.fields)
         found: dict[tuple[int, int, Orders | Gains], np.ndarray] = {}
         found.update((key, one) for key, one in every.items() if key[1] < count)
@@ -262,6 +291,7 @@ class DiscreteLaw:
         fields = self._fields(time, state)
         partials = [stage.pointwise.partials(stage.channels(time, fields)) for stage in self._stages]
         of_sources = self._sources._tangent(time, state) if self._sources else None
+        captured = self.hyperbolic.jacobian(time, fields) if self.hyperbolic else None
 
         def change(steps: np.ndarray) -> np.ndarray:
             steps = self._extended(steps, of_sources(steps)) if of_sources else steps
@@ -273,6 +303,11 @@ class DiscreteLaw:
                     sums += slopes[:, row, None] * inner.linear(steps[index]).reshape(-1, stage.points)
                 for one, (equation, _, outer) in zip(sums, stage.targets, strict=True):
                     total[equation] += (outer.linear(one.reshape(-1, *outer.shape)) if outer else one).ravel()
+            if captured is not None:
+                own = np.moveaxis(steps[: self._outputs], 1, -1).reshape(captured.shape[1], -1)
+                total[: self._outputs] += (
+                    (captured @ own).reshape(*self._shape, -1).swapaxes(1, 2).reshape(self._outputs, -1)
+                )
             return self._joined(total)
 
         return change

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhs_learn._grid.derivatives import Scheme
+from rhs_learn._law.capturing import Capturing
 from rhs_learn._law.formulas import Adjustable, Diffusion, Formula
 from rhs_learn._law.terms import Flow, Symbol, Term
 
@@ -140,12 +141,13 @@ class Leapfrog(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The equations of all fields, and the derivative scheme and any steps that they were fitted with."""
+    """The equations of all fields, and the schemes in space and time that they were fitted with."""
 
     equations: Mapping[str, Equation]
     scheme: Scheme
     functions: Mapping[str, Function] = field(default_factory=dict)
     leapfrog: Leapfrog | None = field(default=None, kw_only=True)
+    capturing: Capturing | None = field(default=None, kw_only=True)
 
     @property
     def closed_form(self) -> bool:

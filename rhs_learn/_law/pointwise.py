@@ -41,9 +41,12 @@ class Pointwise:
 
     The caller fills the first rows of a (`rows`, points) array with the values of `symbols`. The other rows
     are scratch space for the user's functions and the learned ones, which then count as plain factors.
+    `symbols` begin with those given as `first`, whether they are read or not.
     """
 
-    def __init__(self, sums: Sequence[Sum], functions: Mapping[str, Function]) -> None:
+    def __init__(
+        self, sums: Sequence[Sum], functions: Mapping[str, Function], first: Sequence[Symbol] = ()
+    ) -> None:
         terms = [
             (output, term, value) for output, one in enumerate(sums) for term, value in one.terms.items()
         ]
@@ -55,7 +58,7 @@ class Pointwise:
         factors = {factor for _, term, _ in terms for factor in term.factors}
         used = {Symbol(name): function for name, function in functions.items() if Symbol(name) in factors}
         factors.update(symbol for function in used.values() for symbol in function.inputs)
-        self.symbols = sorted(factors - set(used), key=lambda symbol: (symbol.order, symbol))
+        self.symbols = [*first, *sorted(factors - {*used, *first}, key=lambda symbol: (symbol.order, symbol))]
         row = {symbol: index for index, symbol in enumerate([*self.symbols, *used])}
 
         monomials = [
@@ -92,6 +95,13 @@ class Pointwise:
     def partials(self, channels: np.ndarray) -> np.ndarray:
         """Each sum's derivative by each symbol, (outputs, symbols, points)."""
         self._derive(channels)
+        return self._partials(channels)
+
+    def both(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`values` and `partials`, with the functions evaluated once."""
+        return self.values(channels), self._partials(channels)
+
+    def _partials(self, channels: np.ndarray) -> np.ndarray:
         out = np.empty((self.outputs, self.rows, channels.shape[1]))
         polynomial_sums(channels, *self._partials_table, out.reshape(-1, channels.shape[1]))
         for branch in self._branches:
