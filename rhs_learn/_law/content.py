@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
+from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
 from rhs_learn._law.clock import Oscillation
 from rhs_learn._law.formulas import Diffusion, Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Leapfrog, Part, Profile, width
@@ -54,6 +55,7 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
     return {
         "scheme": law.scheme,
         "leapfrog": law.leapfrog,
+        "capturing": law.capturing,
         "equations": equations,
         "features": [asdict(one) for one in features],
         "functions": {name: function(one) for name, one in law.functions.items()},
@@ -104,12 +106,27 @@ def law_from_content(
             )
         functions[name] = Function(_symbols(one["inputs"]), library[name])
     steps = Leapfrog(*map(float, content["leapfrog"])) if content.get("leapfrog") else None
-    law = Law(equations, content["scheme"], functions, leapfrog=steps)
+    law = Law(
+        equations,
+        content["scheme"],
+        functions,
+        leapfrog=steps,
+        capturing=_capturing(content.get("capturing")),
+    )
     if steps and not (
         0 < steps.step < np.inf and 0 <= steps.kick <= 1 and 2 * len(second_order(law)) == len(equations)
     ):
         raise ValueError("the leapfrog steps do not suit the law")
     return law
+
+
+def _capturing(entry: list | None) -> Capturing | None:
+    if entry is None:
+        return None
+    reconstruction, solver, step = entry
+    if not (reconstruction in RECONSTRUCTIONS and solver in SOLVERS and 0 <= step < np.inf):
+        raise ValueError("the shock-capturing scheme is unknown")
+    return Capturing(reconstruction, solver, float(step))
 
 
 def _evaluated(call: Callable[..., np.ndarray], points: np.ndarray) -> np.ndarray:
