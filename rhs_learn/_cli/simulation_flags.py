@@ -19,6 +19,13 @@ class SimulationFlags:
         flags.Texts, option("A parameter's value, as in nu=0.1. Repeatable.", metavar="NAME=VALUE")
     ] = None
     boundary: flags.Boundary = None
+    scheme: Annotated[
+        str | None,
+        option(
+            "For a conservation law: first-order, limited, weno, or a limiter and a flux as in minmod/hll.",
+            metavar="NAME",
+        ),
+    ] = None
     integrator: Annotated[
         str | None,
         option(

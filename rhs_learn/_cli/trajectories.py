@@ -44,6 +44,7 @@ def integrate_like(
     parameters = flags.assignments("parameter", asked.parameter)
     setting: dict[str, Any] = {
         "parameters": {name: flags.number("parameter", text) for name, text in parameters.items()},
+        "scheme": asked.scheme,
     }
 
     def tell_of(index: int, stage: str, share: float) -> None:

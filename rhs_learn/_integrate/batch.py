@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhs_learn._integrate.choice import spectral_radius, split_stiff
+from rhs_learn._integrate.choice import other_pace, spectral_radius, split_stiff
 from rhs_learn._integrate.exponential import krogstad_step, step_coefficients
 from rhs_learn._integrate.modes import Modes, modes_of
+from rhs_learn._integrate.strong import COURANT, strong_step
 from rhs_learn._law.discrete import DiscreteLaw
 
 Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -22,16 +23,20 @@ _STABLE = 2.5  # a step times the explicit part's spectral radius
 class Stepper:
     """Krogstad's method in `modes`, where `symbol` is the stiff part; without modes, classical Runge-Kutta.
 
-    `radius` bounds the eigenvalues of what is explicit.
+    `radius` bounds the eigenvalues of what is explicit. `strong` steps are those of a shock-capturing scheme.
     """
 
     modes: Modes | None
     symbol: np.ndarray
     radius: float
+    strong: bool = False
 
     @classmethod
     def of(cls, system: DiscreteLaw, times: np.ndarray, states: np.ndarray) -> Stepper:
         linear = system.stiffness(times, states.ravel())
+        if system.hyperbolic:
+            pace = system.paced_rate(times, states.ravel())[1] / COURANT + other_pace(system, linear)
+            return cls(None, np.zeros((1, 1, 1)), _STABLE / 2 * pace, strong=True)
         modes = modes_of(system)
         symbol, rest = split_stiff(system, modes, linear) if modes else (np.zeros((1, 1, 1)), linear)
         return cls(modes, symbol, spectral_radius(system, rest))
@@ -67,9 +72,12 @@ class Stepper:
                     h, last = h.reshape(-1, *[1] * (spectrum.ndim - 3)), step
                     coefficients = step_coefficients(h * symbol, h)
                 for time in times[index] + np.arange(steps)[:, None] * step:
-                    spectrum = krogstad_step(
-                        remainder, coefficients, time, spectrum, remainder(time, spectrum), step
-                    )
+                    if self.strong:
+                        spectrum = strong_step(remainder, time, spectrum, step, h)
+                    else:
+                        spectrum = krogstad_step(
+                            remainder, coefficients, time, spectrum, remainder(time, spectrum), step
+                        )
                     if not np.isfinite(spectrum[:, 0].sum()):
                         return result
                 result[index + 1] = backward(spectrum).reshape(shape)

@@ -25,6 +25,7 @@ EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
 LEAPFROG = "leapfrog"  # only a law that came with such steps has them
 STRONG = "SSPRK43"  # for a law with a shock-capturing scheme
+_FOLLOWED = 4  # more stages than stability needs, so that a source is accurate with no control of errors
 _STIFFER = 30  # times the waves' share of the work: beyond it, other terms decide the method
 _STABLE_LEAP = 2 + 1e-5  # a step times the highest frequency
 _HIGHEST_WAVENUMBER: dict[Scheme, float] = {2: 2.0, 4: 2.4, 6: 2.5, 8: 2.6}  # that stencils see, per cell
@@ -49,9 +50,9 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     dimensions = len(system.grid.axes)
     if system.hyperbolic:
         waves = 2 * abs(span) * system.paced_rate(time, state)[1] / COURANT
+        if (work := waves + 2 * abs(span) * other_pace(system, linear)) < max(_STIFFER * waves, 30_000):
+            return STRONG, work
         explicit += waves
-        if explicit < max(_STIFFER * waves, 30_000):
-            return STRONG, explicit
     if system.leapfrog and system.leapfrog.step * explicit <= _STABLE_LEAP * 2 * abs(span):
         return LEAPFROG, explicit
     if not dimensions:  # a point may turn stiff at any time, which `roll_out` watches for
@@ -144,6 +145,12 @@ def solver_for(
     return partial(_SCIPY[method], rate, jac=jacobian)
 
 
+def other_pace(system: DiscreteLaw, linear: Stiffness) -> float:
+    """One over the longest forward-Euler stage that the terms beside a captured flux allow."""
+    sources = {key: one for key, one in linear.items() if not isinstance(key[2], Gains) and not any(key[2])}
+    return spectral_radius(system, linear) + _FOLLOWED * spectral_radius(system, sources) if linear else 0.0
+
+
 def _strong_solver(
     system: DiscreteLaw, start: float, state: np.ndarray, span: float
 ) -> Callable[..., OdeSolver]:
@@ -152,8 +159,7 @@ def _strong_solver(
         return span * rate, abs(span) * pace
 
     def stiffness(time: float, y: np.ndarray) -> float:
-        linear = system.stiffness(start + span * time, y)
-        return abs(span) * spectral_radius(system, linear) if linear else 0.0
+        return abs(span) * other_pace(system, system.stiffness(start + span * time, y))
 
     assert system.hyperbolic
     places = np.arange(state.size).reshape(len(system.fields), -1)[system.hyperbolic.divisors]

@@ -29,12 +29,16 @@ _BLOW_UP = 1e6  # times the size of the training states
 
 @dataclass(frozen=True)
 class Rollout:
-    """The states (times reached, state size), and why the integration stopped early, if it did."""
+    """The states (times reached, state size), and why the integration stopped early, if it did.
+
+    `last` is then the state of the last step that succeeded.
+    """
 
     states: np.ndarray
     method: str
     time: float
     failure: str | None = None
+    last: np.ndarray | None = None
 
 
 def roll_out(
@@ -92,7 +96,7 @@ def roll_out(
                 solver.newton_tol = 0.03
             return solver
 
-        solver, failure = solver_from(method, 0.0, state), None
+        solver, failure, last = solver_from(method, 0.0, state), None, state
         for count in range(1, max_steps + times.size + 1):
             if point and free and method in EXPLICIT and not count % _REVIEW:
                 slopes = np.nan_to_num(
@@ -114,6 +118,7 @@ def roll_out(
                 failure = f"the solver stalled, as it does where a solution blows up ({message})"
             if failure:
                 break
+            last = solver.y
             due = scaled[len(states) : np.searchsorted(scaled, solver.t, side="right")]
             if due.size:
                 states.extend([solver.y] if lands else solver.dense_output()(due).T)
@@ -123,4 +128,4 @@ def roll_out(
                 break
         else:
             failure = f"it took more than {max_steps} steps"
-    return Rollout(np.array(states), method, start + span * solver.t, failure)
+    return Rollout(np.array(states), method, start + span * solver.t, failure, last)

@@ -14,6 +14,17 @@ _LONGEST = 0.02  # of the span, for states at rest under a forcing
 _REVIEW, _RETRIES = 8, 30  # steps between looks at the other terms' stiffness; and shortenings of one step
 
 
+def strong_step(
+    rate: Callable[[Any, np.ndarray], np.ndarray], time: Any, y: np.ndarray, step: Any, h: Any
+) -> np.ndarray:
+    """One step of `StrongSolver`'s method, unchecked. `h` is `step`, shaped to broadcast against `y`."""
+    z = y
+    for share in 0.0, 0.5, 1.0:
+        z = z + h / 2 * rate(time + share * step, z)
+    z = y + (z - y) / 3
+    return z + h / 2 * rate(time + step / 2, z)
+
+
 class StrongSolver(OdeSolver):
     """The method of third order whose four stages are forward-Euler steps of half its length.
 

@@ -56,6 +56,44 @@ def bound_ratios(padded: np.ndarray, stride: int, field: int, divisor: int, face
 
 
 @kernel
+def undo_diffusion(
+    padded: np.ndarray, stride: int, slopes: np.ndarray, speed: np.ndarray, steps: np.ndarray, out: np.ndarray
+) -> None:
+    """Add to a first-order flux `out` (fields, faces) what forward-Euler steps with dt/dx = `steps` do.
+
+    That is dt/2 A² u_x, where A is `slopes` (fields, fields, 2 * faces). Taking u_x upwind, by 1 - 2/3 of the
+    Courant number, matches their dispersion too. It is limited, so that nothing oscillates.
+    """
+    count, faces = out.shape
+    length, both, apart = faces // padded.shape[1], np.empty(count), np.empty(count)
+    for line in range(padded.shape[1]):
+        for i in range(length):
+            face = line * length + i
+            ratio = steps[face] / max(1.0, steps[face] * speed[face])
+            lean = 1 - 2 / 3 * ratio * speed[face]
+            for field in range(count):
+                low, high = padded[field, line, i + 2 * stride], padded[field, line, i + 3 * stride]
+                below = _leaning(low - padded[field, line, i + stride], high - low, lean)
+                above = _leaning(padded[field, line, i + 4 * stride] - high, high - low, lean)
+                both[field], apart[field] = below + above, speed[face] * (below - above)
+            for row in range(count):
+                for column in range(count):
+                    apart[row] += (
+                        (slopes[row, column, face] + slopes[row, column, faces + face]) / 2 * both[column]
+                    )
+            for row in range(count):
+                for column in range(count):
+                    twice = slopes[row, column, face] + slopes[row, column, faces + face]
+                    out[row, face] += ratio / 8 * twice * apart[column]
+
+
+@kernel
+def _leaning(outer: float, own: float, lean: float) -> float:
+    mixed = own + lean * (outer - own)
+    return min(max(mixed, 2 * min(max(outer, own), 0.0)), 2 * max(min(outer, own), 0.0))
+
+
+@kernel
 def _slope(kind: int, behind: float, ahead: float) -> float:
     small, large = min(abs(behind), abs(ahead)), max(abs(behind), abs(ahead))
     size = 0.0

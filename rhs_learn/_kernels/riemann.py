@@ -12,6 +12,7 @@ from rhs_learn._kernels.compile import kernel
 
 RUSANOV, HLL, UPWIND, LAX_FRIEDRICHS = range(4)
 SLOWEST, FASTEST, MEAN, SCATTER = range(4)  # the rows of `waves`
+ROUND_OFF = 1e-10  # of a squared speed: less than this does not make equal speeds complex
 _BLOCK, _TINY = 128, 1e-300
 _ITERATIONS = 3  # of Laguerre's method, which triples the digits of a simple root
 
@@ -109,7 +110,7 @@ def span_speeds(states: np.ndarray, fluxes: np.ndarray, waves: np.ndarray, spans
         spans[0, i], spans[1, i] = low, high
     unsound = 0
     for i in range(2 * faces):
-        unsound += not waves[SCATTER, i] >= -1e-10 * waves[MEAN, i] ** 2
+        unsound += not waves[SCATTER, i] >= -ROUND_OFF * waves[MEAN, i] ** 2
     return unsound
 
 

@@ -18,9 +18,10 @@ from rhs_learn._domains.maps import AffineMap
 from rhs_learn._grid.cutoff import cutting
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
+from rhs_learn._law.conservative import as_fluxes, is_captured
 from rhs_learn._law.constraints import Constraints
 from rhs_learn._law.driving import Driving
-from rhs_learn._law.hyperbolic import Hyperbolic, is_captured
+from rhs_learn._law.hyperbolic import Hyperbolic
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
@@ -102,10 +103,11 @@ class DiscreteLaw:
         sums[None].update({(index, None): Sum() for index in range(self._sums)})
 
         captured: dict[int, dict[int, Sum]] = defaultdict(lambda: defaultdict(Sum))
+        capturing = law.capturing and outputs is None
 
         def place(index: int, part: Term | Block) -> Sum:
             term, learned = (part.carrier, True) if isinstance(part, Block) else (part, False)
-            if law.capturing and outputs is None and term.flux and is_captured(part, law):
+            if capturing and term.flux and is_captured(part, law):
                 return captured[term.flux[0]][index]
             own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
             product = learned or sum(bool(factor.orders) for factor in term.factors) > 1
@@ -114,7 +116,7 @@ class DiscreteLaw:
 
         functions = dict(law.functions)
         for index, equation in enumerate(equations):
-            terms = equation.terms()
+            terms = as_fluxes(equation.terms(), law) if capturing else equation.terms()
             for block, weights in equation.blocks():
                 if isinstance(block, Multiplier):
                     name = f"\0{len(functions)}"
@@ -229,14 +231,11 @@ class DiscreteLaw:
 
         A flux contributes only its leading part, which is what decides stiffness and well-posedness.
         """
-        found = {
-            key: one for key, one in self._coefficients(time, state).items() if key[1] < len(self.fields)
-        }
-        for key, one in (
-            self.hyperbolic.coefficients(time, self._fields(time, state)) if self.hyperbolic else ()
-        ):
-            found[key] = found.get(key, 0.0) + one
-        return found
+        found = self._coefficients(time, state)
+        if self.hyperbolic:
+            for key, one in self.hyperbolic.coefficients(time, self._fields(time, state)):
+                found[key] = found.get(key, 0.0) + one
+        return {key: one for key, one in found.items() if key[1] < len(self.fields)}
 
     def stiffness(self, time: Time, state: np.ndarray) -> Stiffness:
         """The same, and the part that goes through transforms, if Fourier modes can describe it.
@@ -291,7 +290,7 @@ class DiscreteLaw:
         fields = self._fields(time, state)
         partials = [stage.pointwise.partials(stage.channels(time, fields)) for stage in self._stages]
         of_sources = self._sources._tangent(time, state) if self._sources else None
-        captured = self.hyperbolic.jacobian(time, fields) if self.hyperbolic else None
+        of_fluxes = self.hyperbolic.tangent(time, fields) if self.hyperbolic else None
 
         def change(steps: np.ndarray) -> np.ndarray:
             steps = self._extended(steps, of_sources(steps)) if of_sources else steps
@@ -303,11 +302,8 @@ class DiscreteLaw:
                     sums += slopes[:, row, None] * inner.linear(steps[index]).reshape(-1, stage.points)
                 for one, (equation, _, outer) in zip(sums, stage.targets, strict=True):
                     total[equation] += (outer.linear(one.reshape(-1, *outer.shape)) if outer else one).ravel()
-            if captured is not None:
-                own = np.moveaxis(steps[: self._outputs], 1, -1).reshape(captured.shape[1], -1)
-                total[: self._outputs] += (
-                    (captured @ own).reshape(*self._shape, -1).swapaxes(1, 2).reshape(self._outputs, -1)
-                )
+            if of_fluxes:
+                total[: self._outputs] += of_fluxes(steps[: self._outputs].reshape(self._outputs, -1))
             return self._joined(total)
 
         return change

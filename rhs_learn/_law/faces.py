@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rhs_learn._kernels import riemann
-from rhs_learn._kernels.reconstruction import FIRST_ORDER, GHOSTS, MINMOD, bound_ratios, reconstruct
+from rhs_learn._kernels.reconstruction import FIRST_ORDER, GHOSTS, bound_ratios, reconstruct, undo_diffusion
 from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
 from rhs_learn._law.law import Function
 from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import Symbol
 
+_SHALLOW = 8.0  # the ratio of two depths or densities on one stencil
 _SAMPLES = np.linspace(0.0, 1.0, 17)  # between two states, among which a scalar flux's extreme is sought
 
 
@@ -45,7 +46,7 @@ class FaceFlux:
     ) -> None:
         self._pointwise = Pointwise(sums, functions, fields)
         self.givens = [symbol.name for symbol in self._pointwise.symbols[len(fields) :]]
-        self._count, self._stride = len(sums), stride
+        self._count, self._stride, self._divisors = len(sums), stride, divisors
         self._kind = RECONSTRUCTIONS.index(capturing.reconstruction)
         self._solver = SOLVERS.index(capturing.solver)
         self._step = capturing.step * (self._kind == FIRST_ORDER)
@@ -71,7 +72,7 @@ class FaceFlux:
         else:
             out[0] = self._godunov(sides)
         if self._step:
-            out += self._undone(padded, sides, speed)
+            undo_diffusion(padded, self._stride, sides.slopes, speed, self._steps(padded), out)
         return out, speed
 
     def sides(self, padded: np.ndarray, givens: Sequence[np.ndarray]) -> Sides:
@@ -89,7 +90,7 @@ class FaceFlux:
         sides = self._evaluated(faces)
         if not sides.unsound:
             return sides
-        sound = sides.waves[riemann.SCATTER] >= -1e-10 * sides.waves[riemann.MEAN] ** 2
+        sound = sides.waves[riemann.SCATTER] >= -riemann.ROUND_OFF * sides.waves[riemann.MEAN] ** 2
         below, above = ~sound.reshape(faces.shape[1:])
         below[:, stride:] |= above[:, :-stride]
         above[:, :-stride] |= below[:, stride:]
@@ -97,6 +98,15 @@ class FaceFlux:
             cells = padded[..., (GHOSTS - 1 + side) * stride :][..., : flat.shape[1]]
             np.copyto(faces[:count, side], cells, where=flat)
         return self._evaluated(faces)
+
+    def _steps(self, padded: np.ndarray) -> np.ndarray:
+        """dt/dx on each face. It fades beside a cell that is nearly dry, which has no diffusion to spare."""
+        length = padded.shape[2] - (2 * GHOSTS - 1) * self._stride
+        steps = np.full((padded.shape[1], length), self._step)
+        for divisor in self._divisors:
+            cells = np.abs([padded[divisor, :, n * self._stride :][:, :length] for n in range(1, 5)])
+            steps *= np.minimum(1.0, _SHALLOW * cells.min(axis=0) / (cells.max(axis=0) + 1e-300)) ** 2
+        return steps.ravel()
 
     def _evaluated(self, faces: np.ndarray) -> Sides:
         channels = faces.reshape(len(faces), -1)
@@ -133,14 +143,3 @@ class FaceFlux:
         refined = signed(((best + vertex) * _SAMPLES[1])[:, None])
         out[turning] = sign[:, 0] * np.minimum(values.min(axis=1), refined[:, 0])
         return out
-
-    def _undone(self, padded: np.ndarray, sides: Sides, speed: np.ndarray) -> np.ndarray:
-        """The diffusion dt/2 A² that forward-Euler steps take away, on slopes that are limited."""
-        count = self._count
-        faces = np.empty((count, 2, padded.shape[1], speed.size // padded.shape[1]))
-        reconstruct(MINMOD, padded[:count], self._stride, faces)
-        halves = faces.reshape(count, 2, -1) - sides.channels[:count].reshape(count, 2, -1)
-        slope = np.where(np.abs(halves[:, 0]) < np.abs(halves[:, 1]), halves[:, 0], -halves[:, 1])
-        matrix = sides.slopes.reshape(count, count, 2, -1).mean(axis=2)
-        twice = np.einsum("ijn,jn->in", matrix, np.einsum("ijn,jn->in", matrix, slope))
-        return self._step / np.maximum(1.0, self._step * speed) * twice

@@ -58,6 +58,8 @@ def _apart(x: np.ndarray) -> np.ndarray:
 
 def _power(x: np.ndarray, a: Constant) -> np.ndarray:
     """Of the size of x, unless a is whole: a step that overshoots zero must not end a simulation."""
+    if np.ndim(a) == 0 and a == -1:  # a quotient, which fluxes take at every step
+        return 1 / _apart(x)
     sized = _exp(a * np.log(_size(x)))
     return np.where(np.mod(a, 2) == 1, np.copysign(sized, x), sized)
 

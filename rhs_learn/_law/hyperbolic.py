@@ -9,30 +9,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rhs_learn._domains.cells import Cells
+from rhs_learn._domains.cells import Cells, MaskedCells
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
 from rhs_learn._kernels.reconstruction import GHOSTS
 from rhs_learn._law.driving import Driving
 from rhs_learn._law.faces import FaceFlux
-from rhs_learn._law.law import Block, Law
+from rhs_learn._law.law import Law
+from rhs_learn._law.matrix_free import Tangent
 from rhs_learn._law.pointwise import Sum
-from rhs_learn._law.terms import Symbol, Term
-from rhs_learn._law.transforms import Transform
+from rhs_learn._law.terms import Symbol
 
 _NUDGE = 2e-8  # of a field's size, for differences of the flux
-
-
-def is_captured(part: Term | Block, law: Law) -> bool:
-    """Whether it is the first derivative of a flux that depends on values at one point alone."""
-
-    def pointwise(symbol: Symbol) -> bool:
-        if function := law.functions.get(symbol.name):
-            return not isinstance(function, Transform) and all(map(pointwise, function.inputs))
-        return not symbol.order
-
-    flux = (part.carrier if isinstance(part, Block) else part).flux
-    return flux is not None and flux[1] == 1 and all(map(pointwise, part.symbols))
+_DRY = 1e-12  # of a divisor's largest value: a cell with less takes in, and gives nothing
+_OVERSHOOT = 1e-3  # likewise: a divisor that is less negative than this is a positive one that overshot
 
 
 class Hyperbolic:
@@ -61,14 +51,19 @@ class Hyperbolic:
         ]
         self.divisors = [index for index in self._read if Symbol(f"/{names[index]}") in read]
         self._grid, self._driving, self._fields = grid, driving, len(names)
-        symbols = [Symbol(names[index], flat) for index in self._read]
+        fields, positive = ([names[index] for index in some] for some in (self._read, self.divisors))
+        symbols = [Symbol(name, flat) for name in fields]
         divisors = [self._read.index(index) for index in self.divisors]
         self._axes = []
         for axis, own in sorted(sums.items()):
-            cells = Cells(grid, axis, [one.name for one in symbols], [names[one] for one in self.divisors])
+            if grid.mask is None:
+                cells = Cells(grid, axis, fields, positive)
+            else:
+                normal = _oddly_read([one for index, one in own.items() if not _held(grid, names[index])])
+                cells = MaskedCells(grid, axis, fields, positive, normal)
             fluxes = [_negated(own.get(index, Sum())) for index in self._moved]
             flux = FaceFlux(fluxes, symbols, divisors, law.functions, law.capturing, cells.stride)
-            self._axes.append(_Axis(axis, cells, flux, [one.name for one in symbols], givens, grid))
+            self._axes.append(_Axis(axis, cells, flux, fields, givens, grid))
 
     def add(self, time: Any, fields: np.ndarray, rates: np.ndarray) -> float:
         """Add to the `rates`. Returns the pace: how many cells the fastest waves cross in unit time."""
@@ -107,6 +102,21 @@ class Hyperbolic:
                     blocks[equation][index] -= difference @ on_faces @ padding
         return sparse.block_array(blocks, format="csr")
 
+    def tangent(self, time: float, fields: np.ndarray) -> Tangent:
+        """The Jacobian's product with a batch of changes, all (fields, batch * points)."""
+        matrix, shape = self.jacobian(time, fields), (self._fields, -1, self._grid.size)
+
+        def change(steps: np.ndarray) -> np.ndarray:
+            columns = steps.reshape(shape).swapaxes(0, 1).reshape(-1, matrix.shape[1]).T
+            return (
+                (matrix @ columns)
+                .reshape(self._fields, self._grid.size, -1)
+                .swapaxes(1, 2)
+                .reshape(steps.shape)
+            )
+
+        return change
+
     def coefficients(self, time: Any, fields: np.ndarray) -> Iterator[tuple[tuple[int, int, Orders], Any]]:
         """For (equation, field, derivative), that first derivative's coefficient at each point."""
         for one in self._axes:
@@ -125,6 +135,12 @@ class Hyperbolic:
             for drive in padding.drives:
                 moved = drive(self._driving.at(drive.key, time)).ravel()
                 out.reshape(-1, moved.size)[...] += moved
+        for index in self.divisors:
+            values = padded[row := self._read.index(index)]
+            if -_OVERSHOOT * (most := values.max()) <= values.min() < _DRY * most:
+                padded[slice(len(self._moved)) if len(self.divisors) == 1 else row, values < _DRY * most] = (
+                    0.0
+                )
         return padded.reshape(len(padded), -1, length)
 
 
@@ -156,6 +172,16 @@ class _Axis:
             else one
             for name, one in self._givens.items()
         ]
+
+
+def _held(grid: Grid, name: str) -> bool:
+    return name in grid.coasts and grid.coasts[name].kind == "dirichlet"
+
+
+def _oddly_read(fluxes: Sequence[Sum]) -> set[str]:
+    """The fields whose sign may turn one of these fluxes round, as the momentum along their axis does."""
+    odd = {symbol.name for one in fluxes for term in one.terms for symbol, n in term.powers() if n % 2}
+    return odd | {symbol.name for one in fluxes for block, _ in one.blocks for symbol in block.symbols}
 
 
 def _negated(one: Sum) -> Sum:

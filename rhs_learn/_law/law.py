@@ -120,6 +120,15 @@ class Function:
         return replace(self, call=self.call.with_constants(list(map(float, constants))))
 
 
+def opaque_names(functions: Mapping[str, Function]) -> set[str]:
+    """The functions that vary in space and have no slope among the terms, as a reciprocal has."""
+    return {
+        name
+        for name, one in functions.items()
+        if not name.startswith("/") and any(symbol.orders for symbol in one.inputs)
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """A function of position that takes the value at the nearest of the tabulated `points` on each axis."""
@@ -152,6 +161,10 @@ class Law:
     @property
     def closed_form(self) -> bool:
         return not any(True for equation in self.equations.values() for _ in equation.blocks())
+
+    @property
+    def opaque(self) -> set[str]:
+        return opaque_names(self.functions)
 
     @property
     def flow(self) -> Flow | None:

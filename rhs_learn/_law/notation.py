@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
-from rhs_learn._law.law import Function, Law
+from rhs_learn._law.law import Function, Law, opaque_names
 from rhs_learn._law.terms import Symbol, Term, all_orders
 from rhs_learn._law.transforms import MEANS, Transform
 
@@ -26,6 +26,7 @@ class Notation:
         self, axes: Sequence[str], names: Iterable[str] = (), functions: Mapping[str, Function] | None = None
     ) -> None:
         self._functions = functions or {}
+        self.opaque = opaque_names(self._functions)
         self.axes, names = tuple(axes), {*names, *axes}
         self._uses = Counter(
             self._short(Symbol(name, one)) for name in names for one in all_orders(len(axes))
@@ -58,8 +59,13 @@ class Notation:
         return f"({inner})_{self.axes[term.flux[0]] * term.flux[1]}" if term.flux else inner
 
     def parse(self, text: str, symbols: Iterable[Symbol]) -> Term | None:
-        """The product of `symbols` that `text` names, or None if it names none."""
+        """The product of `symbols`, or the flux such as ``(q^2/h)_x``, that `text` names; or else None."""
         by_name = {self.symbol(symbol): symbol for symbol in symbols}
+        flux = re.fullmatch(r"\((.+)\)_(.+)", text.strip())
+        if flux and flux[2] in self.axes and text.strip() not in by_name:
+            inner = self.parse(flux[1], by_name.values())
+            if inner and inner.factors and not inner.flux and not inner.order:
+                return inner._replace(flux=(self.axes.index(flux[2]), 1))
         factors = [
             one for one in _factors(re.sub(r"(?<!\b1)/", "*/", text.replace("**", "^"))) if one != ("1", "")
         ]

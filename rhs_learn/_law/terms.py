@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -110,18 +110,23 @@ class Term(NamedTuple):
     def powers(self) -> list[tuple[Symbol, int]]:
         return [(symbol, len(list(copies))) for symbol, copies in groupby(self.factors)]
 
-    def expanded(self) -> dict[Term, float]:
-        """The same term as a sum of products, with any outer derivative carried out by the product rule."""
+    def expanded(self, opaque: Container[str] = ()) -> dict[Term, float]:
+        """The same term as a sum of products, with any outer derivative carried out by the product rule.
+
+        That rule stops at formulas, and at the functions named `opaque`.
+        """
         if self.tied is not None:
-            whole = Term.sum((w * n, one) for w, piece in self.tied for one, n in piece.expanded().items())
+            whole = Term.sum(
+                (w * n, one) for w, piece in self.tied for one, n in piece.expanded(opaque).items()
+            )
             return {piece: weight for weight, piece in whole.pieces()}
         if self.staggered and not all(one.orders or one.name.startswith("/") for one in self.factors):
             return {self: 1}  # a profile has jumps, and no slope
-        if any(factor.name.startswith(FORMULA) for factor in self.factors):
+        if any(factor.name.startswith(FORMULA) or factor.name in opaque for factor in self.factors):
             return {self: 1}
         terms: dict[Term, float] = {Term(self.factors): 1}
         axis, order = self.flux or (0, 0)
-        flat = next(((0,) * len(factor.orders) for factor in self.factors if factor.orders), ())
+        flat = next(((0,) * len(factor.orders) for factor in self.factors if factor.orders), (0,) * axis)
         for _ in range(order):
             grown: dict[Term, float] = defaultdict(int)
             for term, count in terms.items():

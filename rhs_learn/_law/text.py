@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
@@ -19,18 +19,18 @@ PRESSURE = "kinematic_pressure"
 _GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega")
 
 
-def expanded_terms(equation: Equation) -> dict[Term, float]:
+def expanded_terms(equation: Equation, opaque: Container[str] = ()) -> dict[Term, float]:
     """The closed-form terms with flux forms carried out, lowest derivatives first."""
     total: dict[Term, float] = defaultdict(float)
     for term, value in equation.terms().items():
-        for piece, count in term.expanded().items():
+        for piece, count in term.expanded(opaque).items():
             total[piece] += count * value
     return dict(sorted(total.items(), key=lambda item: (item[0].order, len(item[0].factors))))
 
 
 def stated_terms(law: Law, name: str) -> dict[Term, float]:
     """A field's expanded terms; for a velocity, with the gradient of the pressure over the density."""
-    terms = expanded_terms(law.equations[name])
+    terms = expanded_terms(law.equations[name], law.opaque)
     if (flow := law.flow) and name in flow.velocities:
         terms[Term.of(Symbol(PRESSURE, tuple(int(one == name) for one in flow.velocities)))] = -1.0
     return terms

@@ -27,6 +27,7 @@ from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
+from rhs_learn._model.schemes import check_scheme, with_scheme
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
@@ -121,6 +122,7 @@ class Model:
         boundaries: Boundaries | None = None,
         parameters: Mapping[str, float] | None = None,
         forcing: Mapping[str, Any] | None = None,
+        scheme: str | None = None,
     ) -> RightHandSide:
         """The function ``f(t, y)`` for `scipy.integrate.solve_ivp`, with `jac`, `pack` and `unpack`.
 
@@ -136,10 +138,15 @@ class Model:
             Values of the law's parameters. By default, the state's coordinates or attributes.
         forcing : mapping or xarray.Dataset, optional
             Forcings and coefficient fields by name: DataArrays, or functions ``f(t, *coordinates)``.
+        scheme : str, optional
+            For a conservation law, a shock-capturing scheme in place of the fitted one: "first-order",
+            "limited", "minmod", "van-leer", "mc", "superbee" or "weno"; the flux "rusanov", "hll", "upwind"
+            or "lax-friedrichs"; or one of each, as in "minmod/hll".
         """
+        check_scheme(self._record.law, scheme, self._record.training.grid.names)
         layout = self._layout(state, boundaries, moving=False)
         givens = watched(self._record, self._givens(layout, parameters, forcing))
-        return RightHandSide(system_on(self._record.law, layout, givens), layout, givens)
+        return RightHandSide(system_on(with_scheme(self._record.law, scheme), layout, givens), layout, givens)
 
     @keeping_filters()
     def simulate(
@@ -154,6 +161,7 @@ class Model:
         tolerance: float | None = None,
         max_steps: int = _MAX_STEPS,
         progress: Callable[[str, float], None] | None = None,
+        scheme: str | None = None,
     ) -> xr.Dataset:
         """Integrate from `state` at ``times[0]``, and return the fields at `times` on the same coordinates.
 
@@ -164,7 +172,7 @@ class Model:
             of second order in time reads the rate of u from the first 8 snapshots, or from a field u_t.
         times : array_like or xarray.DataArray
             Increasing numbers in the training data's time unit, or dates or durations.
-        boundaries, parameters, forcing
+        boundaries, parameters, forcing, scheme
             As for `rhs`.
         method : str, optional
             A method of `solve_ivp`, or "exponential". By default, one that suits the stiffness.
@@ -197,7 +205,7 @@ class Model:
         for index in range(state.sizes["run"]) if runs else [None]:
             own_state, own_walls, own_forcing = (_of_run(one, index) for one in (state, boundaries, forcing))
             simulation = self._simulation(
-                own_state, times, own_walls, parameters, own_forcing, method, tolerance, max_steps
+                own_state, times, own_walls, parameters, own_forcing, scheme, method, tolerance, max_steps
             )
             doubts += wrong_start(simulation, own_state)
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
@@ -226,13 +234,16 @@ class Model:
         boundaries: Boundaries | None = None,
         parameters: Mapping[str, float] | None = None,
         forcing: Mapping[str, Any] | None = None,
+        scheme: str | None = None,
     ) -> xr.Dataset:
         """A band for the trajectory, from `members` laws drawn within the coefficients' uncertainty.
 
         The result is that of `simulate` with a leading dimension "quantile": 0.025, 0.5 and 0.975. The band
         leaves out errors in the initial state and terms that the model lacks. `scheduler` is as for `fit`.
         """
-        simulation = self._simulation(state, times, boundaries, parameters, forcing, None, None, _MAX_STEPS)
+        simulation = self._simulation(
+            state, times, boundaries, parameters, forcing, scheme, None, None, _MAX_STEPS
+        )
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
         doubts = self.warnings[:1] + wrong_start(simulation, state)
         doubts += beyond_training(self._record, *simulation.times[[0, -1]])
@@ -310,10 +321,12 @@ class Model:
         boundaries: Boundaries | None,
         parameters: Mapping[str, float] | None,
         forcing: Mapping[str, Any] | None,
+        scheme: str | None,
         method: str | None,
         tolerance: float | None,
         max_steps: int,
     ) -> Simulation:
+        check_scheme(self._record.law, scheme, self._record.training.grid.names)
         layout = self._layout(state, boundaries)
         if tolerance is None:
             tolerance = float(np.clip(3e-3 * (self.held_out_error or 1e-5), 1e-9, 1e-7))
@@ -327,6 +340,7 @@ class Model:
             positive_number("tolerance", tolerance, 1),
             whole_number("max_steps", max_steps, 1),
             history=read_history(layout.training, state),
+            scheme=scheme,
         )
 
 

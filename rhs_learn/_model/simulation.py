@@ -20,6 +20,7 @@ from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.launch import launch
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.rhs import finite_state
+from rhs_learn._model.schemes import wants_scheme, with_scheme
 from rhs_learn._model.training import Training
 from rhs_learn._model.velocities import read_velocities
 from rhs_learn._snapshots import time_numbers
@@ -80,6 +81,7 @@ class Simulation:
     max_steps: int
     adjustable: bool = True
     history: xr.Dataset | None = None
+    scheme: str | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -93,7 +95,7 @@ class Simulation:
         return result if self.history is None else result.drop_vars(read_velocities(self.history))
 
     def run(self, law: Law | GlobalLaw, on_step: Callable[[float], None] | None = None) -> xr.Dataset:
-        layout = self.layout
+        layout, law = self.layout, with_scheme(law, self.scheme)
         system = system_on(law, layout, self.givens)
         if self.history is None:
             state = finite_state(layout, layout.state)
@@ -121,7 +123,13 @@ class Simulation:
         )
         result.attrs["integrator"] = rollout.method
         if rollout.failure:
-            if "steps" not in rollout.failure:
+            last = (state if rollout.last is None else rollout.last).reshape(-1, *layout.grid.shape)
+            if wants_scheme(law, layout.grid.names, last):
+                remedy = (
+                    "The solution has a jump, which centred differences cannot carry. Give scheme='limited' "
+                    "(--scheme limited) to capture it"
+                )
+            elif "steps" not in rollout.failure:
                 remedy = "Check the model's warnings, and that the state is like the training states"
             elif self.adjustable:
                 remedy = (

@@ -11,6 +11,8 @@ from rhs_learn._law.law import Law
 
 _RISING = 1.5  # the growth of the shortest wave over that of one twice as long
 _HARMFUL = 5.0  # e-foldings over a run
+_ROUND_OFF = 1e-7  # of a wave's frequency: slower growth is that of eigenvalues that coincide
+_DAMPED = 0.1  # likewise under a shock-capturing scheme, which damps the shortest waves by 0.6 of it
 _WIDESPREAD = 0.03  # the share of the points; fewer are the fringe of a learned function
 
 
@@ -31,20 +33,20 @@ def is_lasting(law: Law, sample: Sample) -> bool:
 def _e_foldings(law: Law, sample: Sample, shares: Sequence[float]) -> Iterator[list[np.ndarray]]:
     """Per state and axis, the growth over a run at each point, of waves at these shares of the shortest."""
     segment, duration = sample.segments[0], max(float(np.ptp(run.times)) for run in sample.runs)
-    grid = Grid(segment.grid.axes)
+    grid, slack = Grid(segment.grid.axes), _DAMPED if law.capturing else _ROUND_OFF
     for snapshot in np.unique(np.linspace(0, segment.shape[0] - 1, 3).astype(int)):
         now = {name: one[min(snapshot, len(one) - 1)] for name, one in segment.values.items()}
         state = np.concatenate([now.pop(name).ravel() for name in law.equations])
         linear = DiscreteLaw(law, grid, now).linearisation(0.0, state)
         linear = {key: one[:: 1 + grid.size // 300] for key, one in linear.items()}
         for wave in np.diag([np.pi / np.diff(axis.points).mean() for axis in grid.axes]) if linear else ():
-            yield [duration * _growth(linear, wave * share, len(law.equations)) for share in shares]
+            yield [duration * _growth(linear, wave * share, len(law.equations), slack) for share in shares]
 
 
-def _growth(linear: Linearisation, wave: np.ndarray, count: int) -> np.ndarray:
+def _growth(linear: Linearisation, wave: np.ndarray, count: int, slack: float) -> np.ndarray:
     """At each point, the fastest growth rate of a short wave under frozen coefficients."""
     matrices = np.zeros((len(next(iter(linear.values()))), count, count), complex)
     for (equation, field, orders), values in linear.items():
         matrices[:, equation, field] += values * np.prod((1j * wave) ** np.array(orders or 0))
     eigenvalues = np.linalg.eigvals(np.nan_to_num(matrices))
-    return eigenvalues.real.max(axis=1) - 1e-7 * np.abs(eigenvalues).max(axis=1)
+    return eigenvalues.real.max(axis=1) - slack * np.abs(eigenvalues).max(axis=1)

@@ -38,9 +38,13 @@ def intervals(
     """Per term of the first of the rivals: a 95 % interval, and how often resampling selects it."""
     deviations: dict[Term, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape[1]))
     for part, span in zip(equation.parts, spans(equation.parts), strict=True):
-        for piece, count in part.expanded().items() if isinstance(part, Term) else ():
+        for piece, count in part.expanded(notation.opaque).items() if isinstance(part, Term) else ():
             deviations[piece] += count * spread[span.start]
-    inclusion, values, found = _inclusion(rivals, seed), expanded_terms(equation), {}
+    inclusion, values, found = (
+        _inclusion(rivals, seed, notation),
+        expanded_terms(equation, notation.opaque),
+        {},
+    )
     if rivals[0].prior is None:  # beside a block, a rival term is mostly a piece of that block
         values |= {
             term: 0.0 for term, share in inclusion.items() if term not in values and share >= _CONTENDER
@@ -78,7 +82,7 @@ def hidden_diffusion(estimate: Estimate, search: EquationSearch, notation: Notat
         yield f"Noise could hide diffusion in {name}_t of up to about {' and '.join(allowed)}."
 
 
-def _inclusion(rivals: Sequence[Estimate], seed: int) -> dict[Term, float]:
+def _inclusion(rivals: Sequence[Estimate], seed: int, notation: Notation) -> dict[Term, float]:
     """Resample groups of rows, and see which of the neighbouring equations wins each time."""
     rows = rivals[0].rows
     squares = np.array([np.bincount(rows.clusters, rival.residual**2) for rival in rivals])
@@ -87,6 +91,6 @@ def _inclusion(rivals: Sequence[Estimate], seed: int) -> dict[Term, float]:
     scores = rows.loss(counts @ squares.T) + np.array([rival.cost for rival in rivals])
     shares: dict[Term, float] = defaultdict(float)
     for rival, wins in zip(rivals, np.bincount(scores.argmin(axis=1), minlength=len(rivals)), strict=True):
-        for term in expanded_terms(rival.equation()):
+        for term in expanded_terms(rival.equation(), notation.opaque):
             shares[term] += float(wins)
     return defaultdict(float, {term: wins / _RESAMPLES for term, wins in shares.items()})
