@@ -231,6 +231,7 @@ CASES = {
         lambda method: shell(f"show {method}.model --latex"), [{"method": "sparse"}], GLOBAL, None
     ),
     "other fields": Case(partial(rl.compare, PAIR, PAIR.rename(v="w")), [{"fields": "u"}], expected=None),
+    "a finer truth": Case(partial(rl.compare, RUN.coarsen(x=2).mean(), RUN), [{"coarsen": 2}], expected=None),
     "a time for the reader": Case(
         partial(picture, rl.plot_comparison), [{"time": None, "at": {"time": 0.5}}], {"time": 0.5}, None
     ),

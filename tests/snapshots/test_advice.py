@@ -78,6 +78,13 @@ BAD_TIMES = [{"time": "clock"}, {"dt": DT}]
 SPACED = [{"spacing": {"x": DX}}]
 CASES = {
     "a bad value": Case(RUN, [{"dt": DT}], {"dt": -1}),
+    "uneven blocks": Case(
+        RUN.isel(x=[0, *np.arange(33) // 3, 10]).assign_coords(x=DX / 3 * np.arange(35)),
+        [{"coarsen": 3, "trim": 1}],
+        {"coarsen": 3},
+    ),
+    "blocks of time": Case(RUN, [{"coarsen": None}], {"coarsen": {"time": 2}}),
+    "blocks of a series": Case(RUN.isel(x=0, drop=True), [{"coarsen": None}], {"coarsen": 2}),
     "a bare array": Case(U, [GRID]),
     "a mask that grows": Case(
         holed(slice(None), 3).where((RUN.time < 0.7) | (RUN.x > X[8])),
