@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ class Family:
     """An equation, its default coefficients and sampling, and its initial states.
 
     The domain is a cube. `shape` turns random states, shape (fields, *space), into the initial state. That of
-    a `second_order` equation also holds the fields' rates, which are not saved.
+    a `second_order` equation also holds the fields' rates, which are not saved. One with `shocks` is solved
+    by finite volumes; the fields after its first are momenta, one for each axis, and then any energy.
     """
 
     equation: str
@@ -35,6 +37,7 @@ class Family:
     boundaries: tuple[str, ...] = BOUNDARIES
     shape: Callable[[Array], Array] = np.asarray
     second_order: bool = False
+    shocks: bool = False
 
 
 def _advection_diffusion(
@@ -51,6 +54,52 @@ def _seeded_patches(states: Array) -> Array:
     return np.stack([0.9 - 0.5 * patches + 0.1 * ripple, 0.35 * patches])
 
 
+def _water(states: Array) -> Array:
+    depth = 1 + 0.4 * np.tanh(states[:1])
+    return np.concatenate([depth, depth * states[1:]])
+
+
+def _gas(states: Array) -> Array:
+    """The internal energy is drawn, not the pressure, so that the state suits any gamma."""
+    density, velocity, internal = 1 + 0.5 * np.tanh(states[0]), states[1:-1] / 2, 2.5 + np.tanh(states[-1])
+    return np.stack([density, *(density * velocity), internal + density * np.sum(velocity**2, axis=0) / 2])
+
+
+def _conserved(equation: str, law: str, duration: float, **more: Any) -> Family:
+    """A conservation law on the unit interval, whose smooth start steepens into shocks."""
+    scalar = len(more.get("fields", "u")) == 1
+    settings: dict[str, Any] = {
+        "coefficients": {},
+        "boundaries": ("periodic", "open") if scalar else ("periodic", "open", "reflecting"),
+    }
+    solver = partial(rhs_solvers.conservation_law, law=law)
+    sampling: dict[str, Any] = {"domain": (0.0, 1.0), "points": 256, "snapshots": 101, "waves": 2}
+    return Family(equation, solver, duration=duration, shocks=True, **(settings | sampling | more))
+
+
+def _in_a_square(family: Family, equation: str, *fields: str) -> Family:
+    return replace(
+        family, equation=equation, fields=fields, dims=("x", "y"), points=64, snapshots=51, waves=1
+    )
+
+
+_INVISCID = _conserved("u_t = -(u^2/2)_x", "burgers", 0.6, shape=lambda states: 0.3 + states)
+_WATER = _conserved(
+    "h_t = -hu_x; hu_t = -(hu^2/h + gravity h^2/2)_x",
+    "shallow-water",
+    0.3,
+    coefficients={"gravity": 9.81},
+    fields=("h", "hu"),
+    shape=_water,
+)
+_GAS = _conserved(
+    "rho_t = -m_x; m_t = -(m^2/rho + p)_x; E_t = -((E + p) m/rho)_x, where p = (gamma - 1) (E - m^2/(2 rho))",
+    "euler",
+    0.6,
+    coefficients={"gamma": 1.4},
+    fields=("rho", "m", "E"),
+    shape=_gas,
+)
 _BURGERS = Family(
     "u_t = nu u_xx - u u_x",
     rhs_solvers.burgers,
@@ -183,6 +232,26 @@ FAMILIES = {
         points=48,
         snapshots=101,
         waves=2,
+    ),
+    "inviscid-burgers": _INVISCID,
+    "traffic": _conserved(
+        "rho_t = -(rho (1 - rho))_x",
+        "traffic",
+        0.8,
+        fields=("rho",),
+        shape=lambda states: 0.45 + 0.4 * np.tanh(states),
+    ),
+    "shallow-water": _WATER,
+    "euler": _GAS,
+    "inviscid-burgers-2d": _in_a_square(_INVISCID, "u_t = -(u^2/2)_x - (u^2/2)_y", "u"),
+    "shallow-water-2d": _in_a_square(
+        _WATER, "h_t = -div q; q_t = -div(q q/h) - grad(gravity h^2/2), where q = (hu, hv)", "h", "hu", "hv"
+    ),
+    "euler-2d": _in_a_square(
+        _GAS,
+        "rho_t = -div m; m_t = -div(m m/rho) - grad p; E_t = -div((E + p) m/rho), where m = (mx, my) and "
+        "p = (gamma - 1) (E - |m|^2/(2 rho))",
+        *("rho", "mx", "my", "E"),
     ),
 }
 

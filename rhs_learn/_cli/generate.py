@@ -35,11 +35,18 @@ class TrajectoryFlags:
         flags.Texts, _sets("a coefficient, nu=0.1, or one for each run, nu=0.1,0.2.", "NAME=VALUE")
     ] = None
     boundary: Annotated[
-        str | None, _sets("periodic (the default), dirichlet, neumann, or a pair of walls.", "KIND")
+        str | None,
+        _sets(
+            "periodic (the default), dirichlet or neumann; with shocks, open or reflecting; or a pair.",
+            "KIND",
+        ),
     ] = None
     wall_values: Annotated[str | None, _sets("the value or slope at each wall.", "LOW,HIGH")] = None
     cells: Annotated[bool, _sets("put the points at cell centres.", None, "--cells")] = False
     order: Annotated[int | None, _sets("of the differences: 2, 4, 6 or 8 (the default).", "N")] = None
+    scheme: Annotated[
+        str | None, _sets("with shocks: first-order, limited (the default) or weno.", "NAME")
+    ] = None
 
 
 def generate(
@@ -57,6 +64,10 @@ def generate(
     Trajectories: diffusion-advection-reaction, burgers, allen-cahn, kdv,
     kuramoto-sivashinsky, allen-cahn-2d, burgers-2d, gray-scott,
     advection-diffusion-3d, navier-stokes, wave, wave-2d.
+
+    \b
+    Trajectories with shocks: inviscid-burgers, traffic, shallow-water, euler,
+    inviscid-burgers-2d, shallow-water-2d, euler-2d.
 
     \b
     Input and output functions: paper-antiderivative, paper-pendulum,
@@ -87,7 +98,9 @@ def _trajectories(name: str, seed: int, asked: TrajectoryFlags) -> xr.Dataset:
 
     from rhs_datasets import trajectories
 
-    options = flags.given({"cells": asked.cells, "order": asked.order, "times": asked.snapshots})
+    options = flags.given(
+        {"cells": asked.cells, "order": asked.order, "scheme": asked.scheme, "times": asked.snapshots}
+    )
     if asked.until is not None:
         count = _SNAPSHOTS if asked.snapshots is None else asked.snapshots
         if not 0 < asked.until < np.inf or not 2 <= count <= _MOST_SNAPSHOTS:

@@ -1,6 +1,6 @@
 """Reference solvers. They share no code with the learner that they judge.
 
-The PDE solvers use centred finite differences, and all take these arguments:
+`conservation_law` uses finite volumes. The other PDE solvers use centred differences, and all take:
 
 initial : array_like, shape ([fields,] *space)
     The state at ``times[0]``. Only an equation with several fields has the first axis.
@@ -18,6 +18,7 @@ They return shape (n, [fields,] *space). Bad arguments raise ValueError, a faile
 """
 
 from rhs_solvers._axis import Axis, Dirichlet, Neumann
+from rhs_solvers._conservation import conservation_law
 from rhs_solvers._equations import (
     allen_cahn,
     burgers,
@@ -37,6 +38,7 @@ __all__ = [
     "allen_cahn",
     "antiderivative",
     "burgers",
+    "conservation_law",
     "diffusion_advection_reaction",
     "gray_scott",
     "kdv",

@@ -48,7 +48,7 @@ def march(
     shape = grid.shape if fields == 1 else (fields, *grid.shape)
     held = np.tile(grid.fixed_values(), len(linear))
     fixed = np.concatenate([held, 0 * held]) if second_order else held
-    start, instants = _checked_state(initial, shape, fixed), _checked_times(times)
+    start, instants = checked_state(initial, shape, fixed), checked_times(times)
     tolerance = plain(tolerance)
     if not 1e-13 <= tolerance < 1:
         raise ValueError(f"tolerance must lie between 1e-13 and 1, not {tolerance}.")
@@ -116,7 +116,7 @@ def _radius(matrix: sparse.csr_array) -> float:
     return growth
 
 
-def _checked_state(initial: ArrayLike, shape: tuple[int, ...], fixed: Array) -> Array:
+def checked_state(initial: ArrayLike, shape: tuple[int, ...], fixed: Array) -> Array:
     state = np.asarray(initial)
     if state.shape != shape:
         raise ValueError(f"The initial state has shape {state.shape}, but this problem needs {shape}.")
@@ -132,7 +132,7 @@ def _checked_state(initial: ArrayLike, shape: tuple[int, ...], fixed: Array) -> 
     return np.where(np.isnan(fixed), state, fixed)
 
 
-def _checked_times(times: ArrayLike) -> Array:
+def checked_times(times: ArrayLike) -> Array:
     instants = np.asarray(times, dtype=float)
     if instants.ndim != 1 or not instants.size or not np.isfinite(instants).all():
         raise ValueError("times must be a sequence of finite numbers, the first for the initial state.")

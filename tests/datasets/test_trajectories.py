@@ -22,7 +22,33 @@ def vorticity_rate(omega):
     return [0.03 * laplacian(omega) - d(stream, "y") * d(omega, "x") + d(stream, "x") * d(omega, "y")]
 
 
-LAWS = {
+def fluid_rates(mass, momenta, pressure, energy=None):
+    def outflow(field):
+        return sum(d(field * one / mass, dim) for one, dim in zip(momenta, mass.dims[2:], strict=True))
+
+    forces = [-outflow(one) - d(pressure, dim) for one, dim in zip(momenta, mass.dims[2:], strict=True)]
+    return [-outflow(mass), *forces, *([] if energy is None else [-outflow(energy + pressure)])]
+
+
+def water_rates(h, *momenta):
+    return fluid_rates(h, momenta, 9.81 * h**2 / 2)
+
+
+def gas_rates(rho, *rest):
+    *momenta, energy = rest
+    return fluid_rates(rho, momenta, 0.4 * (energy - sum(one**2 for one in momenta) / (2 * rho)), energy)
+
+
+SHOCKS = {
+    "inviscid-burgers": lambda u: [-u * d(u, "x")],
+    "inviscid-burgers-2d": lambda u: [-u * (d(u, "x") + d(u, "y"))],
+    "traffic": lambda rho: [(2 * rho - 1) * d(rho, "x")],
+    "shallow-water": water_rates,
+    "shallow-water-2d": water_rates,
+    "euler": gas_rates,
+    "euler-2d": gas_rates,
+}
+LAWS = SHOCKS | {
     "diffusion-advection-reaction": lambda u: [0.1 * laplacian(u) + 0.4 * d(u, "x") - u],
     "burgers": lambda u: [0.1 * laplacian(u) - u * d(u, "x")],
     "allen-cahn": lambda u: [0.01 * laplacian(u) + u - u**3],
@@ -50,11 +76,12 @@ def misfit(field, rate, order=1):
 
 @pytest.mark.parametrize("name", TRAJECTORY_SETS)
 def test_snapshots_obey_their_equation_and_write_to_netcdf(name, tmp_path):
-    data = trajectories(name, 1, times=np.linspace(0, 0.08, 9))
+    smooth = {"times": np.linspace(0, 0.008, 9), "scheme": "weno"} if name in SHOCKS else {}
+    data = trajectories(name, 1, **{"times": np.linspace(0, 0.08, 9), **smooth})
     fields = list(data.values())
     for field, rate in zip(fields, LAWS[name](*fields), strict=True):
         assert field.dims[:3] == ("run", "time", "x")
-        assert misfit(field, rate, 1 + name.startswith("wave")) < 1e-3
+        assert misfit(field, rate, 1 + name.startswith("wave")) < (3e-3 if smooth else 1e-3)
     data.to_netcdf(tmp_path / "runs.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "runs.nc"), data)
 
@@ -79,6 +106,14 @@ def test_walls_in_two_dimensions():
     assert not data.isel(x=[0, -1]).to_dataarray().any()
     assert not data.isel(y=[0, -1]).to_dataarray().any()
     assert data.v.std() > 0.1
+
+
+def test_a_basin_keeps_its_water_while_its_waves_break():
+    data = trajectories("shallow-water-2d", 1, points=(24, 16), times=3, boundary="reflecting")
+    assert np.ptp(data.h.mean(["x", "y"]).values) < 1e-14
+    assert abs(data.hu[0, :, [0, -1]]).max() < 0.25 * abs(data.hu).max()
+    steepest = abs(trajectories("traffic", 1, times=3).rho.diff("x")).max("x")[0]
+    assert steepest[-1] > 5 * steepest[0]
 
 
 def test_default_burgers_is_resolved_and_the_same_on_a_finer_grid():
@@ -121,6 +156,10 @@ def test_a_sequence_of_coefficients_becomes_a_coordinate():
         ({"name": "kdv", "boundary": "neumann"}, "Choose from: periodic"),
         ({"boundary": ("periodic", "neumann")}, "two kinds of wall"),
         ({"wall_values": (1, 0)}, "dirichlet or neumann"),
+        ({"scheme": "weno"}, "order in place of scheme"),
+        ({"name": "euler", "order": 2}, "scheme in place of order"),
+        ({"name": "traffic", "boundary": "reflecting"}, "Choose from: periodic, open"),
+        ({"name": "traffic", "nu": 1}, "no coefficients"),
     ],
 )
 def test_bad_arguments(options, message):
