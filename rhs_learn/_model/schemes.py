@@ -64,6 +64,6 @@ def _obstacle(law: Law | GlobalLaw, axes: Sequence[str]) -> str | None:
             what = "a learned term" if isinstance(part, Block) else Notation.of(law, axes).term(part)
             return (
                 f"{what} in {name}_t is not part of the derivative of a flux, so it gives a jump no speed. "
-                "Fit the conserved quantities, such as momentum in place of velocity, with conserve=True"
+                "Fit the conserved quantities, such as momentum in place of velocity, or leave it out"
             )
     return None if parts else "this law has no term of first order in space. Leave it out"
