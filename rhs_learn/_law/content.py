@@ -11,6 +11,7 @@ import numpy as np
 from rhs_learn._errors import DataError
 from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
 from rhs_learn._law.clock import Oscillation
+from rhs_learn._law.closure import Closure
 from rhs_learn._law.formulas import Diffusion, Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law, Leapfrog, Part, Profile, width
 from rhs_learn._law.terms import Flow, Force, Symbol, Term
@@ -56,6 +57,7 @@ def law_to_content(law: Law, probe: Callable[[Symbol], np.ndarray]) -> dict[str,
         "scheme": law.scheme,
         "leapfrog": law.leapfrog,
         "capturing": law.capturing,
+        "closure": law.closure and law.closure.to_content(),
         "equations": equations,
         "features": [asdict(one) for one in features],
         "functions": {name: function(one) for name, one in law.functions.items()},
@@ -112,6 +114,7 @@ def law_from_content(
         functions,
         leapfrog=steps,
         capturing=_capturing(content.get("capturing")),
+        closure=Closure.from_content(content["closure"], len(equations)) if content.get("closure") else None,
     )
     if steps and not (
         0 < steps.step < np.inf and 0 <= steps.kick <= 1 and 2 * len(second_order(law)) == len(equations)

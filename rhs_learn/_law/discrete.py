@@ -25,6 +25,7 @@ from rhs_learn._law.hyperbolic import Hyperbolic
 from rhs_learn._law.law import Block, Equation, Law
 from rhs_learn._law.matrix_free import Tangent, jacobian_of
 from rhs_learn._law.pointwise import Pointwise, Sum
+from rhs_learn._law.sites import DiscreteClosure
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier, Transform
 from rhs_learn._law.velocities import second_order, with_velocity_walls
@@ -138,6 +139,9 @@ class DiscreteLaw:
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
         self.hyperbolic = Hyperbolic(captured, law, grid, givens, self.driving) if captured else None
+        closure = law.closure if outputs is None else None
+        self.closure = closure and DiscreteClosure(closure, grid, self.fields, givens)
+        self._bare = bool(closure) and not any(one.parts or one.known for one in equations)
         self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
         self._fluxes = [
             (number, output, equation, outer)
@@ -166,12 +170,16 @@ class DiscreteLaw:
 
     def _paced_sums(self, time: Time, state: np.ndarray) -> tuple[np.ndarray, float]:
         fields = self._fields(time, state)
+        if self.closure and self._bare:  # a surrogate is there to be fast
+            return self.closure.sums(fields), 0.0
         sums = [stage.pointwise.values(stage.channels(time, fields)) for stage in self._stages]
         rate = sums[0][: self._sums]
         for stage, output, equation, outer in self._fluxes:
             change = np.empty(fields.shape[1])
             outer.into(sums[stage][output], change)
             rate[equation] += change
+        if self.closure:
+            rate[: self._outputs] += self.closure.sums(fields[: self._outputs])
         pace = self.hyperbolic.add(time, fields, rate) if self.hyperbolic else 0.0
         return self._joined(rate), pace
 
@@ -222,6 +230,8 @@ class DiscreteLaw:
         whole = blocks[0][0] if count == 1 else sparse.block_array(blocks, format="csr")
         if self.hyperbolic:
             whole = whole + self.hyperbolic.jacobian(time, self._fields(time, state))
+        if self.closure:
+            whole = whole + self.closure.jacobian(self._fields(time, state).ravel())
         if self.driving.pinned:
             whole = whole @ sparse.diags_array(self._undriven.ravel())
         return self._holding @ whole if self._edges.size else whole
@@ -245,6 +255,11 @@ class DiscreteLaw:
         every, count = self._coefficients(time, state), len(self.fields)
         found: dict[tuple[int, int, Orders | Gains], np.ndarray] = {}
         found.update((key, one) for key, one in every.items() if key[1] < count)
+        if self.closure:  # it has no derivatives to tell apart, so a bound on it counts as a reaction
+            first = state.reshape(count, -1, self.grid.size)[:, 0].ravel()
+            for (equation, field), bound in np.ndenumerate(self.closure.bounds(first)):
+                key = equation, field, (0,) * len(self.grid.axes)
+                found[key] = np.abs(found.get(key, np.zeros(state.size // count))) + bound
         if self._sources and all(axis.periodic and axis.uniform for axis in self.grid.axes):
             impulse = np.eye(1, self.grid.size).reshape(self.grid.shape)
             for (source, field, inner), before in self._sources.linearisation(time, state).items():
@@ -291,6 +306,7 @@ class DiscreteLaw:
         partials = [stage.pointwise.partials(stage.channels(time, fields)) for stage in self._stages]
         of_sources = self._sources._tangent(time, state) if self._sources else None
         of_fluxes = self.hyperbolic.tangent(time, fields) if self.hyperbolic else None
+        of_closure = self.closure.tangent(fields[: self._outputs].ravel()) if self.closure else None
 
         def change(steps: np.ndarray) -> np.ndarray:
             steps = self._extended(steps, of_sources(steps)) if of_sources else steps
@@ -302,8 +318,8 @@ class DiscreteLaw:
                     sums += slopes[:, row, None] * inner.linear(steps[index]).reshape(-1, stage.points)
                 for one, (equation, _, outer) in zip(sums, stage.targets, strict=True):
                     total[equation] += (outer.linear(one.reshape(-1, *outer.shape)) if outer else one).ravel()
-            if of_fluxes:
-                total[: self._outputs] += of_fluxes(steps[: self._outputs].reshape(self._outputs, -1))
+            for further in filter(None, (of_fluxes, of_closure)):
+                total[: self._outputs] += further(steps[: self._outputs].reshape(self._outputs, -1))
             return self._joined(total)
 
         return change

@@ -11,6 +11,7 @@ import numpy as np
 
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._law.capturing import Capturing
+from rhs_learn._law.closure import Closure
 from rhs_learn._law.formulas import Adjustable, Diffusion, Formula
 from rhs_learn._law.terms import Flow, Symbol, Term
 
@@ -157,10 +158,13 @@ class Law:
     functions: Mapping[str, Function] = field(default_factory=dict)
     leapfrog: Leapfrog | None = field(default=None, kw_only=True)
     capturing: Capturing | None = field(default=None, kw_only=True)
+    closure: Closure | None = field(default=None, kw_only=True)
 
     @property
     def closed_form(self) -> bool:
-        return not any(True for equation in self.equations.values() for _ in equation.blocks())
+        return not self.closure and not any(
+            True for equation in self.equations.values() for _ in equation.blocks()
+        )
 
     @property
     def opaque(self) -> set[str]:
@@ -182,7 +186,7 @@ class Law:
         return {name: one for name, one in self.functions.items() if name in names}
 
     def _read(self) -> set[Symbol]:
-        waiting: list[Symbol] = []
+        waiting = [Symbol(name) for name in self.closure.parameters] if self.closure else []
         found = set()
         for equation in self.equations.values():
             for part in (*equation.parts, *equation.known):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
@@ -59,7 +59,8 @@ def as_text(law: Law, axes: Sequence[str]) -> list[str]:
         return f"{value:.15g} {notation.term(one)}" if one.factors else f"{value:.15g}"
 
     return [
-        f"{rate_label(name, second_order(law))} = {_joined(law, name, term, block)}" for name in _stated(law)
+        f"{rate_label(name, second_order(law))} = {_joined(law, name, term, block, axes)}"
+        for name in _stated(law)
     ]
 
 
@@ -101,7 +102,7 @@ def as_latex(law: Law, axes: Sequence[str]) -> str:
 
     sides = {velocity: rf"\partial_t^2 {_name(name)}" for name, velocity in second_order(law).items()}
     sides = {name: sides.get(name, rf"\partial_t {_name(name)}") for name in _stated(law)}
-    lines = [f"{side} &= {_joined(law, name, term, block)}" for name, side in sides.items()]
+    lines = [f"{side} &= {_joined(law, name, term, block, axes, True)}" for name, side in sides.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
 
@@ -111,7 +112,12 @@ def _stated(law: Law) -> list[str]:
 
 
 def _joined(
-    law: Law, name: str, term: Callable[[float, Term], str], block: Callable[[str, Block], str]
+    law: Law,
+    name: str,
+    term: Callable[[float, Term], str],
+    block: Callable[[str, Block], str],
+    axes: Sequence[str],
+    latex: bool = False,
 ) -> str:
     equation, names = law.equations[name], block_names(law)
     pieces = [
@@ -119,7 +125,23 @@ def _joined(
         for one, value in stated_terms(law, name).items()
     ]
     pieces += [f"+ {block(names[name, one], one)}" for one, _ in equation.blocks()]
+    pieces += _closure_pieces(law, name, axes, latex)
     return re.sub("^- ", "-", " ".join(pieces).removeprefix("+ ")) or "0"
+
+
+def _closure_pieces(law: Law, name: str, axes: Sequence[str], latex: bool) -> Iterator[str]:
+    """Such as - (F[u])_x + S[u], where brackets stand for the values on a stencil."""
+    if not law.closure:
+        return
+    word, index = _name if latex else str, list(law.equations).index(name)
+    inputs = ", ".join(map(word, [*law.equations, *law.closure.parameters]))
+    number = (f"_{{{index + 1}}}" if latex else f"{index + 1}") * (len(law.equations) > 1)
+    for patch in law.closure.parts(index):
+        if (axis := patch.stencil.axis) is None:
+            yield f"+ S{number}[{inputs}]"
+        else:
+            along = f"{{{_name(axes[axis])}}}" if latex else axes[axis]
+            yield f"- ({'FGH'[axis]}{number}[{inputs}])_{along}"
 
 
 def _power(symbol: Symbol, power: int, axes: Sequence[str]) -> str:

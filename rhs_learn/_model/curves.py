@@ -18,6 +18,7 @@ from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import FORMULA, Symbol, Term, length_name, reciprocal
 from rhs_learn._law.text import block_names
 from rhs_learn._law.transforms import FORMS, Multiplier, Operator, Transform
+from rhs_learn._model.closures import closure_curves
 from rhs_learn._model.record import Record
 from rhs_learn._model.timed import frequencies
 
@@ -36,7 +37,7 @@ def coefficient_curves(record: Record) -> list[xr.DataArray]:
     if not isinstance(law, Law):
         raise DataError("A global model has no coefficient functions. Fit with method='local' to see them.")
     names = block_names(law)
-    curves = list(_gains(record, law))
+    curves = [*_gains(record, law), *(closure_curves(law.closure, record.training) if law.closure else ())]
     metrics = {name for axis in record.training.grid.axes for name in metric(axis)}
     metrics |= {name for name, one in law.functions.items() if isinstance(one, Transform)}
 

@@ -14,6 +14,7 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol, length_name
 from rhs_learn._law.velocities import second_order
+from rhs_learn._model.closures import unfamiliar
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.simulation import Simulation
@@ -60,6 +61,8 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
             "The initial state is of another shape than the training states, outside the range in which a "
             "global model knows the law. Train on states like it, or fit with method='local'."
         )
+    if isinstance(law, Law) and law.closure:
+        found += unfamiliar(law.closure, layout, givens, result)
     for name, (low, high) in extremes.items():
         least, most = training.ranges[name]
         slack = _reach(law, name, training.fields) * (most - least) + 5 * training.noise.get(name, 0.0)
@@ -74,7 +77,7 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
 
 def _reach(law: Law | GlobalLaw, name: str, fields: Sequence[str]) -> float:
     """How far the law carries beyond a quantity's training range, as a share of that range."""
-    if not isinstance(law, Law):
+    if not isinstance(law, Law) or law.closure:
         return _LEARNED
     if name in fields and _is_linear(law, fields):
         return _LINEAR

@@ -32,6 +32,7 @@ def ensemble_band(
         )
     seed, members = whole_number("seed", seed, 0), whole_number("members", members, 4)
     shared = max((one.shape[1] for one in record.effects.values()), default=0)
+    shared = law.closure.draws if law.closure else shared  # the terms beside a closure are fixed
     draws = np.random.default_rng(seed).standard_normal(
         (members, shared + sum(one.shape[1] for one in record.scatter.values()))
     )
@@ -52,9 +53,11 @@ def ensemble_band(
             for name, one in law.functions.items()
         }
         coefficients = {
-            name: one.coefficients + moves.get(name, 0.0) + steps[name] for name, one in law.equations.items()
+            name: one.coefficients + moves.get(name, 0.0) + steps.get(name, 0.0)
+            for name, one in law.equations.items()
         }
-        laws.append(replace(law.with_coefficients(coefficients), functions=functions))
+        closure = law.closure and law.closure.drawn(draw)
+        laws.append(replace(law.with_coefficients(coefficients), functions=functions, closure=closure))
     with connected(scheduler) as client:
         results = map_reduce(
             [partial(_member, simulation, one) for one in [law, *laws]],

@@ -14,8 +14,10 @@ _TITLES = {"sparse": "Sparse equation", "local": "Local RandONet", "global": "Gl
 
 def summary_text(summary: Mapping[str, Any]) -> str:
     per = f"; rates per {summary['time_unit']}" if summary["time_unit"] else ""
+    spacing = " × ".join(f"{one:.6g}" for one in summary.get("spacing", {}).values())
+    title = f"Closure for this grid (cells of {spacing})" if spacing else _TITLES[summary["method"]]
     lines = [
-        f"{_TITLES[summary['method']]}, fitted to {summary['source']}{per}",
+        f"{title}, fitted to {summary['source']}{per}",
         *(f"  {one}" for one in summary["equations"]),
         *(f"  {one}  (follows from the state)" for one in summary["followers"].values()),
         "",

@@ -32,11 +32,12 @@ _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt on it
 _UNCONFIRMED = 1.5  # terms, for being longer than noisy data can confirm
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
+_CLOSURE = 2.8  # less than that, as a closure carries over to other states: it must halve the error
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A law with its walls and its verdict. A global law has no `candidate`."""
+    """A law with its walls and its verdict. A global law and a closure have no `candidate`."""
 
     law: Law | GlobalLaw
     candidate: Candidate | None
@@ -57,14 +58,16 @@ class Trial:
 def scores(trials: Sequence[Trial]) -> list[float]:
     """How badly each law predicts what it was not fitted to, plus its length. Lower is better.
 
-    A global law has no terms to count, so it is taken as somewhat longer than the shortest that has.
+    A global law or a closure has no terms to count, so it is taken as somewhat longer than the shortest
+    that has.
     """
     candidates = [trial.candidate for trial in trials if trial.candidate]
     lengths = {one: one.length(strictest(candidates)) for one in candidates}
-    opaque, found = min(lengths.values(), default=0.0) + _OPAQUE, []
+    shortest, found = min(lengths.values(), default=0.0), []
     for trial in trials:
         error = min(trial.error, 1e30) + trial.verdict.floor + _NEGLIGIBLE / 5
-        length = lengths[trial.candidate] if trial.candidate else opaque
+        opaque = _CLOSURE if isinstance(trial.law, Law) else _OPAQUE
+        length = lengths[trial.candidate] if trial.candidate else shortest + opaque
         length += _UNCONFIRMED * bool(trial.verdict.floor and trial.candidate and not trial.candidate.short)
         found.append(_PER_E_FOLD * np.log(error) + length + _ILL_POSED * trial.ill_posed)
     return found

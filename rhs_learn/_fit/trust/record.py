@@ -70,6 +70,8 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
         "data": report.data_text(fit, final),
         "notes": list(dict.fromkeys(notes)),
     }
+    if fit.closure:
+        content["spacing"] = dict(zip(fit.axes, fit.closure.spacing, strict=True))
     return Record(final.law, _training(fit, final), content, spreads, effects)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rhs_learn._fit.judge import Refit, Ruling, Trial
 from rhs_learn._fit.judge.trials import GOOD
 from rhs_learn._fit.trust.checks import Fit
+from rhs_learn._law.closure import Closure
 from rhs_learn._law.law import Law, Profile
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.transforms import FORMS, Transform
@@ -16,6 +17,10 @@ _COMMON = 0.03  # of a profile's table: rarer values belong to interfaces
 
 def kind_of(trial: Trial) -> str:
     return "global" if not isinstance(trial.law, Law) else "sparse" if trial.law.closed_form else "local"
+
+
+def _label(trial: Trial) -> str:
+    return "closure" if isinstance(trial.law, Law) and trial.law.closure else kind_of(trial)
 
 
 def validation_text(fit: Fit) -> str:
@@ -30,11 +35,11 @@ def validation_text(fit: Fit) -> str:
 
 
 def candidates_text(ruling: Ruling) -> Iterator[str]:
-    for kind in ("sparse", "local", "global"):
-        errors = [trial.error for trial in ruling.trials if kind_of(trial) == kind]
+    for kind in ("sparse", "local", "global", "closure"):
+        errors = [trial.error for trial in ruling.trials if _label(trial) == kind]
         if errors:
             yield f"{kind}: {len(errors)} integrated, least held-out error {min(errors):.1e}"
-        elif ruling.wishes.method == "auto":
+        elif ruling.wishes.method == "auto" and kind != "closure":
             reason = (
                 "the residual does not point to it"
                 if kind == "local"
@@ -46,6 +51,9 @@ def candidates_text(ruling: Ruling) -> Iterator[str]:
 def settings_text(fit: Fit) -> Iterator[str]:
     if not isinstance(law := fit.winner.law, Law):
         yield f"branch: {law.network.describe()}, regularisation {law.network.settings.regularisation:.0e}"
+        return
+    if law.closure:
+        yield from _closure_text(law.closure, fit)
         return
     parts = [part for one in fit.estimates.values() for part in one.parts]
     orders = [one.order for one in law.symbols()]
@@ -95,6 +103,19 @@ def settings_text(fit: Fit) -> Iterator[str]:
                 f"{name}: the data bear the error of {'leapfrog' if one.leapfrog else 'first-order'} time "
                 f"steps of about {one.stepping:.2g}, which the law leaves out"
             )
+
+
+def _closure_text(closure: Closure, fit: Fit) -> Iterator[str]:
+    yield "a closure, not an equation: it holds for this spacing alone, on a domain of any length"
+    for patch in closure.patches:
+        axis, cells = patch.stencil.axis, len(patch.stencil.offsets)
+        if patch.stencil.side is None:
+            what = "source" if axis is None else f"flux along {fit.axes[axis]}"
+            yield f"{what}: {patch.width} features of {cells} cells"
+    if closure.sealed:
+        yield f"no source for {', '.join(closure.sealed)}, and no flux through walls: it keeps the integral"
+    if fit.winner.walls.grid.walls:
+        yield "what happens at the walls is learned too; the conditions above are only the nearest plain ones"
 
 
 def data_text(fit: Fit, final: Refit) -> str:

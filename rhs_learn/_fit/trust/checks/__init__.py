@@ -1,6 +1,6 @@
 """Trust checks, in the order in which their causes are reported. To add one, write it and list it here."""
 
-from rhs_learn._fit.trust.checks import ambiguity, closure, data, prediction, timing
+from rhs_learn._fit.trust.checks import ambiguity, closure, coarse_grid, data, prediction, timing
 from rhs_learn._fit.trust.checks.contract import Check, Fit
 
 CHECKS: tuple[Check, ...] = (
@@ -13,6 +13,7 @@ CHECKS: tuple[Check, ...] = (
     closure.uncoupled,
     closure.overgrown,
     closure.memorised,
+    coarse_grid.lone_run,
     timing.imitated,
     timing.unseen_shape,
     ambiguity.mere_translation,
@@ -23,6 +24,7 @@ CHECKS: tuple[Check, ...] = (
     timing.mean_or_time,
     ambiguity.unclear_walls,
     prediction.poor,
+    coarse_grid.unbounded,
     prediction.unexplained_walls,
     prediction.unrepeatable,
     data.angular_axes,

@@ -9,6 +9,7 @@ from rhs_learn._fit.judge.held_out import Verdict
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.survey import Survey
+from rhs_learn._law.closure import Closure
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
 
@@ -29,8 +30,12 @@ class Fit:
 
     @property
     def estimates(self) -> Mapping[str, Estimate]:
-        """By field; a global model has none."""
+        """By field; a global model and a closure have none."""
         return self.winner.candidate.estimates if self.winner.candidate else {}
+
+    @property
+    def closure(self) -> Closure | None:
+        return self.winner.law.closure if isinstance(self.winner.law, Law) else None
 
     @property
     def axes(self) -> tuple[str, ...]:

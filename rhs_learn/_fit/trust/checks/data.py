@@ -23,7 +23,11 @@ _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 def rare_snapshots(fit: Fit) -> Iterator[str]:
     # Chaos amplifies the noise in a held-out start, but not in trajectories that were fitted with theirs.
     shot = (candidate := fit.winner.candidate) and candidate.walls and candidate.explained
-    if fit.survey.coarse and not fit.winner.within(LOOSE if shot else _ACCURATE) and not any(jumps(fit)):
+    if (
+        fit.survey.coarse
+        and not fit.winner.within(LOOSE if shot or fit.closure else _ACCURATE)
+        and not any(jumps(fit))
+    ):
         yield (
             "The snapshots are too far apart in time: each differs so much from the next that no law was "
             "found that leads from one to the other. Save the simulation several times more often."
@@ -46,7 +50,7 @@ def _jumps_in_time(fit: Fit) -> Iterator[str]:
 def jumps(fit: Fit) -> Iterator[str]:
     if not fit.axes:
         yield from _jumps_in_time(fit)
-    if fit.winner.within(_ACCURATE):
+    if fit.winner.within(_ACCURATE) or fit.closure:
         return
     values = fit.sample.held_out[0].of(fit.sample.runs).load()
     for name, level in fit.survey.errors.levels.items():
@@ -70,7 +74,7 @@ def drowned_fields(fit: Fit) -> Iterator[str]:
 
 
 def few_runs(fit: Fit) -> Iterator[str]:
-    if not fit.estimates and len(fit.sample.runs) < MANY_RUNS:
+    if not (fit.estimates or fit.closure) and len(fit.sample.runs) < MANY_RUNS:
         yield (
             f"A global model needs many varied runs, and was given {len(fit.sample.runs)}: it will not carry "
             "over to other initial states. Use method='local', or add runs."
@@ -91,6 +95,7 @@ def few_values(fit: Fit) -> Iterator[str]:
 def sparse_sweep(fit: Fit) -> Iterator[str]:
     blocks = [part for one in fit.estimates.values() for part in one.parts if isinstance(part, Block)]
     inputs = {symbol.name for block in blocks for symbol in block.features.inputs}
+    inputs.update(fit.closure.parameters if fit.closure else ())
     for name in sorted(inputs.intersection(fit.sample.runs[0].named("parameter"))):
         if (count := len({float(run.data[name]) for run in fit.sample.runs})) < _FULL_SWEEP:
             yield (
@@ -100,7 +105,7 @@ def sparse_sweep(fit: Fit) -> Iterator[str]:
 
 
 def untested_axes(fit: Fit) -> Iterator[str]:
-    for index, axis in enumerate(fit.axes if fit.estimates else ()):
+    for index, axis in enumerate(fit.axes if fit.estimates or fit.closure else ()):
         values, spreads = fit.sample.segments[0].values, fit.survey.spreads
         if all(np.ptp(values[name], axis=index + 1).max() <= STILL * spreads[name] for name in spreads):
             yield f"The fields do not vary along {axis}, so the law cannot know of derivatives along it."

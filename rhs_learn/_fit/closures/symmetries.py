@@ -1,0 +1,106 @@
+"""Mirror images and exchanges of axes that the data obey, whose images are then more data to learn from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+
+import numpy as np
+
+from rhs_learn._fit.closures.lessons import Lessons
+from rhs_learn._fit.closures.rates import ROWS, RateFit, Triples
+from rhs_learn._fit.judge.held_out import Window
+from rhs_learn._law.sites import DiscreteClosure, spacing_of
+
+_MOST_TRIED, _MOST_PIECES = 128, 160
+_FEW = 4  # cosines: products alone carry furthest beyond the states that were seen
+_ALIKE = 2.5  # times the typical miss: images are new states too, but a false symmetry misses by the rate
+_NO_WORSE = 1.1  # of the checked residual, once the images are learned too
+_TYPICAL = 0.75  # the quantile of the misses; larger ones are at states that were not seen
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """The `axes` in a new order with some `flipped`, and the `fields` in a new order times `signs`."""
+
+    axes: tuple[int, ...]
+    flipped: tuple[int, ...]
+    fields: tuple[int, ...]
+    signs: tuple[int, ...]
+
+    def of(self, window: Window) -> Window:
+        states = np.flip(window.states[:, list(self.fields)], tuple(2 + axis for axis in self.flipped))
+        states = states.transpose(0, 1, *(2 + axis for axis in self.axes))
+        return replace(
+            window, states=np.ascontiguousarray(states * np.reshape(self.signs, (-1, *[1] * len(self.axes))))
+        )
+
+
+def found_in(lessons: Lessons, conserved: Sequence[str]) -> list[Symmetry]:
+    """Those under which a closure that never saw an image predicts it. The first changes nothing."""
+    same, *others = list(_candidates(lessons))[:_MOST_TRIED]
+    if not (
+        others
+        and {one.name for one in lessons.base.symbols()} <= {*lessons.survey.fields, *lessons.parameters}
+    ):
+        return [same]
+    plain = RateFit(lessons, conserved, ROWS // 4, 0)
+    closure, left = plain.quick(_FEW)[0], plain.quick()[1]
+
+    def miss(symmetry: Symmetry) -> np.ndarray:
+        """For each field, and relative to the rate, since a field at rest obeys any symmetry."""
+        images = replace(lessons, taught=[symmetry.of(one) for one in lessons.checks], checks=())
+        triples, misses = Triples.of(images.taught, images, ROWS // 12), []
+        for states, values, weights, target in zip(
+            triples.states, triples.parameters, triples.weights, triples.target, strict=True
+        ):
+            givens = dict(zip(lessons.parameters, values, strict=True))
+            system = DiscreteClosure(closure, lessons.grid, lessons.survey.fields, givens, sites)
+            misses.append(target - (weights @ list(map(system.rate, states))).reshape(target.shape))
+        return np.array([np.quantile(np.abs(misses), _TYPICAL, axis=(0, 2)), np.std(misses, axis=(0, 2))])
+
+    sites = DiscreteClosure(
+        closure, lessons.grid, lessons.survey.fields, lessons.givens[lessons.taught[0]]
+    ).sites
+    own = miss(same)
+    found = [same, *(one for one in others if (miss(one) <= _ALIKE * own).all())]
+    if (
+        len(found) > 1
+        and RateFit(with_images(lessons, found), conserved, ROWS // 4, 0).quick()[1] < _NO_WORSE * left
+    ):
+        return found
+    return [same]
+
+
+def with_images(lessons: Lessons, symmetries: Sequence[Symmetry]) -> Lessons:
+    """Each piece comes once before any comes again, under another of the symmetries."""
+    count, pieces = len(symmetries), lessons.taught
+    turns = range(min(count, 1 + _MOST_PIECES // len(pieces)))
+    images = [
+        symmetries[(turn + index) % count].of(one) for turn in turns for index, one in enumerate(pieces)
+    ]
+    return replace(lessons, taught=images)
+
+
+def _candidates(lessons: Lessons) -> Iterator[Symmetry]:
+    """Only periodic axes take part, since walls may differ. A field's sign changes only if it takes both."""
+    grid, survey, spacing = lessons.grid, lessons.survey, spacing_of(lessons.grid)
+    periodic = [index for index, axis in enumerate(grid.axes) if axis.periodic]
+    alike = [
+        (a, b)
+        for a, b in combinations(periodic, 2)
+        if grid.shape[a] == grid.shape[b] and np.isclose(spacing[a], spacing[b])
+    ]
+    flips = [own for count in range(len(periodic) + 1) for own in combinations(periodic, count)]
+    ranges = [survey.ranges[name] for name in survey.fields]
+    signs = list(product(*((1, -1) if low < 0 < high and not grid.walls else (1,) for low, high in ranges)))
+    for axes in (None, *alike):
+        # The parts of a vector change places with their axes.
+        for fields in (None, *(combinations(range(len(ranges)), 2) if axes else ())):
+            for flipped, own in product(flips, signs):
+                yield Symmetry(_swapped(len(grid.axes), axes), flipped, _swapped(len(ranges), fields), own)
+
+
+def _swapped(count: int, pair: tuple[int, ...] | None) -> tuple[int, ...]:
+    return tuple(sum(pair) - index if pair and index in pair else index for index in range(count))
