@@ -2,7 +2,7 @@
 
 import re
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from unittest import mock
@@ -112,6 +112,12 @@ def overshoot(method, jac=False):
     return rhs.unpack(solution.y, solution.t)
 
 
+def steepen(**options):
+    record = rl.load(Path(__file__).parent / "formats" / "2" / "capturing.nc")._record
+    centred = rl.Model(replace(record, law=replace(record.law, capturing=None, scheme=16)))
+    return centred.simulate(FIRST, [0, 9], **options)
+
+
 def masked(**options):
     return simulate("sparse", FIRST.where(FIRST.x < 6), TIME[:3], **options)
 
@@ -211,6 +217,8 @@ CASES = {
     "an unsuitable integrator": Case(
         partial(simulate, "global"), [{"method": None}], {"method": "exponential"}
     ),
+    "a scheme with no flux": Case(partial(simulate, "sparse"), [{"scheme": None}], {"scheme": "weno"}),
+    "a shock under centred differences": Case(steepen, [{"scheme": "limited"}], expected=None),
     "too few steps": Case(
         partial(simulate, "sparse", method="RK23"),
         [{"max_steps": 1e5}, {"tolerance": 1e-4}],

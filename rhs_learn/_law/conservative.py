@@ -52,7 +52,8 @@ def in_flux_form(law: Law, tolerance: float) -> Law:
 def transport(law: Law) -> Iterator[tuple[str, Term | Block]]:
     """Each equation's parts that are of first order in the fields, and so move them."""
     for name, equation in law.equations.items():
-        for part in (*equation.terms(), *(block for block, _ in equation.blocks())):
+        parts: list[Term | Block] = [*equation.terms(), *(block for block, _ in equation.blocks())]
+        for part in parts:
             term = part.carrier if isinstance(part, Block) else part
             if not isinstance(part, Multiplier) and any(
                 _order(piece, law.equations) == 1 for _, piece in term.pieces()

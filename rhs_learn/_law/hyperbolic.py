@@ -41,8 +41,8 @@ class Hyperbolic:
     ) -> None:
         assert law.capturing
         names, placed = list(law.equations), [one for own in sums.values() for one in own.values()]
-        parts = [part for one in placed for part in (*one.terms, *(block for block, _ in one.blocks))]
-        read = {symbol for part in parts for symbol in part.symbols}
+        read = {symbol for one in placed for term in one.terms for symbol in term.symbols}
+        read |= {symbol for one in placed for block, _ in one.blocks for symbol in block.symbols}
         read |= {one for name, _ in read if name in law.functions for one in law.functions[name].inputs}
         flat = (0,) * len(grid.axes)
         self._moved = sorted({index for own in sums.values() for index in own})

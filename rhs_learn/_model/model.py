@@ -27,7 +27,7 @@ from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
-from rhs_learn._model.schemes import check_scheme, with_scheme
+from rhs_learn._model.schemes import check_scheme, new_jumps, with_scheme
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
@@ -211,6 +211,7 @@ class Model:
             results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
             doubts += beyond_training(self._record, *simulation.times[[0, -1]])
             doubts += departures(self._record.law, simulation, results[-1])
+            doubts += new_jumps(self._record.law, scheme, simulation.layout, results[-1])
             if isinstance(law := self._record.law, Law):
                 doubts += strangeness(law, simulation.layout, results[-1])
             results[-1] = simulation.as_given(results[-1])
@@ -247,6 +248,7 @@ class Model:
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
         doubts = self.warnings[:1] + wrong_start(simulation, state)
         doubts += beyond_training(self._record, *simulation.times[[0, -1]])
+        doubts += new_jumps(self._record.law, scheme, simulation.layout, band.isel(quantile=1))
         warn_of(doubts + departures(self._record.law, simulation, band))
         return simulation.as_given(band)
 

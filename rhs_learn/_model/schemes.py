@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._law.capturing import Capturing, parse_scheme
@@ -14,9 +15,15 @@ from rhs_learn._law.law import Block, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.velocities import second_order
 from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.layout import Layout
 
 _AGREEING = 0.02  # how far fitted coefficients may be from the ratios that the product rule gives them
-_JUMP = 0.2  # of a field's range, between two points
+_JUMP, _STEEPER = 0.2, 3.0  # of a field's range, between two points; and times what the start had
+_FLAT = 1e-6  # of a field's size: a smaller range is the solver's error
+CAPTURE = (
+    "The solution has a jump, which centred differences cannot carry. Give scheme='limited' "
+    "(--scheme limited) to capture it"
+)
 
 
 def check_scheme(law: Law | GlobalLaw, scheme: str | None, axes: Sequence[str]) -> None:
@@ -39,14 +46,33 @@ def with_scheme(law: Law | GlobalLaw, scheme: str | None) -> Law | GlobalLaw:
 
 
 def wants_scheme(law: Law | GlobalLaw, axes: Sequence[str], state: np.ndarray) -> bool:
-    """Whether a run under centred differences met a jump, by its last `state` (fields, *grid)."""
-    if getattr(law, "capturing", None) or _obstacle(law, axes):
-        return False
+    """Whether centred differences hold a jump that a scheme could carry. `state` is (fields, *grid)."""
+    return not (getattr(law, "capturing", None) or _obstacle(law, axes)) and _steepness(state) > _JUMP
 
-    def steepest(field: np.ndarray) -> float:
-        return max(np.abs(np.diff(field, axis=axis)).max() for axis in range(field.ndim))
 
-    return any(steepest(field) > _JUMP * np.ptp(field) for field in state)
+def new_jumps(law: Law | GlobalLaw, scheme: str | None, layout: Layout, result: xr.Dataset) -> list[str]:
+    """A warning if a run has formed a jump, and has neither a scheme nor a higher derivative to hold it."""
+    if scheme or not isinstance(law, Law) or law.capturing:
+        return []
+    axes = layout.grid.names
+    orders = (law.order_in(name, axis) for name in law.equations for axis in range(len(axes)))
+    if max(orders, default=0) != 1 or _obstacle(law, axes):
+        return []
+    fields = [
+        result[layout.names[name]].transpose("time", ...).values.real for name in layout.training.primary
+    ]
+    steepness = [_steepness(state) for state in zip(*fields, strict=True)]
+    return [f"{CAPTURE}."] if max(steepness) > max(_JUMP, _STEEPER * steepness[0]) else []
+
+
+def _steepness(state: Iterable[np.ndarray]) -> float:
+    """The largest step between two points, as a share of its field's range."""
+    return max(
+        np.nan_to_num(np.abs(np.diff(field, axis=axis))).max()
+        / (np.nanmax(field) - np.nanmin(field) + _FLAT * np.nanmax(np.abs(field)) or 1.0)
+        for field in state
+        for axis in range(field.ndim)
+    )
 
 
 def _obstacle(law: Law | GlobalLaw, axes: Sequence[str]) -> str | None:

@@ -20,7 +20,7 @@ from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.launch import launch
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.rhs import finite_state
-from rhs_learn._model.schemes import wants_scheme, with_scheme
+from rhs_learn._model.schemes import CAPTURE, wants_scheme, with_scheme
 from rhs_learn._model.training import Training
 from rhs_learn._model.velocities import read_velocities
 from rhs_learn._snapshots import time_numbers
@@ -125,10 +125,7 @@ class Simulation:
         if rollout.failure:
             last = (state if rollout.last is None else rollout.last).reshape(-1, *layout.grid.shape)
             if wants_scheme(law, layout.grid.names, last):
-                remedy = (
-                    "The solution has a jump, which centred differences cannot carry. Give scheme='limited' "
-                    "(--scheme limited) to capture it"
-                )
+                remedy = CAPTURE
             elif "steps" not in rollout.failure:
                 remedy = "Check the model's warnings, and that the state is like the training states"
             elif self.adjustable:

@@ -28,6 +28,7 @@ MODELS = {
         "leapfrog",
         "formulas",
         "time",
+        "capturing",
     ],
 }  # by the first version that has them
 FILES = [
