@@ -27,6 +27,10 @@ class LawFlags:
         str | None,
         option("cartesian, polar, cylindrical, spherical or lonlat. By default, inferred.", metavar="KIND"),
     ] = None
+    scheme: Annotated[
+        str | None,
+        option("Fit a conservation law, for this scheme: first-order, limited or weno.", metavar="KIND"),
+    ] = None
     known: Annotated[
         flags.Texts,
         option("A term to hold fixed: u_xx=0.1, or with its field, v:u*v=-1. Repeatable.", metavar="TERM"),
@@ -93,6 +97,7 @@ def _fit_law(inputs: Sequence[Path], law: LawFlags, seed: int, reading: Mapping[
             seed=seed,
             boundaries=flags.boundaries(law.boundary),
             geometry=law.geometry,
+            scheme=law.scheme,
             known=flags.known_terms(law.known),
             conserve=flags.names(law.conserve_only) or law.conserve,
             subsample=not law.no_subsample,

@@ -11,6 +11,7 @@ from rhs_learn._fit.stages import learn
 from rhs_learn._fit.survey import with_geometry
 from rhs_learn._fit.wishes import Wishes, conserved_fields
 from rhs_learn._grid.requests import Boundaries, parse_boundaries
+from rhs_learn._law.capturing import parse_scheme
 from rhs_learn._law.functions import Library
 from rhs_learn._least_squares.blas import threads_for_lapack
 from rhs_learn._model.model import Model, warn_of
@@ -31,6 +32,7 @@ def fit(
     seed: int = 0,
     boundaries: Boundaries | None = None,
     geometry: str | None = None,
+    scheme: str | None = None,
     known: Mapping[str, Any] | None = None,
     library: Library | None = None,
     conserve: bool | str | Sequence[str] = False,
@@ -60,6 +62,9 @@ def fit(
         a mapping sets them by axis ("x"), field ("u") or both ("u.x"), and for the edge of a mask ("mask").
     geometry : {"cartesian", "polar", "cylindrical", "spherical", "lonlat"}, optional
         The coordinates. By default the axes' names and attributes suggest them, and the data decide.
+    scheme : str, optional
+        Fit a conservation law for "first-order", "limited" or "weno" finite volumes, or ones such as
+        "minmod/hll". By default the data decide whether it is one, and which scheme matches them.
     known : mapping, optional
         Terms to hold fixed, shaped like `Model.terms`. Only the rest is learned.
     library : mapping of names to functions, optional
@@ -90,7 +95,7 @@ def fit(
     seed = whole_number("seed", seed, 0)
     if "boundary" in reading:
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
-    done = 0.0
+    asked, done = None if scheme is None else parse_scheme(scheme), 0.0
 
     def tell(stage: str, share: float) -> None:
         nonlocal done
@@ -111,7 +116,9 @@ def fit(
             raise DataError("boundaries: a fit reads a moving wall from the data. Say 'driven' for that end.")
         if conserve and not runs[0].grid.axes:
             raise DataError("conserve: with no space axis a field has no integral to keep. Leave it out.")
-        wishes = Wishes(method, requests, known, library, conserved_fields(conserve, parts), seed, tell)
+        wishes = Wishes(
+            method, requests, known, library, conserved_fields(conserve, parts), seed, tell, asked
+        )
         record = learn(runs, wishes, subsample, client)
     model = Model(record, [path for one in datasets for path in source_paths(one)])
     warn_of(model.warnings)

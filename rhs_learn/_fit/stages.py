@@ -12,6 +12,7 @@ from rhs_learn._fit.refine import refine
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import widened
 from rhs_learn._fit.search.whole_state import obstacle
+from rhs_learn._fit.shocks import across_jumps
 from rhs_learn._fit.survey import Survey, read_boundaries, survey
 from rhs_learn._fit.trust import make_record
 from rhs_learn._fit.wishes import Wishes
@@ -36,7 +37,11 @@ def _learn_state(
     if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
+    ruling, notes = across_jumps(runs, seen, wishes, lambda: _smooth_law(runs, seen, wishes))
+    return make_record(ruling, refit(ruling, subsample, scheduler), notes)
 
+
+def _smooth_law(runs: Sequence[Run], seen: Survey, wishes: Wishes) -> tuple[Ruling, list[str]]:
     def attempt(periodic: dict[int, bool], seen: Survey = seen) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
         problem = Problem(bounded, seen, wishes)
@@ -57,7 +62,7 @@ def _learn_state(
             if ruling.winner.error * _CLEARLY_BETTER < other.winner.error:
                 other_notes.append(_UNCLEAR)
             ruling, notes = other, other_notes
-    return make_record(ruling, refit(ruling, subsample, scheduler), notes)
+    return ruling, notes
 
 
 def _finish(problem: Problem) -> Ruling:

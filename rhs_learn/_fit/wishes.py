@@ -30,7 +30,10 @@ _VELOCITY_LEAPS, _ACCELERATION_LEAPS = 6, 12
 
 @dataclass(frozen=True)
 class Wishes:
-    """The options of `fit`. `conserved` names the fields whose equations must be in flux form."""
+    """The options of `fit`. `conserved` names the fields whose equations must be in flux form.
+
+    `scheme` holds the reconstruction and the solver that the user asks of a conservation law.
+    """
 
     method: str
     requests: Requests
@@ -39,6 +42,7 @@ class Wishes:
     conserved: Sequence[str]
     seed: int
     progress: Callable[[str, float], None]
+    scheme: tuple[str | None, str | None] | None = None
 
 
 def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple[Inventory, list[str]]:

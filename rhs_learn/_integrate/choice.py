@@ -25,6 +25,7 @@ EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
 LEAPFROG = "leapfrog"  # only a law that came with such steps has them
 STRONG = "SSPRK43"  # for a law with a shock-capturing scheme
+_FORCED = 0.02  # of the span: the longest step under a forcing, which may stir a state at rest
 _FOLLOWED = 4  # more stages than stability needs, so that a source is accurate with no control of errors
 _STIFFER = 30  # times the waves' share of the work: beyond it, other terms decide the method
 _STABLE_LEAP = 2 + 1e-5  # a step times the highest frequency
@@ -164,7 +165,13 @@ def _strong_solver(
     assert system.hyperbolic
     places = np.arange(state.size).reshape(len(system.fields), -1)[system.hyperbolic.divisors]
     positive = places[(state[places] >= 0).all(axis=1)].ravel()
-    return partial(StrongSolver, paced, stiffness=stiffness, positive=positive)
+    return partial(
+        StrongSolver,
+        paced,
+        stiffness=stiffness,
+        positive=positive,
+        max_step=1.0 if system.autonomous else _FORCED,
+    )
 
 
 def newton_matrix(system: System, time: float, state: np.ndarray) -> Any:

@@ -10,7 +10,6 @@ from scipy.integrate import OdeSolver
 
 COURANT = 0.45  # of a stage; limited slopes keep their bounds up to 0.5
 _MOST_COURANT = 0.5
-_LONGEST = 0.02  # of the span, for states at rest under a forcing
 _REVIEW, _RETRIES = 8, 30  # steps between looks at the other terms' stiffness; and shortenings of one step
 
 
@@ -52,17 +51,22 @@ class StrongSolver(OdeSolver):
         *,
         stiffness: Callable[[float, np.ndarray], float],
         positive: np.ndarray,
+        max_step: float = 1.0,
         **_: Any,
     ) -> None:
         super().__init__(lambda time, y: paced(time, y)[0], t0, y0, t_bound, vectorized=False)
         self._paced, self._stiffness, self._positive = paced, stiffness, positive
+        self._max_step = max_step
         self._now, self._steps, self._stiff = paced(self.t, self.y), 0, 0.0
 
     def _step_impl(self) -> tuple[bool, str | None]:
         if not self._steps % _REVIEW:
             self._stiff = self._stiffness(self.t, self.y)
         self._steps += 1
-        longest, left = 2 / max(self._now[1] / COURANT + self._stiff, 2 / _LONGEST), self.t_bound - self.t
+        longest, left = (
+            2 / max(self._now[1] / COURANT + self._stiff, 2 / self._max_step),
+            self.t_bound - self.t,
+        )
         for _ in range(_RETRIES):
             if not self.t + longest > self.t:
                 break

@@ -138,6 +138,8 @@ class DiscreteLaw:
         self.local = not (transforms or self._constraints.binding or self._cut)
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
+        read = {one.name for one in law.symbols()} | {wall.driver or "" for wall in grid.walls.values()}
+        self.autonomous = not any(callable(givens.get(name)) for name in read)
         self.hyperbolic = Hyperbolic(captured, law, grid, givens, self.driving) if captured else None
         closure = law.closure if outputs is None else None
         self.closure = closure and DiscreteClosure(closure, grid, self.fields, givens)

@@ -1,6 +1,7 @@
 """Families of terms: what a law may be built from. To add one, write a file and list it here."""
 
 from rhs_learn._fit.families import (
+    conserved,
     flows,
     flux,
     formulas,
@@ -22,6 +23,7 @@ FAMILIES = (
     flux.FAMILY,
     given.FAMILY,
     geometric.FAMILY,
+    conserved.FAMILY,
     flows.VELOCITY,
     layers.FAMILY,
     flows.VORTICITY,

@@ -30,6 +30,8 @@ class Inventory:
         Per axis, its role in a curved geometry and the names of its factors.
     ends, periodic, flow
         On a plain box, where each axis's walls stand; whether it has Fourier modes; and its velocity, if any.
+    jumps
+        Whether the law must hold across jumps.
     """
 
     axes: tuple[str, ...]
@@ -44,6 +46,7 @@ class Inventory:
     ends: tuple[str, ...] = ()
     periodic: bool = False
     flow: Flow | None = None
+    jumps: bool = False
 
     @cached_property
     def notation(self) -> Notation:

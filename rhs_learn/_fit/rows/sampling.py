@@ -32,11 +32,14 @@ class Plan(ABC):
         Those under which wide searches are made, the most telling first.
     unbroken
         Whether the test functions need long stretches, so that fewer windows can be cut out.
+    across_jumps
+        Whether the rows hold across jumps, which they do only for terms in flux form.
     """
 
     scheme_costs: Mapping[Scheme, float]
     leading: Sequence[Scheme]
     unbroken = False
+    across_jumps = False
 
     @abstractmethod
     def sample(

@@ -73,6 +73,8 @@ class Rows(ABC):
     systematic
         Whether the errors are smooth, like those of a discretisation, so that spurious terms can mimic them.
         Otherwise they come from the columns too, and plain least squares is only a first guess.
+    dependent
+        Whether the states may lie along a curve, where all columns are nearly dependent.
     """
 
     independent: float
@@ -81,6 +83,7 @@ class Rows(ABC):
     decays: Sequence[float]
     systematic: bool
     unit, flexibility, expected = 1.0, 0.0, 0.0
+    dependent = False
 
     def __init__(self, design: Design, target: Target) -> None:
         self.design, self.target = design, target

@@ -216,7 +216,8 @@ class EquationSearch:
         columns = factor[count:, count:-1] * [term not in banned for term in self.terms]
         costs = np.array([cost(term) for term in self.terms])
         # With no derivatives, all terms are functions along one curve, and the greedy choice misleads.
-        wide = not count and len(self.terms) <= _CLIMBABLE and not any(term.order for term in self.terms)
+        curve = self.rows.dependent or not any(term.order for term in self.terms)
+        wide = curve and not count and len(self.terms) <= _CLIMBABLE
         return SubsetSearch(
             columns, factor[count:, -1], costs, self.rows.loss, norms[count:], wide=wide
         ), occam

@@ -15,8 +15,9 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
+from rhs_learn._law.conservative import as_fluxes
 from rhs_learn._law.formulas import Formula
-from rhs_learn._law.law import Block, Function, Law, Part
+from rhs_learn._law.law import Block, Equation, Function, Law, Part
 from rhs_learn._law.terms import FORMULA, Term
 from rhs_learn._law.transforms import means_in
 
@@ -40,7 +41,11 @@ class LawSearch:
     def __init__(self, sample: Sample, survey: Survey, wishes: Wishes) -> None:
         self.sample, self.wishes = sample, wishes
         self.inventory, self.notes = take_inventory(sample.runs, survey, wishes)
+        self.inventory = replace(self.inventory, jumps=sample.plan.across_jumps)
         self.targets = make_targets(wishes.known, self.inventory, survey)
+        if self.inventory.jumps:  # known terms, too, have a meaning there only as fluxes
+            empty = Law(dict.fromkeys(survey.fields, Equation((), np.zeros(0))), 2, self.inventory.functions)
+            self.targets = [replace(one, known=as_fluxes(one.known, empty)) for one in self.targets]
         self.terms = {family: list(family.terms(self.inventory)) for family in FAMILIES}
         self.blocks = {family: family.blocks(self.inventory) for family in FAMILIES}
         self._leapfrog = survey.leapfrog
@@ -118,7 +123,8 @@ class LawSearch:
             and part.force.flow.velocities[part.force.axis] != target.field
         ):
             return False
-        known = isinstance(part, Term) and not target.known.keys().isdisjoint(part.expanded())
+        fixed = {piece for term in target.known for piece in (term, *term.expanded())}
+        known = isinstance(part, Term) and not fixed.isdisjoint(part.expanded())
         return not known and (target.field not in self.wishes.conserved or self._conserves(part))
 
     def _conserves(self, part: Part) -> bool:

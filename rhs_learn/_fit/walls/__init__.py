@@ -8,4 +8,11 @@ from rhs_learn._fit.walls.evidence import (
     with_held_nodes,
 )
 from rhs_learn._fit.walls.probe import COAST
-from rhs_learn._fit.walls.search import WallFit, first_walls, fit_walls, quiet_seams
+from rhs_learn._fit.walls.search import (
+    WallFit,
+    first_walls,
+    fit_walls,
+    quiet_seams,
+    replay_notes,
+    unreached_note,
+)

@@ -89,13 +89,21 @@ def fit_walls(
             readings = [wall] + [probe.tuned(grid, key, wall, ["value"])[0] for probe in probes]
             scale = wall_scale(survey, grid.axes[key[1]], key[0], wall)
             grid = grid.with_walls({key: common_wall(readings, scale, probes[0].resolution)})
-    notes += [
+    notes += replay_notes(grid)
+    unclear = [key for key in noisy if key not in unexplained and is_unclear(witness(key), grid, key)]
+    return WallFit(grid, misread, unexplained, notes, unclear)
+
+
+def replay_notes(grid: Grid) -> list[str]:
+    return [
         f"No fixed condition explains {wall.driver}, so its {'values' if wall.pinned else 'slopes'} in the "
         "training data are replayed. For other runs or times, give simulate boundaries=."
         for wall in followed(grid).values()
     ]
-    unclear = [key for key in noisy if key not in unexplained and is_unclear(witness(key), grid, key)]
-    return WallFit(grid, misread, unexplained, notes, unclear)
+
+
+def unreached_note(grid: Grid, axis: int, side: int) -> str:
+    return f"Nothing reaches the {('low', 'high')[side]} end of {grid.names[axis]}, so its wall is a guess."
 
 
 def quiet_seams(sample: Sample, survey: Survey) -> list[int]:
@@ -155,9 +163,7 @@ def _guess_unreached(grid: Grid, probes: Sequence[Probe], requests: Requests) ->
         if key in reached or key in requests.walls or wall.place is not None:
             continue
         name, axis, side = key
-        notes.append(
-            f"Nothing reaches the {('low', 'high')[side]} end of {grid.names[axis]}, so its wall is a guess."
-        )
+        notes.append(unreached_note(grid, axis, side))
         alike = [grid.walls[one] for one in sorted(reached, key=lambda one: one[1] != axis) if one[0] == name]
         other = next((one for one in alike if not one.driver and one.place is None), Wall())
         if other.kind == "neumann":

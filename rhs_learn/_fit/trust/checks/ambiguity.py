@@ -86,7 +86,11 @@ def mere_translation(fit: Fit) -> Iterator[str]:
 
 def _drifts(estimate: Estimate) -> bool:
     """Whether the equation is advection at a constant velocity, and nothing else."""
-    return all(isinstance(part, Term) and len(part.factors) == part.order == 1 for part in estimate.parts)
+    own = [estimate.rows.target.field]
+    return all(
+        isinstance(part, Term) and part.order == 1 and [one.name for one in part.factors] == own
+        for part in estimate.parts
+    )
 
 
 def _rival(candidate: Candidate, name: str, term: Term) -> Estimate | None:

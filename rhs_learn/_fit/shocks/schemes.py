@@ -1,0 +1,45 @@
+"""Choosing the shock-capturing scheme that matches the data."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
+
+Asked = tuple[str | None, str | None]  # the user's reconstruction and solver
+Error = Callable[[Capturing], float]
+
+_FINALISTS, _NEAR = 4, 2.5  # at most so many, within this factor of the best error, get the long trial
+_WORTH = 0.9  # of the error: what a step in time must leave to be believed
+_STEP_TRIALS = 5
+
+
+def matching_scheme(brief: Error, long: Error, asked: Asked, longest_step: float) -> Capturing:
+    """All schemes get the `brief` trial, and the best few the `long` one, in which smearing adds up.
+
+    `longest_step` is the time per length in which the fastest wave crosses a cell.
+    """
+    options = [[one] if one else every for one, every in zip(asked, (RECONSTRUCTIONS, SOLVERS), strict=True)]
+    errors = {one: brief(one) for one in (Capturing(a, b) for a, b in product(*options))}
+    first_order = [one for one in errors if one.reconstruction == "first-order"]
+    if first_order and np.isfinite(longest_step):
+        stepped, error = _with_steps(brief, first_order, longest_step)
+        errors |= {stepped: error} if error < _WORTH * errors[stepped._replace(step=0.0)] else {}
+    # For one field several solvers are the same, and the last of those is the plainest.
+    distinct = {f"{error:.4g}": one for one, error in errors.items()}.values()
+    leaders = sorted(distinct, key=errors.__getitem__)[:_FINALISTS]
+    near = [one for one in leaders if errors[one] <= _NEAR * errors[leaders[0]]]
+    return min(near, key=long) if len(near) > 1 else leaders[0]
+
+
+def _with_steps(error: Error, schemes: list[Capturing], longest: float) -> tuple[Capturing, float]:
+    """Forward-Euler steps sharpen a first-order scheme, until it may pass for a limited one."""
+    best = min((one._replace(step=longest / 2) for one in schemes), key=error)
+    found = minimize_scalar(
+        lambda share: min(error(best._replace(step=share * longest)), 1e30),
+        bounds=(0.0, 1.3),
+        options={"maxiter": _STEP_TRIALS},
+    )
+    return best._replace(step=float(f"{found.x * longest:.2g}")), float(found.fun)
