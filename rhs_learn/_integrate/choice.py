@@ -25,7 +25,7 @@ EXPLICIT = ("RK23", "RK45", "DOP853")
 METHODS = (*_SCIPY, "exponential")
 LEAPFROG = "leapfrog"  # only a law that came with such steps has them
 STRONG = "SSPRK43"  # for a law with a shock-capturing scheme
-_FORCED = 0.02  # of the span: the longest step under a forcing, which may stir a state at rest
+_FORCED = 0.02  # of the span: the longest step under a forcing, or where waves are too slow to set it
 _FOLLOWED = 4  # more stages than stability needs, so that a source is accurate with no control of errors
 _STIFFER = 30  # times the waves' share of the work: beyond it, other terms decide the method
 _STABLE_LEAP = 2 + 1e-5  # a step times the highest frequency
@@ -170,7 +170,7 @@ def _strong_solver(
         paced,
         stiffness=stiffness,
         positive=positive,
-        max_step=1.0 if system.autonomous else _FORCED,
+        max_step=1.0 if system.autonomous and paced(0.0, state)[1] > 1 else _FORCED,
     )
 
 

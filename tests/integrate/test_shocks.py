@@ -239,8 +239,15 @@ def test_a_coast_reflects_as_a_wall_does():
     coasts = {name: Wall("neumann" if name == "h" else "dirichlet", "face", 0.0, "mirror") for name in POND}
     walls = mirrors("face", "p", "q")
     masked = Grid((Axis("x", X[:16]), Axis("y", X[:14])), walls, (i < 3) | (i == 12) | (j >= 10), coasts)
-    inner = after(law, Grid((Axis("x", X[3:12]), Axis("y", X[:10])), walls), start[:, 3:12, :10], 0.1)
-    np.testing.assert_allclose(after(law, masked, start, 0.1)[:, 3:12, :10], inner, atol=1e-5)
+    box = Grid((Axis("x", X[3:12]), Axis("y", X[:10])), walls)
+    inner = after(law, box, start[:, 3:12, :10], 0.1)
+    np.testing.assert_allclose(after(law, masked, start, 0.1)[:, 3:12, :10], inner, atol=1e-2)
+    moving = start + 0.1 * np.sin(i * j)
+    rates = [
+        DiscreteLaw(law, grid, {}).rate(0.0, one.ravel()).reshape(one.shape)
+        for grid, one in ((masked, moving), (box, moving[:, 3:12, :10]))
+    ]
+    np.testing.assert_allclose(rates[0][:, 3:12, :10], rates[1], atol=1e-10)
     assert inner[0].sum() == pytest.approx(start[0, 3:12, :10].sum(), rel=1e-14)
     island = replace(masked, mask=(i - 8) ** 2 + (j - 6) ** 2 < 8)
     assert after(law, island, start, 0.1)[0].sum() == pytest.approx(start[0].sum(), rel=1e-14)
@@ -269,6 +276,14 @@ def test_viscosity_and_stiff_sources_set_the_step_too():
     np.testing.assert_allclose(after(viscous, LINE, [front(0)], 0.1)[0], front(0.1), atol=2e-3)
     decaying = law_of(ADVECTION, more={Term.of(U): -400.0})
     np.testing.assert_allclose(after(decaying, RING, [1 + 0 * X], 0.01), np.exp(-4), rtol=0.01)
+
+
+def test_a_forcing_or_a_source_moves_a_state_at_rest():
+    law = law_of(BURGERS, more={Term.of(Symbol("f", (0,))): 1.0})
+    end = after(law, RING, [0 * X], 1.0, f=lambda t: 1e-3 * np.cos(20 * t))
+    np.testing.assert_allclose(end, 5e-5 * np.sin(20), rtol=1e-3)
+    growing = law_of({"u": [{"u": 1e-6}]}, more={Term(): 1.0, Term.of(U, U): 1.0})
+    np.testing.assert_allclose(after(growing, RING, [0 * X], 1.0), np.tan(1), rtol=1e-3)
 
 
 def test_a_source_that_empties_a_depth_fails_clearly():
