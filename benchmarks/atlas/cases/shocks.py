@@ -192,3 +192,22 @@ def basin(seed):
     return unsplit(
         laws, {"x": x, "y": x}, times, monotonised_central, periodic=False, h=h, hu=0 * h, hv=0 * h
     )
+
+
+@kind.add("A gas in Lagrangian coordinates, first order", limit=3e-2)
+def p_system(seed):
+    """The pressure is a power of the specific volume, and sound waves steepen both ways."""
+    box = Box(256)
+    law = Conserved(lambda v, u: [-u, v**-GAMMA], lambda v, u: np.sqrt(GAMMA * v ** (-GAMMA - 1)))
+    start = {"v": 1 + box.random_state(0.4, seed, 2), "u": box.random_state(0.5, seed + 2, 2)}
+    return law.run(box.grid[0], np.linspace(0, 4, 101), limited=False, periodic=True, **start)
+
+
+@kind.add("A blast between walls, 21 snapshots", limit=3e-2)
+def blast(seed):
+    """In metres, seconds and pascals. The shocks cross ten cells between snapshots."""
+    centre, high = [(4, 4e5), (5.5, 3.5e5)][seed]
+    x = 10 * X
+    p = 1e5 + high * np.exp(-(((x - centre) / 0.8) ** 2))
+    law = replace(EULER, momentum=1)
+    return law.run(x, np.linspace(0, 0.02, 21), rho=1.2 + 0 * x, m=0 * x, E=p / (GAMMA - 1))
