@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rhs_learn._load import load
     from rhs_learn._model import Model
     from rhs_learn._operator import RandONet
-    from rhs_learn._plots import animate, plot_comparison, plot_error, plot_profiles
+    from rhs_learn._plots import animate, plot_comparison, plot_error, plot_profiles, plot_statistics
     from rhs_learn._snapshots import open_snapshots
 
 __version__ = "0.1.0"
@@ -32,6 +32,7 @@ __all__ = [
     "plot_comparison",
     "plot_error",
     "plot_profiles",
+    "plot_statistics",
 ]
 
 # Imported on first use, so that `rhs-learn --help` does not wait for xarray and Numba.
@@ -46,6 +47,7 @@ _MODULES = {
     "plot_comparison": "_plots",
     "plot_error": "_plots",
     "plot_profiles": "_plots",
+    "plot_statistics": "_plots",
 }
 
 

@@ -18,6 +18,7 @@ from rhs_learn._snapshots.core.run import SET_ASIDE
 from rhs_learn._snapshots.core.units import unit_of, units_differ
 from rhs_learn._snapshots.options import EVERY, Options, flag, listed, parse_options
 from rhs_learn._snapshots.sources import read_sources
+from rhs_learn._statistics import statistics
 
 _ROUND_OFF = 4 * float(np.finfo(np.float32).eps)
 _SHARE_OF_STEP = 0.1  # however coarse the round-off, values this far apart are different ones
@@ -39,7 +40,7 @@ class Pair:
 
 @keeping_filters()
 def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
-    """Measure a prediction's error over time.
+    """Measure a prediction's error over time, and how far its statistics are from the truth's.
 
     The grids must agree within float32 round-off, and the times of one must all be among those of the other.
     Nothing is interpolated. Points where the truth is masked are left out.
@@ -63,13 +64,20 @@ def compare(prediction: Any, truth: Any, **options: Any) -> xr.Dataset:
         its relative error is taken against the root mean square of that field's snapshot norms. Snapshots
         that a run lacks are NaN.
 
+        The statistics are over all runs and times. ``spectrum``, with dims (field, source, wavenumber), or
+        frequency if there is no space axis, sums to the variance. ``distribution``, with dims (field, source,
+        bin), is the density at ``value``. ``spectrum_distance`` is the summed difference of the spectra over
+        the truth's variance, and ``distribution_distance`` the Wasserstein distance over its standard
+        deviation. ``spectrum_halves`` and ``distribution_halves`` are the same between the truth's first and
+        second half in time.
+
     Raises
     ------
     DataError
         If the fields, runs, grids, times or units do not match, or the prediction is missing where the truth
         is not.
     """
-    return errors(paired(prediction, truth, **options))
+    return with_statistics(paired(prediction, truth, **options))
 
 
 def paired(prediction: Any, truth: Any, **options: Any) -> Pair:
@@ -85,8 +93,16 @@ def paired(prediction: Any, truth: Any, **options: Any) -> Pair:
     return Pair(ours.assign_coords({dim: theirs[dim].variable for dim in theirs.dims}), theirs, tuple(notes))
 
 
-def errors(pair: Pair) -> xr.Dataset:
+def with_statistics(pair: Pair) -> xr.Dataset:
     """The report that `compare` describes."""
+    report = errors(pair)
+    present = report["rms_error"].notnull().all("field").values
+    found = statistics(pair.prediction, pair.truth, pair.space, present)
+    return report.assign_coords(found.coords).assign(found.data_vars)
+
+
+def errors(pair: Pair) -> xr.Dataset:
+    """The report without its statistics."""
     fields = list(map(str, pair.truth))
     error, size, peak, count = np.stack([_measured(pair, name) for name in fields], axis=1)
     present, notes = count > 0, list(pair.notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +23,9 @@ def compare(
     *,
     plot: Annotated[str | None, option("Draw truth, prediction and error.", metavar="PICTURE")] = None,
     animate: Annotated[str | None, option("Animate them.", metavar="GIF")] = None,
+    statistics: Annotated[
+        str | None, option("Draw their spectra and distributions.", metavar="PICTURE")
+    ] = None,
     at: Annotated[
         flags.Texts, option("What the pictures show, as in run=2,time=1.5,z=0.", metavar="NAME=VALUE")
     ] = None,
@@ -34,11 +38,12 @@ def compare(
 
     ours, theirs = input_paths([prediction]), input_paths(truth)
     if is_operator_prediction(ours[0]):
-        unused = {"plot": plot, "animate": animate, "at": at} | asdict(reading)
+        unused = {"plot": plot, "animate": animate, "statistics": statistics, "at": at} | asdict(reading)
         flags.refuse(unused, f"with {prediction}, which holds an operator's outputs and no trajectory")
         report(*compare_outputs(only_file(ours), only_file(theirs)), as_json)
         return
     check_picture(plot, ours + theirs)
+    check_picture(statistics, ours + theirs)
     check_picture(animate, ours + theirs, moving=True)
     if plot is None and animate is None:
         flags.refuse({"at": at}, "without --plot or --animate")
@@ -49,12 +54,14 @@ def compare(
         if plot is not None:
             tell("Drawing", None)
             rl.plot_comparison(ours, theirs, at=place, path=plot, **options)
+        if statistics is not None:
+            rl.plot_statistics(errors, path=statistics)
         if animate is not None:
             tell("Animating", None)
             # With both pictures, the time is that of the still one.
             moving = {name: value for name, value in place.items() if name != "time" or plot is None}
             rl.animate(ours, theirs, at=moving, path=animate, **options)
-    written = [f"Wrote {path}" for path in (plot, animate) if path is not None]
+    written = [f"Wrote {path}" for path in (plot, statistics, animate) if path is not None]
     report(_values(errors), "\n".join([_text(errors), *written]), as_json)
 
 
@@ -68,16 +75,24 @@ def _place(at: flags.Texts, errors: xr.Dataset) -> dict[str, Any]:
 
 
 def _values(errors: xr.Dataset) -> dict[str, Any]:
+    along = errors["spectrum"].dims[-1]
     return {
         "relative_l2": errors.attrs["relative_l2"],
         "fields": {
             field: {name: one.values for name, one in errors.sel(field=field).data_vars.items()}
+            | {"value": errors["value"].sel(field=field).values}
             for field in errors["field"].values.tolist()
         },
         "runs": errors["run"].values if "run" in errors.dims else None,
         "time": errors["time"].values,
-        "notes": errors.attrs["notes"].splitlines(),
+        "source": errors["source"].values,
+        str(along): errors[along].values,
+        "notes": _notes(errors),
     }
+
+
+def _notes(errors: xr.Dataset) -> list[str]:
+    return [*errors.attrs["notes"].splitlines(), *errors["spectrum"].attrs["comment"].splitlines()]
 
 
 def _text(errors: xr.Dataset) -> str:
@@ -93,4 +108,15 @@ def _text(errors: xr.Dataset) -> str:
     lines = [f"Relative L2 error: {errors.attrs['relative_l2']:.3e}", "", columns(rows)]
     if totals.size > _MOST_ROWS:
         lines.append(f"and {totals.size - _MOST_ROWS} more rows, which --json gives")
-    return "\n".join(lines + [f"Note: {note}" for note in errors.attrs["notes"].splitlines()])
+    return "\n".join([*lines, "", _statistics(errors), *(f"Note: {note}" for note in _notes(errors))])
+
+
+def _statistics(errors: xr.Dataset) -> str:
+    rows = [
+        ["field", "spectra differ by", "(the truth's halves)", "distributions by", "(the truth's halves)"]
+    ]
+    names = [f"{kind}_{gap}" for kind in ("spectrum", "distribution") for gap in ("distance", "halves")]
+    for index, field in enumerate(errors["field"].values[:_MOST_ROWS]):
+        figures = (errors[name].values[index] for name in names)
+        rows.append([str(field), *("-" if math.isnan(x) else f"{x:.3e}" for x in figures)])
+    return columns(rows)

@@ -17,7 +17,7 @@ import xarray as xr
 from rhs_learn._grid.seam import looks_periodic, repeats_end
 from rhs_learn._snapshots.core import lazy, names
 from rhs_learn._snapshots.core.coordinates import is_uniform
-from rhs_learn._snapshots.core.run import Run, probe_rows
+from rhs_learn._snapshots.core.run import Run, lines_along
 from rhs_learn._snapshots.options import EVERY, flag, listed
 
 _READ_VALUES = 2**22
@@ -106,7 +106,7 @@ def _counts(run: Run, dim: str) -> list[int]:
     if axis.attrs.get("cell_centred") or math.isclose(3 * points[0], points[1], rel_tol=1e-6):
         return [size]
     periodic = axis.attrs.get("periodic")
-    lines = [one for variable in run.fields.values() if (one := _lines(variable, dim)).size]
+    lines = [one for variable in run.fields.values() if (one := lines_along(variable, dim)).size]
     if periodic == 0 or size < _TELLING_POINTS or not lines:
         return [size, size - 1]
     votes = [repeats_end(one, points) for one in lines]
@@ -115,16 +115,6 @@ def _counts(run: Run, dim: str) -> list[int]:
     # Ends that are equal but never move may as well be walls.
     moving = any(np.ptp(one[..., 0], axis=0).max() > 1e-6 * np.ptp(one) for one in lines)
     return [size - 1] if True in votes and moving else [size, size - 1]
-
-
-def _lines(variable: xr.Variable, dim: str) -> np.ndarray:
-    """A few whole lines along `dim`, (snapshots, lines, points), with imaginary parts as more lines."""
-    rows = {other: probe_rows(size) for other, size in variable.sizes.items() if other not in (dim, "time")}
-    snapshots = [variable[row].compute().isel(rows) for row in probe_rows(variable.shape[0])]
-    values = np.array([one.transpose(..., dim).values.reshape(-1, variable.sizes[dim]) for one in snapshots])
-    if np.iscomplexobj(values):
-        values = np.concatenate([values.real, values.imag], axis=1)
-    return values[:, np.isfinite(values).all(axis=(0, 2))].astype(float)
 
 
 def _averaged(variable: xr.Variable, by_dim: Mapping[str, _Blocks]) -> xr.Variable:

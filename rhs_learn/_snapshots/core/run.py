@@ -114,6 +114,16 @@ def probes(variable: xr.Variable) -> Iterator[np.ndarray]:
         yield from (variable[row : row + 1].values for row in probe_rows(variable.shape[0]))
 
 
+def lines_along(variable: xr.Variable, dim: str) -> np.ndarray:
+    """A few whole lines along `dim`, (snapshots, lines, points), with imaginary parts as more lines."""
+    rows = {other: probe_rows(size) for other, size in variable.sizes.items() if other not in (dim, "time")}
+    snapshots = [variable[row].compute().isel(rows) for row in probe_rows(variable.shape[0])]
+    values = np.array([one.transpose(..., dim).values.reshape(-1, variable.sizes[dim]) for one in snapshots])
+    if np.iscomplexobj(values):
+        values = np.concatenate([values.real, values.imag], axis=1)
+    return values[:, np.isfinite(values).all(axis=(0, 2))].astype(float)
+
+
 def probe_rows(count: int) -> np.ndarray:
     """A few of `count` rows, with the first and last, spaced unevenly so that a cycle cannot hide."""
     return np.unique(np.round(np.linspace(0, 1, _PROBES) ** 1.5 * (count - 1)).astype(int))
