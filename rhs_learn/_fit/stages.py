@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rhs_learn._errors import DataError
+from rhs_learn._fit.closures import Contest, is_averaged
 from rhs_learn._fit.error_models import Exact
 from rhs_learn._fit.followers import set_followers_aside, with_followers
 from rhs_learn._fit.judge import Ruling, judge, refit
@@ -37,17 +39,23 @@ def _learn_state(
     if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
-    ruling, notes = across_jumps(runs, seen, wishes, lambda: _smooth_law(runs, seen, wishes))
-    return make_record(ruling, refit(ruling, subsample, scheduler), notes)
+    contest = Contest()
+    ruling, notes = across_jumps(runs, seen, wishes, lambda: _smooth_law(runs, seen, wishes, contest))
+    ruling, closure, remarks = contest.last(ruling, subsample)
+    return make_record(ruling, closure or refit(ruling, subsample, scheduler), [*notes, *remarks])
 
 
-def _smooth_law(runs: Sequence[Run], seen: Survey, wishes: Wishes) -> tuple[Ruling, list[str]]:
+def _smooth_law(
+    runs: Sequence[Run], seen: Survey, wishes: Wishes, contest: Contest
+) -> tuple[Ruling, list[str]]:
+    finish = partial(_finish, contest=contest)
+
     def attempt(periodic: dict[int, bool], seen: Survey = seen) -> tuple[Ruling, list[str]]:
         bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
         problem = Problem(bounded, seen, wishes)
         if stepped := euler.with_euler_steps(problem):
-            return _finish(stepped), [*notes, euler.NOTE]
-        return in_best_order(problem, _finish), notes
+            return finish(stepped), [*notes, euler.NOTE]
+        return in_best_order(problem, finish), notes
 
     ruling, notes = attempt(wishes.requests.periodic)
     if _is_clean_after_all(ruling):
@@ -65,9 +73,17 @@ def _smooth_law(runs: Sequence[Run], seen: Survey, wishes: Wishes) -> tuple[Ruli
     return ruling, notes
 
 
-def _finish(problem: Problem) -> Ruling:
+def _finish(problem: Problem, contest: Contest) -> Ruling:
     rows, seen, wishes = problem.sample, problem.survey, problem.wishes
-    return judge(refine(widened(problem.plain, seen), rows, seen, wishes), rows, seen, wishes)
+    # Block averages obey no equation, and under noise every family promises to explain a coarse grid.
+    hopeless = is_averaged(rows.runs[0]) or not seen.errors.pointwise
+    if hopeless and (ruling := contest.early(problem.plain, rows, seen, wishes)):
+        return ruling
+    found = widened(problem.plain, seen)
+    # Where snapshots are rare, only trajectories show whether an equation is exact.
+    if not (hopeless or seen.rare) and (ruling := contest.early(found, rows, seen, wishes)):
+        return ruling
+    return judge(refine(found, rows, seen, wishes), rows, seen, wishes)
 
 
 def _is_clean_after_all(ruling: Ruling) -> bool:

@@ -332,6 +332,8 @@ class Model:
         layout = self._layout(state, boundaries)
         if tolerance is None:
             tolerance = float(np.clip(3e-3 * (self.held_out_error or 1e-5), 1e-9, 1e-7))
+            if isinstance(law := self._record.law, Law) and law.closure:  # it is meant to be cheap
+                tolerance = float(np.clip(0.1 * (self.held_out_error or 0.0), 1e-4, 1e-3))
         numbers, coordinate = time_coordinate(times, layout.training)
         return Simulation(
             layout,

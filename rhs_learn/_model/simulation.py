@@ -14,6 +14,7 @@ from rhs_learn._integrate.choice import METHODS, System
 from rhs_learn._integrate.rollout import roll_out
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
+from rhs_learn._model.closures import check_grid
 from rhs_learn._model.followers import follow
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
@@ -28,6 +29,8 @@ from rhs_learn._snapshots import time_numbers
 
 def system_on(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> System:
     if isinstance(law, Law):
+        if law.closure:
+            check_grid(law.closure, layout)
         return DiscreteLaw(law, layout.grid, givens.values)
     for trained, axis in zip(layout.training.grid.axes, layout.grid.axes, strict=True):
         if not trained.matches(axis.coordinates) or trained.periodic != axis.periodic:

@@ -23,7 +23,10 @@ _CHECKED, _SEVERAL = 5, 4  # one in so many checks what the others teach; and ru
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """Pieces to learn from and to check by, and the `base` law that the closure is added to."""
+    """Pieces to learn from and to check by, and the `base` law that the closure is added to.
+
+    The `conserved` fields get no source, whatever the data show.
+    """
 
     taught: Sequence[Window]
     checks: Sequence[Window]
@@ -31,6 +34,7 @@ class Lessons:
     grid: Grid
     survey: Survey
     parameters: tuple[str, ...]
+    conserved: Sequence[str]
 
     @property
     def pieces(self) -> list[Window]:

@@ -69,10 +69,10 @@ class Normal:
 
 
 class RateFit:
-    """`conserved` names the fields that may have no source, whatever the data show."""
+    """Up to `rows` rows for each field and axis, and the closures that fit them."""
 
-    def __init__(self, lessons: Lessons, conserved: Sequence[str], rows: int, seed: int) -> None:
-        self.lessons, self._conserved, self._rng = lessons, conserved, np.random.default_rng(seed)
+    def __init__(self, lessons: Lessons, rows: int, seed: int) -> None:
+        self.lessons, self._rng = lessons, np.random.default_rng(seed)
         rows *= len(lessons.grid.axes)
         self._taught = Triples.of(lessons.taught, lessons, rows)
         self._checks = Triples.of(lessons.checks, lessons, rows // 2)
@@ -117,7 +117,7 @@ class RateFit:
         return self._normals(closure, self._taught.first(_SCOUTED // self._cells.size))
 
     def _offers(self, walls: bool) -> list[Offer]:
-        source = not {*self.sealed, *self._conserved} >= set(self.lessons.survey.fields)
+        source = not {*self.sealed, *self.lessons.conserved} >= set(self.lessons.survey.fields)
         return [Offer.of(one, self.lessons) for one in stencils(self.lessons.grid, source, walls)]
 
     def _closure(self, patches: Sequence[Patch]) -> Closure:
@@ -186,7 +186,7 @@ class RateFit:
         for field, (name, taught, checks) in enumerate(
             zip(self.lessons.survey.fields, *normals, strict=True)
         ):
-            allowed = np.flatnonzero(~(sources & (name in {*self.sealed, *self._conserved})))
+            allowed = np.flatnonzero(~(sources & (name in {*self.sealed, *self.lessons.conserved})))
             typical = float(np.median(np.diag(taught.gram)[allowed])) or 1.0
             trials = [
                 (*_picked(taught, checks, allowed, ridge * typical, most if choose else 0), ridge * typical)

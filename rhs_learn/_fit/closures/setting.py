@@ -17,7 +17,8 @@ from rhs_learn._grid.walls import Wall
 from rhs_learn._law.law import Equation, Law
 
 _NO_FLUX = Wall("neumann", "face", 0.0, "mirror")
-_BETTER = 0.9  # of the checked residual: what another wall must leave
+_BETTER = 0.98  # of the checked residual: what another wall must leave
+_SOURCE = 0.7  # and a source
 _NEEDED = 0.5  # and the discovered terms, which cost time and can blow up
 
 
@@ -36,13 +37,16 @@ def settings(ruling: Ruling, taught: Sequence[Window], checks: Sequence[Window])
     options = {key: list(_walls(ruling, key)) for key in read.walls}
     grid = Grid(axes, {key: own[0] for key, own in options.items()})
     base = replace(base, functions=base.used_functions())
-    best = Lessons(taught, checks, base, grid, survey, tuple(inventory.parameters))
+    best = Lessons(taught, checks, base, grid, survey, tuple(inventory.parameters), wishes.conserved)
 
     def left(lessons: Lessons) -> float:
-        return RateFit(lessons, wishes.conserved, ROWS // 6, wishes.seed).quick()[1]
+        return RateFit(lessons, ROWS // 6, wishes.seed).quick()[1]
 
+    # Walls change an integral too, so there only the residual shows whether a source is needed.
     least = left(best)
-    for key, wall in ((key, wall) for key, own in options.items() for wall in own[1:]):
+    if options and _SOURCE * (own := left(other := replace(best, conserved=survey.fields))) < least:
+        best, least = other, own
+    for key, wall in [(key, wall) for key, own in options.items() for wall in own[1:]]:
         if (own := left(other := replace(best, grid=best.grid.with_walls({key: wall})))) < _BETTER * least:
             best, least = other, own
     found = [(least, best)]
@@ -57,13 +61,15 @@ def _walls(ruling: Ruling, key: WallKey) -> Iterator[Wall]:
     if key in ruling.wishes.requests.walls or first.pinned:
         yield read
         return
+    if not read.driver and read.at == "face" and np.ndim(read.value) == 0 and read.value is not None:
+        yield read
     yield _NO_FLUX
-    fixed = [one.value for one in (read, first) if one.kind == "dirichlet" and not one.driver]
+    fixed = [one.value for one in (first, read) if one.kind == "dirichlet" and not one.driver]
     low, high = ruling.survey.ranges[name]
     values = [float(np.mean(one)) for one in fixed if one is not None] + [0.0] * (
         2 * low - high < 0 < 2 * high - low
     )
-    yield from (Wall("dirichlet", "face", value, "mirror") for value in dict.fromkeys(values[::-1]))
+    yield from (Wall("dirichlet", "face", value, "mirror") for value in dict.fromkeys(values))
 
 
 def _discovered(ruling: Ruling) -> Iterator[Law]:

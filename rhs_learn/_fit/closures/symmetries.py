@@ -37,7 +37,7 @@ class Symmetry:
         )
 
 
-def found_in(lessons: Lessons, conserved: Sequence[str]) -> list[Symmetry]:
+def found_in(lessons: Lessons) -> list[Symmetry]:
     """Those under which a closure that never saw an image predicts it. The first changes nothing."""
     same, *others = list(_candidates(lessons))[:_MOST_TRIED]
     if not (
@@ -45,7 +45,7 @@ def found_in(lessons: Lessons, conserved: Sequence[str]) -> list[Symmetry]:
         and {one.name for one in lessons.base.symbols()} <= {*lessons.survey.fields, *lessons.parameters}
     ):
         return [same]
-    plain = RateFit(lessons, conserved, ROWS // 4, 0)
+    plain = RateFit(lessons, ROWS // 4, 0)
     closure, left = plain.quick(_FEW)[0], plain.quick()[1]
 
     def miss(symmetry: Symmetry) -> np.ndarray:
@@ -65,10 +65,10 @@ def found_in(lessons: Lessons, conserved: Sequence[str]) -> list[Symmetry]:
     ).sites
     own = miss(same)
     found = [same, *(one for one in others if (miss(one) <= _ALIKE * own).all())]
-    if (
-        len(found) > 1
-        and RateFit(with_images(lessons, found), conserved, ROWS // 4, 0).quick()[1] < _NO_WORSE * left
-    ):
+    if len(found) == 1:
+        return found
+    _, with_all = RateFit(with_images(lessons, found), ROWS // 4, 0).quick()
+    if with_all < _NO_WORSE * left:
         return found
     return [same]
 

@@ -84,6 +84,7 @@ class Ruling:
     windows: Sequence[Window]
     trials: list[Trial] = field(default_factory=list)
     final: Trial | None = None  # the winner, once its inner constants have been fitted again
+    outdone: bool = False  # by a closure, and by so much that no further law is worth a search
 
     @property
     def winner(self) -> Trial:
@@ -103,7 +104,7 @@ class Ruling:
         walls, given = self.winner.walls, self.wishes.requests.periodic
         misread = walls.misread or ([] if self.winner.within(GOOD) else quiet_seams(self.sample, self.survey))
         periodic = all(walls.grid.axes[index].periodic for index in misread)
-        if set(misread) <= given.keys() or (periodic and self.winner.within(GOOD / 10)):
+        if self.outdone or set(misread) <= given.keys() or (periodic and self.winner.within(GOOD / 10)):
             return {}
         return {
             index: axis.periodic != (index in misread) for index, axis in enumerate(walls.grid.axes)

@@ -42,7 +42,9 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
         if second and _is_wave(second):
             return second
     ruling = _stepped(first, finish)
-    if not wavelike and not ((candidate := ruling.winner.candidate) and candidate.explained):
+    if not (wavelike or ruling.outdone) and not (
+        (candidate := ruling.winner.candidate) and candidate.explained
+    ):
         failed = not ruling.winner.within(LOOSE)
         raised = _raised(first, signs, lambda one: one.ratio < (_FAINT if failed else _PLAIN))
         widely = failed and any(one.reversible for one in signs.values())

@@ -45,7 +45,8 @@ def candidates_text(ruling: Ruling) -> Iterator[str]:
                 if kind == "local"
                 else "it needs 10 or more small runs on one grid"
             )
-            yield f"{kind}: not needed" if ruling.winner.within(GOOD) else f"{kind}: not tried; {reason}"
+            enough = ruling.winner.within(GOOD) or _label(ruling.winner) == "closure"
+            yield f"{kind}: not needed" if enough else f"{kind}: not tried; {reason}"
 
 
 def settings_text(fit: Fit) -> Iterator[str]:
