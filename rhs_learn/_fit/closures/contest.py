@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from rhs_learn._fit.walls import WallFit
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.geometry import metric
+from rhs_learn._law.closure import Closure
 from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._snapshots.core.names import COARSENED
@@ -40,6 +42,8 @@ _UNRESOLVED = 0.02  # fourth over first differences, as for a wave of eleven poi
 _NOISE = 1.5  # times the squares that noise gives fourth differences, which show nothing below that
 _SNAPSHOTS, _SPARED = 60, 6  # in a run that is held out; and the runs from which two can be
 _TOLERANCE = 1e-4  # of the integration, far below any closure's own error
+_STARTS, _LONGEST, _REPLAYED = 8, 200, 2**17  # runs that try a ridge; their snapshots, and values in all
+_STIFFER = 1.2  # times the error that the next stronger ridge may have: it is safer at states not yet seen
 _AS_GOOD = 1.2  # times the held-out error: random features differ by as much
 _EVERY_ROW = 2**62
 
@@ -194,12 +198,27 @@ def _on_unseen_runs(ruling: Ruling) -> Ruling:
 
 
 def _trained(contest: Ruling, lessons: Lessons, rows: int = ROWS) -> Trial:
-    """Fitted to rates, and to trajectories too if those do better."""
+    """Whole runs show which ridge keeps it stable, and short pieces still tell where chaos blurs those."""
+    runs = contest.sample.runs
+    length = max(_SNAPSHOTS // 2, _REPLAYED // (_STARTS * lessons.grid.size))
+    stretches = [
+        Stretch(index, 0, min(runs[index].length, length, _LONGEST))
+        for index in spread_evenly(len(runs), _STARTS)
+    ]
+    whole = [load_window(runs[one.run], one, contest.survey) for one in stretches]
+
+    @cache
+    def error(closure: Closure) -> float:
+        law, both = replace(lessons.base, closure=closure), (whole, lessons.checks[:_STARTS])
+        return float(
+            np.sqrt(np.prod([contest.integrate(law, lessons.grid, one, _TOLERANCE).error for one in both]))
+        )
+
     rates = RateFit(lessons, rows, contest.wishes.seed)
-    first = rates.fitted()
-    closures = dict.fromkeys([first, refined(first, rates)])
-    trials = [_tried(contest, lessons, replace(lessons.base, closure=one)) for one in closures]
-    return min(trials, key=lambda one: one.error)
+    first = min(enumerate(rates.fitted()), key=lambda one: error(one[1]) / _STIFFER ** one[0])[1]
+    return _tried(
+        contest, lessons, replace(lessons.base, closure=min(first, refined(first, rates), key=error))
+    )
 
 
 def _tried(contest: Ruling, lessons: Lessons, law: Law | GlobalLaw) -> Trial:

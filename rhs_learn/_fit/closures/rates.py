@@ -21,7 +21,7 @@ _CELLS = 1024  # of a snapshot, so that rows come from many
 _CHUNK = 500  # rows at a time
 _OFFERED, _SCOUTING, _AT_WALLS = 600, 120, 40  # cosines of a patch: to choose from, to find its bends with
 _KEPT = 150  # features for each field and patch at most, since every step of a simulation pays for them
-_RIDGES = (1e-8, 1e-5, 1e-3)  # of a typical column's squares
+_RIDGES = (1e-7, 1e-5, 3e-4, 3e-3)  # of a typical column's squares
 _AS_GOOD = 1.1  # times the least checked squares: fewer features are worth that
 _KEPT_INTEGRAL = 1e-3  # of the rate: no more than this changes the mean of a field that is conserved
 _DRAWS = 12  # of the weights, for bands
@@ -94,23 +94,28 @@ class RateFit:
         """A small closure with nothing added at walls, and what it leaves of the checked rates."""
         rng = np.random.default_rng(0)
         closure = self._closure([offer.drawn(cosines, rng) for offer in self._offers(False)])
-        return self._solved(closure, choose=False) if self.usable else (closure, np.inf)
+        return self._guide(closure) if self.usable else (closure, np.inf)
 
-    def fitted(self) -> Closure:
-        """Random features are drawn three times, each time more along the directions that mattered."""
+    def fitted(self) -> list[Closure]:
+        """One for each ridge, the weakest first: rates cannot say which will be stable.
+
+        Random features are drawn three times, each time more along the directions that mattered.
+        """
         offers = self._offers(True)
+
+        def drawn(count: int, shapes: Sequence[Sequence[np.ndarray]]) -> Closure:
+            counts = [count if one.patch.stencil.side is None else _AT_WALLS for one in offers]
+            every = zip(offers, counts, shapes, strict=True)
+            return self._closure([offer.drawn(own, self._rng, shape) for offer, own, shape in every])
+
         shapes = [[offer.shape] for offer in offers]
-        for count in (_SCOUTING, _SCOUTING, _OFFERED // len(self.lessons.grid.axes)):
-            patches = [
-                offer.drawn(count if offer.patch.stencil.side is None else _AT_WALLS, self._rng, own)
-                for offer, own in zip(offers, shapes, strict=True)
-            ]
-            closure, _ = self._solved(self._closure(patches), choose=count != _SCOUTING)
-            pairs = zip(offers, closure.patches, strict=True)
+        for _ in range(2):
+            pairs = zip(offers, self._guide(drawn(_SCOUTING, shapes))[0].patches, strict=True)
             shapes = [[one.bends(own, self.lessons.spreads)] * 2 + [one.shape] for one, own in pairs]
-        return self._damped(
-            replace(closure, patches=tuple(p.pruned() for p in closure.patches if p.weights.any()))
-        )
+        offered = drawn(_OFFERED // len(self.lessons.grid.axes), shapes)
+        most = sum(_KEPT if one.stencil.side is None else _AT_WALLS for one in offered.patches)
+        normals = [self._normals(offered, one) for one in (self._taught, self._checks)]
+        return [self._finished(self._solved(offered, normals, ridge, most)[0]) for ridge in _RIDGES]
 
     def normals(self, closure: Closure) -> list[Normal]:
         """For each field, of all its weights, patch by patch."""
@@ -170,29 +175,24 @@ class RateFit:
             found.append(Normal(gram, moments[field], float(squares[field])))
         return found
 
-    def _solved(self, closure: Closure, choose: bool) -> tuple[Closure, float]:
-        """With weights for all the features, or for a choice; and the root of the checked squares left."""
+    def _guide(self, closure: Closure) -> tuple[Closure, float]:
+        few = [one.first(_SCOUTED // self._cells.size) for one in (self._taught, self._checks)]
+        return self._solved(closure, [self._normals(closure, one) for one in few], _RIDGES[1], 0)
+
+    def _solved(
+        self, closure: Closure, normals: Sequence[Sequence[Normal]], share: float, most: int
+    ) -> tuple[Closure, float]:
+        """With weights for up to `most` features, or with 0 for all; and the checked residual."""
         sources = np.concatenate(
             [np.full(one.width * one.stencil.slots, one.stencil.axis is None) for one in closure.patches]
         )
-        most = _KEPT * sum(one.stencil.side is None for one in closure.patches)
-        most += _AT_WALLS * sum(one.stencil.side is not None for one in closure.patches)
         weights, left = np.zeros((len(self.lessons.free), 1 + _DRAWS, sources.size)), 0.0
-        every = (self._taught, self._checks)
-        normals = [
-            self._normals(closure, one if choose else one.first(_SCOUTED // self._cells.size))
-            for one in every
-        ]
         for field, (name, taught, checks) in enumerate(
             zip(self.lessons.survey.fields, *normals, strict=True)
         ):
             allowed = np.flatnonzero(~(sources & (name in {*self.sealed, *self.lessons.conserved})))
-            typical = float(np.median(np.diag(taught.gram)[allowed])) or 1.0
-            trials = [
-                (*_picked(taught, checks, allowed, ridge * typical, most if choose else 0), ridge * typical)
-                for ridge in (_RIDGES if choose else _RIDGES[1:2])
-            ]
-            squares, kept, ridge = min(trials, key=lambda one: one[0])
+            ridge = share * (float(np.median(np.diag(taught.gram)[allowed])) or 1.0)
+            squares, kept = _picked(taught, checks, allowed, ridge, most)
             weights[field][:, kept] = self._weights(taught, checks, kept, ridge) * self.lessons.spreads[field]
             left += squares
         patches = [
@@ -216,8 +216,10 @@ class RateFit:
         draws = linalg.solve_triangular(factor, self._rng.normal(size=(kept.size, _DRAWS)))
         return np.vstack([weights, draws.T * np.sqrt(left / kept.size)])
 
-    def _damped(self, closure: Closure) -> Closure:
-        """Beyond the training states the damping is as fast as the closure is, so it costs no steps."""
+    def _finished(self, closure: Closure) -> Closure:
+        """Pruned, and with a damping that is as fast as the closure itself, so that it costs no steps."""
+        used = [one for one in closure.patches if one.weights.any()] or closure.patches[:1]
+        closure = replace(closure, patches=tuple(one.pruned() for one in used))
         lessons, piece = self.lessons, self.lessons.taught[0]
         system = DiscreteClosure(closure, lessons.grid, lessons.survey.fields, lessons.givens[piece])
         bounds = system.bounds(piece.states[-1].ravel())

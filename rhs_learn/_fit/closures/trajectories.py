@@ -15,12 +15,12 @@ from rhs_learn._integrate.choice import spectral_radius
 from rhs_learn._law.closure import Closure
 from rhs_learn._law.sites import DiscreteClosure
 
-_ROUNDS = 3
-_WORK, _PER_STEP = 1.2e7, 1.2e4  # values of sensitivities in a round; and what a step costs besides
+_ROUNDS = 6  # each on the next few pieces
+_WORK, _PER_STEP = 1.8e7, 1.2e4  # values of sensitivities in a round; and what a step costs besides
 _STABLE = 2.0  # a step times the bound on the eigenvalues
 _CAUTION = (0.03, 0.3, 3.0)  # how much a change of the rates counts, beside what it does to trajectories
 _LOST = 0.3  # of the spread: a trajectory that strays further says nothing about small changes
-_WORTHWHILE = 0.9  # of the checked squares: a round that leaves more is the last
+_WORTHWHILE = 0.93  # of the checked squares: a round that leaves more is the last
 
 
 def refined(closure: Closure, rates: RateFit) -> Closure:
@@ -28,14 +28,16 @@ def refined(closure: Closure, rates: RateFit) -> Closure:
     lessons, fields = rates.lessons, len(rates.lessons.spreads)
     weights = by_field(closure, fields)
     shooter = _Shooter(closure, lessons, weights != 0)
-    taught, checks = shooter.affordable(lessons.taught, _WORK), shooter.affordable(lessons.checks, 2 * _WORK)
-    if not (taught and checks):
+    waiting, checks = list(lessons.taught), shooter.affordable(lessons.checks, 2 * _WORK)
+    if not (checks and shooter.affordable(waiting[:1], _WORK)):
         return closure
     grams = zip(rates.normals(closure), shooter.active, strict=True)
     metric = linalg.block_diag(*(normal.gram[np.ix_(own, own)] for normal, own in grams))
     metric += 1e-8 * np.diag(metric).mean() * np.eye(len(metric))
     best = shooter.squares(closure, checks)
     for _ in range(_ROUNDS):
+        taught = shooter.affordable(waiting, _WORK)
+        waiting = waiting[len(taught) :] + taught
         hessian, gradient = shooter.normal(closure, taught)
         if not (np.isfinite(hessian).all() and hessian.any()):
             break
