@@ -195,7 +195,7 @@ def _share(gap: float, size: float, round_off: float) -> float:
 
 
 def _per(data: xr.Dataset, dims: Sequence[str], counted: str) -> dict[str, str]:
-    units = [unit_of(data[dim].attrs) for dim in dims]
+    units = [unit_of(data[dim].attrs) or "" for dim in dims]
     known = all(one and not units_differ(one, units[0]) for one in units)
     return (
         {"units": f"{counted}/({units[0]})" if " " in units[0] else f"{counted}/{units[0]}"} if known else {}

@@ -71,7 +71,7 @@ def _draw_spectra(axes: Axes, one: xr.Dataset, name: str) -> None:
     for source, style in _STYLES.items():
         drawn = power.sel(source=source).dropna(along.name)
         axes.loglog(drawn[along.name], drawn, marker="." if drawn.size == 1 else "", **style)
-    peaks = power.max(along.name)
+    peaks = power.max([along.name])
     axes.set_ylim(max(float(power.min()) / 3, _DEPTH * float(peaks.min())), 3 * float(peaks.max()))
     if along[-1] >= 10 * along[along > 0][0]:  # within two decades their labels would overlap
         axes.tick_params("x", which="minor", labelbottom=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rhs_solvers._axis import Array, Axis, Dirichlet, plain
 from rhs_solvers._grid import Grid
@@ -125,7 +125,7 @@ def _with_ghosts(cells: Array, along: int, axis: Axis) -> Array:
     return cells
 
 
-def _admissible(law: _Law, state: Array) -> Array:
+def _admissible(law: _Law, state: Array) -> NDArray[np.bool_]:
     with np.errstate(all="ignore"):
         return law.positive(state) > 0 if law.positive else np.isfinite(state)
 
