@@ -52,7 +52,10 @@ def row(case, points, dimensions, factor, viscosity, sizes):
     grids = [*product([points], ORDERS[:1]), *((size, order) for order, size in enough.items() if size)]
     own, fine, *others = least_times(
         partial(model.simulate, truth.isel(run=0, time=0), times),
-        *(partial(solved, resampled(starts[0], n, dimensions), times, viscosity, order) for n, order in grids),
+        *(
+            partial(solved, resampled(starts[0], n, dimensions), times, viscosity, order)
+            for n, order in grids
+        ),
         rounds=5,
     )
     fine, others = fine / dimensions, np.array(others) / dimensions  # the solver carries the field twice
@@ -70,7 +73,15 @@ def row(case, points, dimensions, factor, viscosity, sizes):
 def tables(options):
     yield Table(
         "closures",
-        ["Case", "Fit", "Error", "Closure's run", "Fine solver ÷ closure", "Cheapest plain grid", "That ÷ closure"],
+        [
+            "Case",
+            "Fit",
+            "Error",
+            "Closure's run",
+            "Fine solver ÷ closure",
+            "Cheapest plain grid",
+            "That ÷ closure",
+        ],
         {
             ("Burgers, 1024 points to 32 cells",): partial(
                 row, closures.line, 1024, 1, 32, 0.01, (64, 96, 128, 160, 192, 256, 384, 512)

@@ -29,6 +29,7 @@ MODELS = {
         "formulas",
         "time",
         "capturing",
+        "closure",
     ],
 }  # by the first version that has them
 FILES = [

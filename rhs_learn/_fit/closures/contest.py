@@ -15,7 +15,7 @@ from rhs_learn._fit.closures.setting import settings
 from rhs_learn._fit.closures.symmetries import Symmetry, found_in, with_images
 from rhs_learn._fit.closures.trajectories import refined
 from rhs_learn._fit.judge import Refit, Ruling, Trial, judge
-from rhs_learn._fit.judge.held_out import load_window
+from rhs_learn._fit.judge.held_out import Verdict, Window, load_window
 from rhs_learn._fit.judge.trials import LOOSE, scores
 from rhs_learn._fit.rows import MANY_RUNS, Sample
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
@@ -89,6 +89,8 @@ class Contest:
         won = replace(
             contest, trials=[*contest.trials, entry.trial], final=replace(entry.trial, law=final.law)
         )
+        runs = [replace(run, grid=final.grid) for run in won.sample.runs]  # it may have read the ends anew
+        won = replace(won, sample=replace(won.sample, runs=runs))
         shown = "The data show a symmetry, so the closure has learned from their mirror images too."
         return won, final, [shown] * (len(entry.symmetries) > 1)
 
@@ -100,8 +102,7 @@ class Contest:
         rival = contest.winner
         if old:
             old = replace(old, trial=_tried(contest, old.lessons, old.trial.law))
-            same_ends = old.rival.walls.grid.walls.keys() == rival.walls.grid.walls.keys()
-            if _wins(old.trial, rival) or (same_ends and rival.error >= _NEW * old.rival.error):
+            if _wins(old.trial, rival) or rival.error >= _NEW * old.rival.error:
                 return contest, old
         pieces = cut(contest.sample.training, contest.sample.runs[0].grid.size, False, ruling.wishes.seed)
         close = rival.within(_CLOSE) and not followed(rival.walls.grid)
@@ -210,9 +211,7 @@ def _trained(contest: Ruling, lessons: Lessons, rows: int = ROWS) -> Trial:
     @cache
     def error(closure: Closure) -> float:
         law, both = replace(lessons.base, closure=closure), (whole, lessons.checks[:_STARTS])
-        return float(
-            np.sqrt(np.prod([contest.integrate(law, lessons.grid, one, _TOLERANCE).error for one in both]))
-        )
+        return float(np.sqrt(np.prod([_verdict(contest, lessons, law, one).error for one in both])))
 
     rates = RateFit(lessons, rows, contest.wishes.seed)
     first = min(enumerate(rates.fitted()), key=lambda one: error(one[1]) / _STIFFER ** one[0])[1]
@@ -222,8 +221,13 @@ def _trained(contest: Ruling, lessons: Lessons, rows: int = ROWS) -> Trial:
 
 
 def _tried(contest: Ruling, lessons: Lessons, law: Law | GlobalLaw) -> Trial:
-    verdict = contest.integrate(law, lessons.grid, contest.windows, _TOLERANCE)
-    return Trial(law, None, WallFit(lessons.grid), verdict)
+    return Trial(law, None, WallFit(lessons.grid), _verdict(contest, lessons, law, contest.windows))
+
+
+def _verdict(contest: Ruling, lessons: Lessons, law: Law | GlobalLaw, windows: Sequence[Window]) -> Verdict:
+    return contest.integrate(
+        law, lessons.grid, [replace(one, grid=lessons.grid) for one in windows], _TOLERANCE
+    )
 
 
 def _on_all(contest: Ruling, entry: _Entry, subsample: bool) -> Refit:

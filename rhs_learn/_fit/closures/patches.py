@@ -53,7 +53,7 @@ class Offer:
     def of(cls, stencil: Stencil, lessons: Lessons) -> Offer:
         """Each field's principal components on the stencil are its mean and ever higher differences.
 
-        The last sensors are for the damping alone: each field's jump across the face, or its own value.
+        The last sensors are for the damping: each field's jump across the face, or its own value.
         """
         inputs, fields, count = _inputs(stencil, lessons), len(lessons.spreads), len(stencil.offsets)
         unit, rows, variances = np.eye(len(inputs)), [], []
@@ -90,8 +90,10 @@ class Offer:
 
     def drawn(self, count: int, rng: np.random.Generator, shapes: Sequence[np.ndarray] = ()) -> Patch:
         """The patch with so many cosines, shared out among the `shapes` if any, and with no weights yet."""
-        drawn = []
-        for shape in (shapes := shapes or [self.shape]):
+        drawn, shapes = [], list(shapes or [self.shape] * 3)
+        if self.patch.stencil.axis is None:  # most of a source is a function of the cell's own values
+            shapes.append(np.eye(len(self.shape))[:, -len(self.patch.damping) :])
+        for shape in shapes:
             own = rng.normal(size=(count // len(shapes), shape.shape[1])) @ shape.T
             drawn.append(own / (np.sqrt(np.mean(np.var(own @ self.seen, axis=1))) + _FLAT))
         frequencies = np.vstack(drawn)

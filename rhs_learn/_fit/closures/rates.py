@@ -22,6 +22,7 @@ _CHUNK = 500  # rows at a time
 _OFFERED, _SCOUTING, _AT_WALLS = 600, 120, 40  # cosines of a patch: to choose from, to find its bends with
 _KEPT = 150  # features for each field and patch at most, since every step of a simulation pays for them
 _RIDGES = (1e-7, 1e-5, 3e-4, 3e-3)  # of a typical column's squares
+_GUIDING = (1e-5, 1e-3, 1e-1)  # the same for a guide, which has few rows and keeps all its features
 _AS_GOOD = 1.1  # times the least checked squares: fewer features are worth that
 _KEPT_INTEGRAL = 1e-3  # of the rate: no more than this changes the mean of a field that is conserved
 _DRAWS = 12  # of the weights, for bands
@@ -177,7 +178,8 @@ class RateFit:
 
     def _guide(self, closure: Closure) -> tuple[Closure, float]:
         few = [one.first(_SCOUTED // self._cells.size) for one in (self._taught, self._checks)]
-        return self._solved(closure, [self._normals(closure, one) for one in few], _RIDGES[1], 0)
+        normals = [self._normals(closure, one) for one in few]
+        return min((self._solved(closure, normals, one, 0) for one in _GUIDING), key=lambda one: one[1])
 
     def _solved(
         self, closure: Closure, normals: Sequence[Sequence[Normal]], share: float, most: int

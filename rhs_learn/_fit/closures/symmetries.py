@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
@@ -22,24 +22,27 @@ _TYPICAL = 0.75  # the quantile of the misses; larger ones are at states that we
 
 @dataclass(frozen=True)
 class Symmetry:
-    """The `axes` in a new order with some `flipped`, and the `fields` in a new order times `signs`."""
+    """The `axes` in a new order with some `flipped`, and the `fields` in a new order times `signs`.
+
+    A sign changes about the field's own value among the `pivots`.
+    """
 
     axes: tuple[int, ...]
     flipped: tuple[int, ...]
     fields: tuple[int, ...]
     signs: tuple[int, ...]
+    pivots: tuple[float, ...]
 
     def of(self, window: Window) -> Window:
         states = np.flip(window.states[:, list(self.fields)], tuple(2 + axis for axis in self.flipped))
         states = states.transpose(0, 1, *(2 + axis for axis in self.axes))
-        return replace(
-            window, states=np.ascontiguousarray(states * np.reshape(self.signs, (-1, *[1] * len(self.axes))))
-        )
+        signs, pivots = (np.reshape(one, (-1, *[1] * len(self.axes))) for one in (self.signs, self.pivots))
+        return replace(window, states=np.ascontiguousarray(signs * states + (1 - signs) * pivots))
 
 
 def found_in(lessons: Lessons) -> list[Symmetry]:
     """Those under which a closure that never saw an image predicts it. The first changes nothing."""
-    same, *others = list(_candidates(lessons))[:_MOST_TRIED]
+    same, *others = islice(_candidates(lessons), _MOST_TRIED)
     if not (
         others
         and {one.name for one in lessons.base.symbols()} <= {*lessons.survey.fields, *lessons.parameters}
@@ -84,7 +87,7 @@ def with_images(lessons: Lessons, symmetries: Sequence[Symmetry]) -> Lessons:
 
 
 def _candidates(lessons: Lessons) -> Iterator[Symmetry]:
-    """Only periodic axes take part, since walls may differ. A field's sign changes only if it takes both."""
+    """Only periodic axes take part, since walls may differ."""
     grid, survey, spacing = lessons.grid, lessons.survey, spacing_of(lessons.grid)
     periodic = [index for index, axis in enumerate(grid.axes) if axis.periodic]
     alike = [
@@ -94,12 +97,18 @@ def _candidates(lessons: Lessons) -> Iterator[Symmetry]:
     ]
     flips = [own for count in range(len(periodic) + 1) for own in combinations(periodic, count)]
     ranges = [survey.ranges[name] for name in survey.fields]
-    signs = list(product(*((1, -1) if low < 0 < high and not grid.walls else (1,) for low, high in ranges)))
+    means = np.mean([one.states.mean(axis=(0, *range(2, one.states.ndim))) for one in lessons.pieces], axis=0)
+    pivots = tuple(
+        0.0 if low < 0 < high else float(mean) for (low, high), mean in zip(ranges, means, strict=True)
+    )
+    signs = list(product((1,) if grid.walls else (1, -1), repeat=len(ranges)))
     for axes in (None, *alike):
         # The parts of a vector change places with their axes.
         for fields in (None, *(combinations(range(len(ranges)), 2) if axes else ())):
             for flipped, own in product(flips, signs):
-                yield Symmetry(_swapped(len(grid.axes), axes), flipped, _swapped(len(ranges), fields), own)
+                yield Symmetry(
+                    _swapped(len(grid.axes), axes), flipped, _swapped(len(ranges), fields), own, pivots
+                )
 
 
 def _swapped(count: int, pair: tuple[int, ...] | None) -> tuple[int, ...]:

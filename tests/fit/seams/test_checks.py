@@ -14,6 +14,7 @@ from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
 from rhs_learn._fit.trust.checks.data import sparse_sweep
 from rhs_learn._law.clock import TIME
+from rhs_learn._law.closure import Closure, Patch, Stencil
 from rhs_learn._law.law import Block, Features
 from rhs_learn._law.terms import Symbol, Term
 
@@ -98,6 +99,15 @@ def cases(fitted, periodic, sound, noisy):
         )
         return replace(fit, winner=replace(fit.winner, candidate=candidate, verdict=verdict))
 
+    def closed():
+        """A source of u itself, with nothing to damp it."""
+        fit, one = sound[0], np.ones((1, 1))
+        sensors, pairs, none = np.array([[0.0], [0.01]]), np.array([[0, 1]]), np.zeros((0, 2))
+        stencil = Stencil(np.zeros((1, 1), int))
+        source = Patch(stencil, sensors, -np.eye(2)[0], pairs, none, 100 * one, np.zeros((1, 2)), one[None])
+        law = replace(fit.winner.law, closure=Closure((X[1],), (source,)))
+        return replace(fit, winner=replace(fit.winner, law=law, candidate=None))
+
     def degrees():
         data = labelled(decaying).rename(x="lon")
         return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
@@ -118,6 +128,8 @@ def cases(fitted, periodic, sound, noisy):
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "overgrown": lambda: fitted(noisy(labelled(quickening), 0.02, 1)),
         "unseen_shape": lamp,
+        "lone_run": closed,
+        "unbounded": closed,
         "imitated": lambda: fitted(labelled(lambda t, x: decaying(0, x) + np.sin(9 * t)), search=search),
         "mean_or_time": lambda: fitted(noisy(labelled(quickening), 0.1, 1), search=search),
         "memorised": lambda: fitted(loosely_positional(), "auto", with_position),
