@@ -218,6 +218,7 @@ CASES = {
         partial(simulate, "global"), [{"method": None}], {"method": "exponential"}
     ),
     "a scheme with no flux": Case(partial(simulate, "sparse"), [{"scheme": None}], {"scheme": "weno"}),
+    "a fit for a scheme with no flux": Case(fit, [{"scheme": None}], {"scheme": "weno"}),
     "a shock under centred differences": Case(steepen, [{"scheme": "limited"}], expected=None),
     "too few steps": Case(
         partial(simulate, "sparse", method="RK23"),

@@ -63,8 +63,8 @@ def fit(
     geometry : {"cartesian", "polar", "cylindrical", "spherical", "lonlat"}, optional
         The coordinates. By default the axes' names and attributes suggest them, and the data decide.
     scheme : str, optional
-        Fit a conservation law for "first-order", "limited" or "weno" finite volumes, or ones such as
-        "minmod/hll". By default the data decide whether it is one, and which scheme matches them.
+        Fit a conservation law, to be integrated by "first-order", "limited", "weno" or "minmod/hll" finite
+        volumes. By default the data decide whether it is one, and which scheme matches them.
     known : mapping, optional
         Terms to hold fixed, shaped like `Model.terms`. Only the rest is learned.
     library : mapping of names to functions, optional
@@ -95,7 +95,9 @@ def fit(
     seed = whole_number("seed", seed, 0)
     if "boundary" in reading:
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
-    asked, done = None if scheme is None else parse_scheme(scheme), 0.0
+    if scheme is not None:
+        parse_scheme(scheme)
+    done = 0.0
 
     def tell(stage: str, share: float) -> None:
         nonlocal done
@@ -117,7 +119,7 @@ def fit(
         if conserve and not runs[0].grid.axes:
             raise DataError("conserve: with no space axis a field has no integral to keep. Leave it out.")
         wishes = Wishes(
-            method, requests, known, library, conserved_fields(conserve, parts), seed, tell, asked
+            method, requests, known, library, conserved_fields(conserve, parts), seed, tell, scheme
         )
         record = learn(runs, wishes, subsample, client)
     model = Model(record, [path for one in datasets for path in source_paths(one)])

@@ -32,7 +32,7 @@ _VELOCITY_LEAPS, _ACCELERATION_LEAPS = 6, 12
 class Wishes:
     """The options of `fit`. `conserved` names the fields whose equations must be in flux form.
 
-    `scheme` holds the reconstruction and the solver that the user asks of a conservation law.
+    With a `scheme`, the law must be a conservation law.
     """
 
     method: str
@@ -42,7 +42,7 @@ class Wishes:
     conserved: Sequence[str]
     seed: int
     progress: Callable[[str, float], None]
-    scheme: tuple[str | None, str | None] | None = None
+    scheme: str | None = None
 
 
 def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple[Inventory, list[str]]:

@@ -63,6 +63,7 @@ class FaceFlux:
         speed, out = np.maximum(-low, high), np.empty((self._count, low.size))
         if self._solver == riemann.LAX_FRIEDRICHS:
             speed = np.repeat(speed.reshape(batch, -1).max(axis=1), speed.size // batch)
+            speed = np.maximum(speed, 1 / self._step) if self._step else speed  # as Lax stepped it
         if self._solver in (riemann.RUSANOV, riemann.LAX_FRIEDRICHS):
             riemann.two_wave_fluxes(states, fluxes, -speed, speed, out)
         elif self._solver == riemann.HLL:

@@ -37,7 +37,8 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
     if givens := inventory.plain(inventory.coefficients) + [Symbol(name) for name in inventory.parameters]:
         found |= blocks_of(fields + givens, [Term(), *linear], inventory)
     for value in fields if len(fields) > 1 else ():
-        found |= blocks_of([value], [Term()], inventory)
+        fluxes = [Term((), (axis, 1)) for axis in range(len(inventory.axes)) if inventory.jumps]
+        found |= blocks_of([value], [Term(), *fluxes], inventory)
     for name in inventory.fields if len(inventory.axes) > 1 and len(fields) <= _FEW_SLOPES else ():
         found |= _of_gradient(inventory.derivatives(1, 1, [name]), inventory)
     return found | (blocks_of(slopes, [Term(), linear[1]], inventory) if len(slopes) == 1 else {})

@@ -67,10 +67,14 @@ class Design:
     def of(self, columns: Sequence[Column]) -> np.ndarray:
         return self.matrix[:, self.indices(columns)]
 
+    def like_own(self, matrix: np.ndarray) -> np.ndarray:
+        """Further columns of the same segments, treated as its own were."""
+        return matrix
+
     def beside(self, other: Design) -> Design:
         """With the columns of another design of the same rows after its own."""
         places = places_of([*self.places, *other.places])
-        return replace(self, places=places, matrix=np.hstack([self.matrix, other.matrix]))
+        return replace(self, places=places, matrix=np.hstack([self.matrix, self.like_own(other.matrix)]))
 
 
 class Columns:

@@ -37,9 +37,9 @@ def widened(found: Shortlist | None, survey: Survey) -> Shortlist | None:
     return found
 
 
-def follow(found: Shortlist) -> None:
+def follow(found: Shortlist, kinds: Sequence[type[Scout]] = SCOUTS) -> None:
     """Grow until nothing is left to explain, or no family promises to."""
-    laws, scouts, failures = found.laws, [kind(found) for kind in SCOUTS], 0
+    laws, scouts, failures = found.laws, [kind(found) for kind in kinds], 0
     _discover(found)
     first, plain = found.best, list(found.grown)
     while found.waiting and not found.complete and failures < _IN_VAIN:

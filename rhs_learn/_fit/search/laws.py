@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from rhs_learn._fit.families import FAMILIES, Family, conserves
+from rhs_learn._fit.families import FAMILIES, Family, conserved, conserves
 from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.equations import EquationSearch
@@ -15,6 +15,7 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
+from rhs_learn._law.capturing import Capturing
 from rhs_learn._law.conservative import as_fluxes
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Function, Law, Part
@@ -49,6 +50,7 @@ class LawSearch:
         self.terms = {family: list(family.terms(self.inventory)) for family in FAMILIES}
         self.blocks = {family: family.blocks(self.inventory) for family in FAMILIES}
         self._leapfrog = survey.leapfrog
+        self.capturing: Capturing | None = None  # once a scheme has been matched
         self._interval = max(float(np.diff(run.times).max()) for run in sample.runs)
         # On short or bounded axes, several schemes are the same.
         axes, offered = sample.runs[0].grid.axes, sample.plan.scheme_costs
@@ -115,7 +117,7 @@ class LawSearch:
         )
 
     def allows(self, target: Target, part: Part) -> bool:
-        if target.closed:
+        if target.closed or (self.inventory.jumps and not conserved.holds(part, self.inventory)):
             return False
         if (
             isinstance(part, Term)
@@ -158,7 +160,7 @@ class LawSearch:
         self, estimates: Mapping[str, Estimate], searches: Mapping[str, EquationSearch], scheme: Scheme
     ) -> Candidate:
         law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
-        law = replace(law, leapfrog=self._leapfrog)
+        law = replace(law, leapfrog=self._leapfrog, capturing=self.capturing)
         parts = {part for one in estimates.values() for part in one.parts}
         used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)

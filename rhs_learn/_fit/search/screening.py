@@ -98,7 +98,7 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
         estimate = best.estimates[name]
         rows.start(estimate.columns, estimate.pilot)
         if name in open_:
-            own = {slot: one for slot, one in offered.items() if allowed(laws, rows, slot)}
+            own = _allowed_columns(laws, rows, offered)
             linear = [term for term in laws.inventory.linear() if term in terms]
             kept = [one for one in estimate.columns if not replaceable(laws, one)]
             suspects[name] = [
@@ -111,7 +111,7 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
             suspects[name] += [one for one in formulas.slots(laws.inventory) if one.carriers == (Term(),)]
     full, found = series.columns([slot for one in suspects.values() for slot in one], WAVES), {}
     for name, rows in every.items():
-        if own := {slot: full[slot] for slot in suspects[name] if slot in full and allowed(laws, rows, slot)}:
+        if own := _allowed_columns(laws, rows, {slot: full[slot] for slot in suspects[name] if slot in full}):
             usable = [term for term in terms if laws.allows(rows.target, term)]
             screen = Screen(laws, rows, usable, best.estimates[name], own, series.ranges)
             if (proposal := screen.proposal()) and proposal.gain > 0:
@@ -120,7 +120,15 @@ def propose(laws: LawSearch, terms: Sequence[Term], best: Candidate) -> dict[str
 
 
 def allowed(laws: LawSearch, rows: Rows, slot: Slot) -> bool:
+    if laws.inventory.jumps and (slot.diffused or slot.inputs[0].order):
+        return False
     return all(laws.allows(rows.target, one) for one in slot.terms(Symbol(FORMULA)))
+
+
+def _allowed_columns(
+    laws: LawSearch, rows: Rows, offered: Mapping[Slot, np.ndarray]
+) -> dict[Slot, np.ndarray]:
+    return {slot: rows.design.like_own(one) for slot, one in offered.items() if allowed(laws, rows, slot)}
 
 
 def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarray]) -> list[Slot]:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly
-from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.walls import WallFit, replay_notes, unreached_note
+from rhs_learn._fit.shocks.biases import followed
+from rhs_learn._fit.survey import Survey, read_boundaries
+from rhs_learn._fit.walls import WallFit, first_walls, replay_notes, unreached_note
 from rhs_learn._grid.driven import following
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.walls import Wall
+from rhs_learn._law.law import Law
 
 End = tuple[int, int]  # axis and side
 Walls = dict[WallKey, Wall]
-Misses = Callable[[Grid, Window], np.ndarray]  # (times, fields, *grid) in spreads; infinite on failure
 
 _OPEN = Wall("neumann", "face", 0.0, "mirror")
 _DEPTH = 4  # cells beside an end in which its wall shows
@@ -28,17 +29,38 @@ _REACHED = 1e-3  # of a spread: a lesser change at an end may be a scheme's prec
 _CLEAR = 8.0  # times the noise
 _BENT = 0.5  # of the second differences
 _BETTER, _FAR_BETTER = 0.7, 0.25  # of the error: what a less usual wall must leave, and a replay of the edge
+_OTHER_AXIS = 0.5  # the same for reading an axis the other way
 _GOOD, _POOR = 0.05, 0.4  # of the change at an end
 
 
-@dataclass(frozen=True, eq=False)
-class Ends:
-    """Tries walls by integrating, with `misses`, the times at which most happens beside them."""
+def best_ends(
+    law: Law, runs: Sequence[Run], survey: Survey, requests: Requests
+) -> tuple[list[Run], WallFit, list[str]]:
+    """The runs on axes that are periodic or not as suits the law; their walls; and notes."""
 
-    runs: Sequence[Run]
+    def read(periodic: dict[int, bool]) -> tuple[_Ends, WallFit, list[str]]:
+        bounded, notes = read_boundaries(runs, survey, own := replace(requests, periodic=periodic))
+        ends = _Ends(bounded, survey, own, law)
+        return ends, ends.fitted(first_walls(law, bounded[0].grid, survey)), notes
+
+    ends, walls, notes = read(periodic := requests.periodic)
+    for index, axis in enumerate(walls.grid.axes):
+        stated = index in periodic or "periodic" in runs[0].data[axis.name].attrs
+        if not stated and (error := ends.error_at_ends(walls.grid, index)) > 2 * _GOOD:
+            other = read(flipped := periodic | {index: not axis.periodic})
+            if other[0].error_at_ends(other[1].grid, index) < _OTHER_AXIS * error:
+                (ends, walls, notes), periodic = other, flipped
+    return ends.runs, walls, notes
+
+
+@dataclass(frozen=True, eq=False)
+class _Ends:
+    """Tries walls by integrating the law over the times at which most happens beside them."""
+
+    runs: list[Run]
     survey: Survey
     requests: Requests
-    misses: Misses
+    law: Law
 
     def fitted(self, first: Grid) -> WallFit:
         """The best walls for the axes of `first`, which has those that the snapshots alone suggest."""
@@ -151,8 +173,9 @@ class Ends:
 
     def _error(self, grid: Grid, end: End, windows: Sequence[Window]) -> float:
         """Beside an end, as a share of the change there."""
-        count = len(grid.axes)
-        missed = sum(np.nansum(_beside(self.misses(grid, one), end, count) ** 2) for one in windows)
+        spreads = np.array(list(self.survey.spreads.values()))[:, None]
+        misses = (followed(self.law, grid, one, self.survey) - one.states for one in windows)
+        missed = sum(np.nansum((_beside(one, end, len(grid.axes)) / spreads) ** 2) for one in misses)
         return float(np.sqrt(missed / self._change(windows, end))) if windows else 0.0
 
     def _change(self, windows: Sequence[Window], end: End) -> float:

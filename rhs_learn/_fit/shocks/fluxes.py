@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
-import numpy as np
-
-from rhs_learn._fit.families import conserved, learned
-from rhs_learn._fit.rows import Segment, sample_rows
+from rhs_learn._fit.families import conserved, formulas, learned
+from rhs_learn._fit.families.position import SEVERAL_RUNS
+from rhs_learn._fit.rows import sample_rows
 from rhs_learn._fit.runs import Run
-from rhs_learn._fit.search import LawSearch, Shortlist, variants
+from rhs_learn._fit.search import LawSearch, Shortlist, follow, variants
+from rhs_learn._fit.search.scouts.formulas import Formulas
 from rhs_learn._fit.shocks.balances import Balances
+from rhs_learn._fit.shocks.biases import SchemeBiases
+from rhs_learn._fit.shocks.schemes import LAX
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.capturing import Capturing
-from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law, Part
 from rhs_learn._law.terms import Term
 
@@ -33,39 +33,6 @@ _KINDS = (
     Capturing("mc", "rusanov"),
     Capturing("weno", "upwind"),
 )
-_UNIFORM = Capturing("first-order", "lax-friedrichs")
-_MEMORY: WeakKeyDictionary[Segment, dict] = WeakKeyDictionary()
-
-
-@dataclass(frozen=True, eq=False)
-class SchemeBiases:
-    """What each scheme adds to a law's centred rates, and what centring takes from the exact ones."""
-
-    law: Law
-    schemes: Sequence[Capturing]
-
-    def __call__(self, segment: Segment) -> np.ndarray:
-        memory = _MEMORY.setdefault(segment, {})
-        if self not in memory:
-            others = [
-                replace(self.law, scheme=4),
-                *(replace(self.law, capturing=one) for one in self.schemes),
-            ]
-            centred = _mean_rates(self.law, segment)
-            rows = np.array(
-                [segment.project(np.nan_to_num(_mean_rates(one, segment) - centred)) for one in others]
-            )
-            memory[self] = rows.reshape(len(others), len(centred), -1).swapaxes(0, 1)
-        return memory[self]
-
-
-def _mean_rates(law: Law, segment: Segment) -> np.ndarray:
-    """(fields, windows, *grid). Sources are the same under every scheme, so their givens may stand still."""
-    values, grid = segment.values, Grid(segment.grid.axes)
-    givens = {name: one[0] for name, one in values.items() if name not in law.equations}
-    states = np.array([values[name] for name in law.equations])
-    rates = DiscreteLaw(law, grid, givens).sums(0.0, states.ravel()).reshape(*states.shape[:2], -1)
-    return (segment.time.mean @ rates).reshape(len(states), -1, *grid.shape)
 
 
 def is_flux(part: Part) -> bool:
@@ -91,12 +58,26 @@ def first_search(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> Shortli
 
 def beside_schemes(found: Shortlist, inviscid: bool = False) -> Shortlist:
     """The search again, blind to what a scheme would add; if `inviscid`, to any constant diffusion too."""
-    sample, wishes = found.laws.sample, found.laws.wishes
     plan = plan_of(found)
+    schemes = (*_KINDS * (not plan.sampled), *[LAX] * inviscid)
     for _ in range(_PASSES):
-        biases = SchemeBiases(found.best.law, (*_KINDS * (not plan.sampled), *[_UNIFORM] * inviscid))
-        found = _search(sample.runs, replace(plan, biases=biases, inviscid=inviscid), wishes)
-        _learn(found)
+        before = found.best
+        found = _again(found, SchemeBiases(before.law, schemes, plan.survey), inviscid)
+        if found.best.parts == before.parts and found.best.explained:
+            break
+    return found
+
+
+def beside_trajectories(found: Shortlist, law: Law, walls: Grid) -> Shortlist:
+    """The same, blind also to what happens between snapshots if the law holds, with its scheme and walls."""
+    biases = plan_of(found).biases
+    assert isinstance(biases, SchemeBiases)
+    return _again(found, replace(biases, law=law, walls=walls), LAX in biases.schemes)
+
+
+def _again(found: Shortlist, biases: SchemeBiases, inviscid: bool) -> Shortlist:
+    laws = found.laws
+    _learn(found := _search(laws.sample.runs, replace(plan_of(found), biases=biases), laws.wishes, inviscid))
     return found
 
 
@@ -106,18 +87,25 @@ def plan_of(found: Shortlist) -> Balances:
     return plan
 
 
-def _search(runs: Sequence[Run], plan: Balances, wishes: Wishes) -> Shortlist:
+def _search(runs: Sequence[Run], plan: Balances, wishes: Wishes, inviscid: bool = False) -> Shortlist:
     laws = LawSearch(sample_rows(runs, plan, wishes.seed), plan.survey, wishes)
-    if plan.inviscid:
+    if inviscid:
         laws.terms[conserved.FAMILY] = [one for one in laws.terms[conserved.FAMILY] if not is_viscous(one)]
     return Shortlist(laws)
 
 
 def _learn(found: Shortlist) -> None:
-    """Offer learned fluxes and sources, unless a short law leaves nothing."""
-    laws = found.laws
-    if learned.FAMILY in found.waiting and not found.best.explained:
-        blocks = [one for one in laws.blocks[learned.FAMILY] if is_flux(one) or one.carrier == Term()]
-        found.grow(learned.FAMILY, blocks)
+    """Offer formulas and learned functions, if the residual or a series of powers points to them."""
+    laws, may_learn = found.laws, learned.FAMILY in found.waiting
+    found.waiting = [one for one in found.waiting if one is formulas.FAMILY]
+    follow(found, [Formulas])
+    if may_learn and not found.best.explained:
+        # A run's states may lie along a curve, where a function of several fields can imitate any law.
+        most = len(laws.inventory.fields) if laws.inventory.runs >= SEVERAL_RUNS else 1
+        blocks = [one for one in laws.blocks[learned.FAMILY] if conserved.holds(one, laws.inventory)]
+        found.grow(
+            learned.FAMILY,
+            [one for one in blocks if sum(bool(z.orders) for z in one.features.inputs) <= most],
+        )
     if laws.wishes.method == "local":
         found.best = variants.promoted(laws, found.best)

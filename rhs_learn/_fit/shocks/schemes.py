@@ -8,30 +8,43 @@ from scipy.optimize import minimize_scalar
 
 from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
 
-Asked = tuple[str | None, str | None]  # the user's reconstruction and solver
 Error = Callable[[Capturing], float]
 
+LAX = Capturing("first-order", "lax-friedrichs")
 _FINALISTS, _NEAR = 4, 2.5  # at most so many, within this factor of the best error, get the long trial
 _WORTH = 0.9  # of the error: what a step in time must leave to be believed
 _STEP_TRIALS = 5
+_SHARP = ("mc", "superbee", "weno"), ("rusanov", "upwind")
 
 
-def matching_scheme(brief: Error, long: Error, asked: Asked, longest_step: float) -> Capturing:
+def matching_scheme(brief: Error, long: Error, longest_step: float, lax_step: float) -> Capturing:
     """All schemes get the `brief` trial, and the best few the `long` one, in which smearing adds up.
 
-    `longest_step` is the time per length in which the fastest wave crosses a cell.
+    `longest_step` is the time per length in which the fastest wave crosses a cell. `lax_step`, if not
+    zero, is that of a Lax-Friedrichs scheme with the diffusion that the data show.
     """
-    options = [[one] if one else every for one, every in zip(asked, (RECONSTRUCTIONS, SOLVERS), strict=True)]
-    errors = {one: brief(one) for one in (Capturing(a, b) for a, b in product(*options))}
-    first_order = [one for one in errors if one.reconstruction == "first-order"]
-    if first_order and np.isfinite(longest_step):
+    errors = {one: brief(one) for one in (Capturing(a, b) for a, b in product(RECONSTRUCTIONS, SOLVERS))}
+    if lax_step:
+        errors[LAX._replace(step=lax_step)] = brief(LAX._replace(step=lax_step))
+    first_order = [
+        one for one in errors if one.reconstruction == LAX.reconstruction and one.solver != LAX.solver
+    ]
+    if np.isfinite(longest_step):
         stepped, error = _with_steps(brief, first_order, longest_step)
         errors |= {stepped: error} if error < _WORTH * errors[stepped._replace(step=0.0)] else {}
     # For one field several solvers are the same, and the last of those is the plainest.
     distinct = {f"{error:.4g}": one for one, error in errors.items()}.values()
     leaders = sorted(distinct, key=errors.__getitem__)[:_FINALISTS]
     near = [one for one in leaders if errors[one] <= _NEAR * errors[leaders[0]]]
+    near += [
+        one for one in errors if one.step and one not in near and errors[one] <= _NEAR**2 * errors[near[0]]
+    ]
     return min(near, key=long) if len(near) > 1 else leaders[0]
+
+
+def sharpest_scheme(long: Error) -> Capturing:
+    """For samples. In a brief trial their jumps' unknown places within the cells would favour smearing."""
+    return min((Capturing(a, b) for a, b in product(*_SHARP)), key=long)
 
 
 def _with_steps(error: Error, schemes: list[Capturing], longest: float) -> tuple[Capturing, float]:

@@ -15,6 +15,7 @@ from rhs_learn._fit.trust.checks import CHECKS, Fit
 from rhs_learn._fit.trust.uncertainty import constants_text, hidden_diffusion, intervals, scatter
 from rhs_learn._fit.walls.replays import replays
 from rhs_learn._grid.transfer import filled, mask_of
+from rhs_learn._law.capturing import describe
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Diffusion
 from rhs_learn._law.law import Law
@@ -23,6 +24,7 @@ from rhs_learn._law.terms import FORMULA, length_name, reciprocal
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import field_parts
 from rhs_learn._model.record import Record
+from rhs_learn._model.schemes import with_scheme
 from rhs_learn._model.training import Training, kept_attributes
 
 
@@ -58,6 +60,7 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     sources = list(
         dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in sample.runs)
     )
+    settings = [*report.settings_text(fit), *constants_text(final.law, effects, fit.notation)]
     content = {
         "method": "local" if ruling.wishes.method == "local" else report.kind_of(winner),
         "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
@@ -65,14 +68,21 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
         "warnings": [cause for check in CHECKS for cause in check(fit)],
         "uncertainty": uncertainty,
         "validation": report.validation_text(fit),
-        "settings": [*report.settings_text(fit), *constants_text(final.law, effects, fit.notation)],
+        "settings": settings,
         "candidates": list(report.candidates_text(ruling)),
         "data": report.data_text(fit, final),
         "notes": list(dict.fromkeys(notes)),
     }
     if fit.closure:
         content["spacing"] = dict(zip(fit.axes, fit.closure.spacing, strict=True))
-    return Record(final.law, _training(fit, final), content, spreads, effects)
+    kept = with_scheme(final.law, ruling.wishes.scheme)
+    if kept is not final.law and isinstance(kept, Law) and kept.capturing:
+        content["settings"] = [
+            f"integrated by {describe(kept.capturing)}, as asked; the held-out error is that of the scheme "
+            "which matches the data, as follows",
+            *settings,
+        ]
+    return Record(kept, _training(fit, final), content, spreads, effects)
 
 
 def _training(fit: Fit, final: Refit) -> Training:

@@ -7,6 +7,7 @@ import numpy as np
 from rhs_learn._fit.judge import Refit, Ruling, Trial
 from rhs_learn._fit.judge.trials import GOOD
 from rhs_learn._fit.trust.checks import Fit
+from rhs_learn._law.capturing import describe
 from rhs_learn._law.closure import Closure
 from rhs_learn._law.law import Law, Profile
 from rhs_learn._law.terms import Symbol, Term
@@ -31,7 +32,8 @@ def validation_text(fit: Fit) -> str:
         f"{verdict.change:.1e} (both relative to their standard deviation)"
     )
     text += "" if fit.sample.tested else "; the snapshots are so few that the fit saw these too"
-    return text + (f"; noise alone accounts for about {verdict.floor:.1e}" if verdict.floor else "")
+    cause = "noise and the width of jumps account" if fit.captured else "noise alone accounts"
+    return text + (f"; {cause} for about {verdict.floor:.1e}" if verdict.floor else "")
 
 
 def candidates_text(ruling: Ruling) -> Iterator[str]:
@@ -64,11 +66,18 @@ def settings_text(fit: Fit) -> Iterator[str]:
         if law.scheme == "spectral"
         else f"centred differences of order {law.scheme}"
     )
+    if law.capturing:
+        scheme = f"fluxes by {describe(law.capturing)}"
     space = f"derivatives up to order {max(orders, default=0)}, {scheme}" if fit.axes else "no space axis"
     shot = not fit.axes and fit.winner.candidate and fit.winner.candidate.walls
     described = "fitted to trajectories" if shot else fit.sample.plan.describe()
     time = "centred differences in time" if law.leapfrog else described
     yield f"{space}; {time}"
+    if law.capturing:
+        yield (
+            "a conservation law: the numerical diffusion in the data belongs to that scheme, and is no term "
+            "of the law; scheme= asks for another"
+        )
     if law.leapfrog:
         yield (
             f"the data come from leapfrog steps of {law.leapfrog.step:.6g}, which simulate takes too "

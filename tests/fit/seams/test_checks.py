@@ -13,9 +13,10 @@ from rhs_learn._fit.search import plain_search, search
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
 from rhs_learn._fit.trust.checks.data import sparse_sweep
+from rhs_learn._law.capturing import Capturing
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.closure import Closure, Patch, Stencil
-from rhs_learn._law.law import Block, Features
+from rhs_learn._law.law import Block, Equation, Features, Law
 from rhs_learn._law.terms import Symbol, Term
 
 X, TIMES = np.arange(64) * 2 * np.pi / 64, np.linspace(0, 1, 41)
@@ -108,6 +109,15 @@ def cases(fitted, periodic, sound, noisy):
         law = replace(fit.winner.law, closure=Closure((X[1],), (source,)))
         return replace(fit, winner=replace(fit.winner, law=law, candidate=None))
 
+    def by_velocity():
+        fit, h, u = sound[0], Symbol("h", (0,)), Symbol("u", (0,))
+        parts = {"h": (Term.of(h, u, flux=(0, 1)),), "u": (Term.of(h, flux=(0, 1)),)}
+        law = Law({name: Equation(one, -np.ones(1)) for name, one in parts.items()}, 2, capturing=Capturing())
+        estimates = {name: replace(fit.estimates["u"], columns=one) for name, one in parts.items()}
+        candidate = replace(fit.winner.candidate, law=law, estimates=estimates)
+        seen = replace(fit.survey, jumps=True, ranges={"h": (1, 2), "u": (-1, 1)})
+        return replace(fit, survey=seen, winner=replace(fit.winner, law=law, candidate=candidate))
+
     def degrees():
         data = labelled(decaying).rename(x="lon")
         return data.assign_coords(lon=data.lon.assign_attrs(units="degrees_east"))
@@ -125,6 +135,7 @@ def cases(fitted, periodic, sound, noisy):
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "few_values": lambda: fitted(labelled(decaying).isel(x=0, time=[0, 9, 18], drop=True), search=search),
         "unexplained": walked,
+        "unconserved": by_velocity,
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),
         "overgrown": lambda: fitted(noisy(labelled(quickening), 0.02, 1)),
         "unseen_shape": lamp,

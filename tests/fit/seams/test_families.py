@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rhs_learn._fit.families import FAMILIES, Inventory, cost, flows, formulas, learned
+from rhs_learn._fit.families import FAMILIES, Inventory, conserved, cost, flows, formulas, learned
 from rhs_learn._grid.geometry import AZIMUTH, RADIUS
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._law.discrete import DiscreteLaw
@@ -28,6 +28,7 @@ FLOW = Flow(("u", "v"), ("node", "node"))
 def test_a_family_offers_parts_that_a_law_can_hold(family, inventory):
     if family in (flows.VELOCITY, flows.VORTICITY):
         inventory = replace(INVENTORIES[1], flow=FLOW if family is flows.VELOCITY else None)
+    inventory = replace(inventory, jumps=family is conserved.FAMILY)
     if family is learned.JOINT:
         inventory = Inventory((), ["u", "v"], RANGES, {"nu": 4}, ["k"])
     if family is formulas.FAMILY:  # it has terms once the search has proposed formulas

@@ -10,6 +10,7 @@ CHECKS: tuple[Check, ...] = (
     data.few_runs,
     data.few_values,
     closure.unexplained,
+    closure.unconserved,
     closure.uncoupled,
     closure.overgrown,
     closure.memorised,

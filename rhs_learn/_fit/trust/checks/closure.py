@@ -58,6 +58,25 @@ def unexplained(fit: Fit) -> Iterator[str]:
             )
 
 
+def unconserved(fit: Fit) -> Iterator[str]:
+    """A velocity carries a density and is pushed by it. Its law may have a flux, yet fail at jumps."""
+    if not (fit.captured and fit.survey.jumps and (candidate := fit.winner.candidate)):
+        return
+    for name, equation in candidate.law.equations.items():
+        for term in equation.terms() if fit.survey.ranges[name][0] > 0 else ():
+            others = [one.name for one in term.factors if one.name != name]
+            carried = term.flux and len(term.factors) == 2 and len(others) == 1 and others[0] in fit.estimates
+            if carried and any(
+                one.name == name for part in fit.estimates[others[0]].parts for one in part.symbols
+            ):
+                yield (
+                    f"{others[0]} carries {name} as a velocity would, but jumps conserve momentum. So they "
+                    f"may move at the wrong speed: fit {name}*{others[0]} in place of {others[0]}, and an "
+                    "energy in place of any pressure."
+                )
+                return
+
+
 def uncoupled(fit: Fit) -> Iterator[str]:
     if (candidate := fit.winner.candidate) and fit.axes and any(fit.survey.errors.levels.values()):
         law = candidate.law

@@ -17,6 +17,10 @@ _CLEAR = 20.0  # times the variance of noise, which alone gives first difference
 _PASSED_OVER = 0.05  # of the unweighted rate
 _DROWNED = 0.85  # noise as a share of a field's spread
 _PER_TERM = 3  # values for each term and one more, below which some choice of terms fits by chance
+_CONSERVED = (
+    "Save the conserved quantities, such as momentum and energy in place of velocity and pressure; or use a "
+    "finer grid, or the times before the jump forms."
+)
 _FULL_SWEEP = 8  # values of a parameter that pin down a learned function of it
 
 
@@ -25,7 +29,7 @@ def rare_snapshots(fit: Fit) -> Iterator[str]:
     shot = (candidate := fit.winner.candidate) and candidate.walls and candidate.explained
     if (
         fit.survey.coarse
-        and not fit.winner.within(LOOSE if shot or fit.closure else _ACCURATE)
+        and not fit.winner.within(LOOSE if shot or fit.closure or fit.captured else _ACCURATE)
         and not any(jumps(fit))
     ):
         yield (
@@ -50,7 +54,10 @@ def _jumps_in_time(fit: Fit) -> Iterator[str]:
 def jumps(fit: Fit) -> Iterator[str]:
     if not fit.axes:
         yield from _jumps_in_time(fit)
-    if fit.winner.within(_ACCURATE) or fit.closure:
+    if fit.winner.within(_ACCURATE) or fit.closure or fit.captured:
+        return
+    if fit.survey.jumps and len(fit.estimates) > 1 and not fit.winner.within(LOOSE) and not fit.survey.coarse:
+        yield f"The fields have steep fronts, and no conservation law was found for them. {_CONSERVED}"
         return
     values = fit.sample.held_out[0].of(fit.sample.runs).load()
     for name, level in fit.survey.errors.levels.items():
@@ -62,7 +69,7 @@ def jumps(fit: Fit) -> Iterator[str]:
             ):
                 yield (
                     f"{name} jumps from one point to the next along {axis}, as at a shock, where "
-                    "derivatives have no meaning. Use a finer grid, or the times before the jump forms."
+                    f"derivatives have no meaning, and no conservation law was found. {_CONSERVED}"
                 )
                 break
 
