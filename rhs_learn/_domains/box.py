@@ -70,6 +70,9 @@ class Box(Domain):
         ].ravel()
 
     def on_faces(self, name: str, axis: int, order: int) -> AffineMap:
+        return self._once(self._to_faces, name, axis, order)
+
+    def _to_faces(self, name: str, axis: int, order: int) -> AffineMap:
         padded, on_points, on_values = self._per_line(self._extension, name, axis)
         low = self._ghosts(axis) - 1 + np.arange(self.grid.shape[axis] + 1)
         if not name and not self.grid.axes[axis].periodic:  # a material goes on unchanged past the wall
