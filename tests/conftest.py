@@ -1,4 +1,5 @@
 import ast
+import gc
 import os
 import re
 from pathlib import Path
@@ -7,6 +8,13 @@ import matplotlib
 import pytest
 
 matplotlib.use("agg")
+
+
+def pytest_collection_finish():
+    """Spare the collector from walking all imported modules and collected tests again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session")
