@@ -32,7 +32,11 @@ def commands(script):
     """The arguments of each rhs-learn command, but for long benchmarks and the demo, which has a test."""
     for line in script.replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
-        if words[:1] == ["rhs-learn"] and words[1:] != ["demo"] and (words[1] != "benchmark" or "--quick" in words):
+        if (
+            words[:1] == ["rhs-learn"]
+            and words[1:] != ["demo"]
+            and (words[1] != "benchmark" or "--quick" in words)
+        ):
             yield words[1:]
 
 

@@ -7,13 +7,13 @@ from scipy.integrate import solve_ivp
 
 import rhs_learn as rl
 
-X, TIMES = np.arange(192) * 2 * np.pi / 192, np.linspace(0, 2, 21)
+X, TIMES = np.arange(192) * 2 * np.pi / 192, np.linspace(0, 2, 31)
 
 
 @pytest.fixture(scope="module")
 def fine(waves):
     """Burgers' equation, with fronts a fraction of a coarse cell wide."""
-    k, start = np.arange(97), np.array([waves(X, seed) for seed in range(13)])
+    k, start = np.arange(97), np.array([waves(X, seed) for seed in range(21)])
 
     def rate(_, y):
         u = y.reshape(start.shape)
@@ -25,12 +25,12 @@ def fine(waves):
 
 @pytest.fixture(scope="module")
 def model(fine):
-    return rl.fit(fine.isel(run=slice(12)), coarsen=12)
+    return rl.fit(fine.isel(run=slice(20)), coarsen=12)
 
 
 @pytest.fixture(scope="module")
 def unseen(fine):
-    return fine.isel(run=12).coarsen(x=12).mean()
+    return fine.isel(run=20).coarsen(x=12).mean()
 
 
 def test_it_predicts_an_unseen_run_and_says_what_it_is(model, unseen):

@@ -231,10 +231,11 @@ def _verdict(contest: Ruling, lessons: Lessons, law: Law | GlobalLaw, windows: S
 
 
 def _on_all(contest: Ruling, entry: _Entry, subsample: bool) -> Refit:
-    """Fitted anew if few runs make the held-out ones count; but not at the cost of their own error."""
+    """Fitted anew if few data make the held-out ones count; but not at the cost of their own error."""
     runs, wishes = contest.sample.runs, contest.wishes
     law, lessons, used = entry.trial.law, entry.lessons, entry.pieces
-    if len(runs) < MANY_RUNS or not subsample:
+    rows = sum(one.length for one in used) * lessons.grid.size * len(entry.symmetries)
+    if len(runs) < MANY_RUNS or rows < ROWS or not subsample:
         wishes.progress("Fitting all the data", 0.85)
         pieces = cut(whole_runs(runs), lessons.grid.size, not subsample, wishes.seed)
         taught, checks = load(pieces, runs, contest.survey)
