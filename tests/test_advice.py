@@ -46,6 +46,7 @@ FITS = {
     "global": lambda: rl.fit([heat(phase=phase) for phase in np.linspace(0, 5, 8)], "global"),
     "nu": lambda: rl.fit([heat(nu).assign_coords(nu=nu) for nu in (0.05, 0.2, 0.3)], "sparse"),
     "forced": lambda: rl.fit(FORCED.assign(f=FORCE), "sparse", forcing="f"),
+    "closure": lambda: rl.load(Path(__file__).parent / "formats" / "2" / "closure.nc"),
     "own": lambda: rl.fit(RUN, "sparse", library=LIBRARY, known={"bend": 0.1}),
 }
 FILES = {
@@ -153,6 +154,13 @@ def picture(draw, **options):
     draw(1.1 * RUN, RUN, **options)
 
 
+def close(coarsen=2, **options):
+    x = (np.arange(64) + 0.5) * np.pi / 32
+    fine = xr.Dataset({"u": (0.5 - 0.8 * xr.DataArray(x, {"x": x}) / x[-1]).expand_dims(time=[0.0, 1])})
+    state = fine.isel(time=0).coarsen(x=coarsen).mean()
+    return model("closure").simulate(state, [0, 0.1], **options)
+
+
 FIT, SIMULATE = "fit run.nc -o out.nc", "simulate sparse.model -o out.nc --like"
 GENERATE = "generate burgers -o out.nc --points 24"
 BURGERS = {"runs": 1, "until": 0.5, "snapshots": 3}
@@ -230,6 +238,9 @@ CASES = {
     "other boundaries": Case(
         refitted(lambda m: m.simulate(FIRST, TIME, boundaries="periodic")), LOCAL, GLOBAL
     ),
+    "a closure on a finer grid": Case(close, [{"coarsen": 2}], {"coarsen": 1}, None),
+    "a closure with other ends": Case(close, [{"boundaries": None}], {"boundaries": "periodic"}, None),
+    "a closure with another scheme": Case(close, [{"scheme": None}], {"scheme": "weno"}, None),
     "no band": Case(
         refitted(lambda m: m.simulate_ensemble(FIRST, TIME, members=4).isel(quantile=1)),
         [*LOCAL, {"method": "sparse"}],

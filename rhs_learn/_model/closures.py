@@ -33,7 +33,7 @@ def check_grid(closure: Closure, layout: Layout) -> None:
                     f"Average it over {round(factor)} cells, with open_snapshots(..., "
                     f"coarsen={round(factor)}) or --coarsen."
                     if whole
-                    else "Put it on that spacing, or fit with method='sparse' for a law that suits any grid."
+                    else "Put it on that spacing, or fit a model to runs on this one."
                 )
             )
     now, then = (one.conditions(layout.training.fields) for one in (grid, trained))

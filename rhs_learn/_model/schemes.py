@@ -76,6 +76,8 @@ def _steepness(state: Iterable[np.ndarray]) -> float:
 
 
 def _obstacle(law: Law | GlobalLaw, axes: Sequence[str]) -> str | None:
+    if isinstance(law, Law) and law.closure:
+        return "a closure has learned its own. Leave it out"
     if not isinstance(law, Law):
         return "a global model has no flux. Leave it out"
     if law.capturing:

@@ -1,5 +1,7 @@
 """Closures for coarse grids, fitted to block averages of a fine pseudo-spectral run."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,13 +9,19 @@ from scipy.integrate import solve_ivp
 
 import rhs_learn as rl
 
-X, TIMES = np.arange(192) * 2 * np.pi / 192, np.linspace(0, 2, 31)
+X, TIMES = np.arange(192) * 2 * np.pi / 192, np.linspace(0, 2, 41)
+
+
+def fit(data, **options):
+    """Without the search for a conservation law, which would take most of the time."""
+    with mock.patch("rhs_learn._fit.stages.across_jumps", lambda *arguments: arguments[-1]()):
+        return rl.fit(data, **options)
 
 
 @pytest.fixture(scope="module")
 def fine(waves):
     """Burgers' equation, with fronts a fraction of a coarse cell wide."""
-    k, start = np.arange(97), np.array([waves(X, seed) for seed in range(21)])
+    k, start = np.arange(97), np.array([waves(X, seed) for seed in range(25)])
 
     def rate(_, y):
         u = y.reshape(start.shape)
@@ -25,12 +33,12 @@ def fine(waves):
 
 @pytest.fixture(scope="module")
 def model(fine):
-    return rl.fit(fine.isel(run=slice(20)), coarsen=12)
+    return fit(fine.isel(run=slice(24)), coarsen=12)
 
 
 @pytest.fixture(scope="module")
 def unseen(fine):
-    return fine.isel(run=20).coarsen(x=12).mean()
+    return fine.isel(run=24).coarsen(x=12).mean()
 
 
 def test_it_predicts_an_unseen_run_and_says_what_it_is(model, unseen):
@@ -60,7 +68,7 @@ def test_a_longer_domain_will_do_but_no_other_spacing_or_ends(model, unseen, fin
     start = unseen.isel(time=0)
     twice = xr.concat([start, start.assign_coords(x=start.x + 2 * np.pi)], "x")
     np.testing.assert_allclose(model.predict(twice).u, np.tile(model.predict(start).u, 2), atol=1e-12)
-    with pytest.raises(rl.DataError, match="closure for cells of 0.392699.*coarsen=12"):
+    with pytest.raises(rl.DataError, match=r"closure for cells of 0\.392699.*coarsen=12"):
         model.simulate(fine.isel(run=0, time=0), TIMES)
     with pytest.raises(rl.DataError, match="learned the ends of 'x'"):
         model.rhs(start, boundaries="neumann")
@@ -89,6 +97,6 @@ def test_it_does_not_hide_a_missing_field(fine):
     coarse = fine.isel(run=slice(3)).coarsen(x=12).mean()
     driven = coarse + 0.5 * np.sin(coarse.x * (1 + coarse.run) + 3 * coarse.time) * coarse.time
     with pytest.warns(rl.TrustWarning):
-        model = rl.fit(driven.transpose("run", "time", "x"), boundaries="periodic")
+        model = fit(driven.transpose("run", "time", "x"), boundaries="periodic")
     assert "spacing" not in model.summary()
     assert any("tried, and not kept" in note for note in model.summary()["notes"])

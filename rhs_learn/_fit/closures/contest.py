@@ -118,7 +118,7 @@ class Contest:
                 if _wins(trial, rival) and trial.within(LOOSE):
                     break
         self._entry = min(entries, key=lambda one: one.trial.error, default=None)
-        return self._entry and (contest, self._entry)
+        return (contest, self._entry) if self._entry else None
 
 
 def _wins(trial: Trial, rival: Trial) -> bool:

@@ -81,7 +81,7 @@ def _walls(ruling: Ruling, key: WallKey) -> Iterator[Wall]:
     if key in ruling.wishes.requests.walls or first.pinned:
         yield read
         return
-    plain = not read.driver and read.at == "face" and np.ndim(read.value) == 0 and read.value is not None
+    plain = not read.driver and read.at == "face" and read.value is not None and np.ndim(read.value) == 0
     yield from {str(one): one for one in (*[read] * plain, _NO_FLUX)}.values()
     fixed = [one.value for one in (first, read) if one.kind == "dirichlet" and not one.driver]
     low, high = ruling.survey.ranges[name]

@@ -57,6 +57,7 @@ def settings_text(fit: Fit) -> Iterator[str]:
         return
     if law.closure:
         yield from _closure_text(law.closure, fit)
+        yield from [f"the terms' fluxes by {describe(law.capturing)}"] if law.capturing else ()
         return
     parts = [part for one in fit.estimates.values() for part in one.parts]
     orders = [one.order for one in law.symbols()]
