@@ -21,6 +21,8 @@ from rhs_learn._fit.wishes import Wishes
 from rhs_learn._model.record import Record
 from rhs_learn._parallel import Scheduler
 
+_Posed = tuple[Problem, list[str]]  # with the notes on its boundaries
+
 _CLEARLY_BETTER = 0.5  # of the held-out error
 _QUIET = 0.2  # of the squares that noise should leave: chance does not give less
 _UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boundaries= if there are any."
@@ -39,31 +41,32 @@ def _learn_state(
     if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
-    contest = Contest()
-    ruling, notes = across_jumps(runs, seen, wishes, lambda: _smooth_law(runs, seen, wishes, contest))
+    contest, first = Contest(), _posed(runs, seen, wishes, wishes.requests.periodic)
+    ruling, notes = across_jumps(runs, first[0], lambda: _smooth_law(runs, first, contest))
     ruling, closure, remarks = contest.last(ruling, subsample)
     return make_record(ruling, closure or refit(ruling, subsample, scheduler), [*notes, *remarks])
 
 
-def _smooth_law(
-    runs: Sequence[Run], seen: Survey, wishes: Wishes, contest: Contest
-) -> tuple[Ruling, list[str]]:
-    finish = partial(_finish, contest=contest)
+def _posed(runs: Sequence[Run], seen: Survey, wishes: Wishes, periodic: dict[int, bool]) -> _Posed:
+    bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
+    return Problem(bounded, seen, wishes), notes
 
-    def attempt(periodic: dict[int, bool], seen: Survey = seen) -> tuple[Ruling, list[str]]:
-        bounded, notes = read_boundaries(runs, seen, replace(wishes.requests, periodic=periodic))
-        problem = Problem(bounded, seen, wishes)
+
+def _smooth_law(runs: Sequence[Run], first: _Posed, contest: Contest) -> tuple[Ruling, list[str]]:
+    finish, seen, wishes = partial(_finish, contest=contest), first[0].survey, first[0].wishes
+
+    def attempt(problem: Problem, notes: list[str]) -> tuple[Ruling, list[str]]:
         if stepped := euler.with_euler_steps(problem):
             return finish(stepped), [*notes, euler.NOTE]
         return in_best_order(problem, finish), notes
 
-    ruling, notes = attempt(wishes.requests.periodic)
+    ruling, notes = attempt(*first)
     if _is_clean_after_all(ruling):
         exact = Exact(dict.fromkeys(seen.fields, 0.0), seen.spreads, damage=seen.errors.damage)
-        other, _ = attempt({}, replace(seen, errors=exact, rare=True))
+        other, _ = attempt(*_posed(runs, replace(seen, errors=exact, rare=True), wishes, {}))
         ruling = other if other.winner.error < ruling.winner.error * _CLEARLY_BETTER else ruling
     if disputed := ruling.disputed_seams():
-        other, other_notes = attempt(disputed)
+        other, other_notes = attempt(*_posed(runs, seen, wishes, disputed))
         # Walls have numbers to fit and a seam has none, so they must do clearly better.
         fewer = len(other.sample.runs[0].grid.walls) < len(ruling.sample.runs[0].grid.walls)
         if other.winner.error < ruling.winner.error * _CLEARLY_BETTER ** (-1 if fewer else 1):

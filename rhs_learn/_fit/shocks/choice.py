@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from rhs_learn._errors import DataError
-from rhs_learn._fit.judge import Ruling
-from rhs_learn._fit.judge.trials import LOOSE
+from rhs_learn._fit.judge import Ruling, Trial
+from rhs_learn._fit.judge.trials import GOOD, LOOSE
+from rhs_learn._fit.order import Problem
 from rhs_learn._fit.runs import Run
+from rhs_learn._fit.search import Candidate, Shortlist
 from rhs_learn._fit.shocks.fluxes import (
     beside_schemes,
     beside_trajectories,
@@ -19,64 +21,64 @@ from rhs_learn._fit.shocks.fluxes import (
 )
 from rhs_learn._fit.shocks.hearing import Hearing, waves
 from rhs_learn._fit.shocks.schemes import LAX
-from rhs_learn._fit.survey import Survey, read_boundaries
-from rhs_learn._fit.wishes import Wishes
 from rhs_learn._law.law import Law
+from rhs_learn._law.terms import Term
 
 Heard = tuple[Ruling, list[str]]  # with the notes on its boundaries
 
 _ROUNDS, _SAME = 4, 0.9  # and the ratio of two errors that are alike
 _PER_TERM = 0.78  # of the held-out error: what a further term must leave, as for any two laws
 _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less well than a viscosity
-_UPWIND = 0.6  # a diffusivity over speed times spacing: upwinding gives a half
+_SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _LAX = 0.4  # a diffusivity times the step over the squared spacing: Lax's scheme gives a half
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
 
 
-def across_jumps(runs: Sequence[Run], survey: Survey, wishes: Wishes, smooth: Callable[[], Heard]) -> Heard:
+def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Heard]) -> Heard:
     """A conservation law where that is the better account of the data; else what `smooth` finds.
 
-    With jumps it is tried first, since no family of terms could help the other. Without them it is tried
-    only where the other shows the signs of a scheme.
+    At jumps that plain terms do not explain it is tried first, since no other family could help. Otherwise
+    it is tried only if the smooth law fails at a jump, or shows the signs of a scheme.
     """
-    if wishes.scheme:
-        if not (_is_possible(runs, wishes) and (found := _conservation_law(runs, survey, wishes))):
-            raise DataError(
-                f"{runs[0].data.attrs['source']}: scheme= (--scheme) is for conservation laws, and no "
-                "local flux explains these data. Leave it out."
-            )
-        return found
-    if not _is_possible(runs, wishes):
-        return smooth()
-    captured = _conservation_law(runs, survey, wishes) if survey.jumps else None
-    if captured and _is_plainly_inviscid(captured[0]):
+    survey, wishes = problem.survey, problem.wishes
+    possible = bool(runs[0].grid.axes) and wishes.method != "global"
+    early = possible and bool(
+        wishes.scheme or (survey.jumps and problem.plain and not problem.plain.complete)
+    )
+    found = _searched(problem) if early else None
+    if wishes.scheme and not found:
+        raise DataError(
+            f"{runs[0].data.attrs['source']}: scheme= (--scheme) is for conservation laws, and no "
+            "local flux explains these data. Leave it out."
+        )
+    captured = _heard(found, runs) if found and (wishes.scheme or _is_plainly_inviscid(found.best)) else None
+    if captured and (wishes.scheme or _stands_alone(captured[0].winner)):
         return captured
     other = smooth()
-    if not survey.jumps and _may_show_a_scheme(other[0]):
-        captured = _conservation_law(runs, survey, wishes)
+    schemed = possible and _may_show_a_scheme(other[0])
+    if possible and not early and (schemed or (survey.jumps and not other[0].winner.within(LOOSE))):
+        found = _searched(problem)
+    if found and not captured and (schemed or not other[0].winner.within(GOOD)):
+        captured = _heard(found, runs)
     return captured if captured and _beats(captured[0], other[0]) else other
 
 
-def _is_possible(runs: Sequence[Run], wishes: Wishes) -> bool:
-    return bool(runs[0].grid.axes) and wishes.method != "global"
+def _searched(problem: Problem) -> Shortlist | None:
+    (wishes := problem.wishes).progress("Fitting fluxes", 0.1)
+    if not (first := first_search(problem.runs, problem.survey, wishes)):
+        return None
+    best = (found := beside_schemes(first)).best
+    return found if has_flux(best.law) and (wishes.scheme or best.left_over < _EXPLAINED) else None
 
 
-def _conservation_law(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> Heard | None:
-    wishes.progress("Fitting fluxes", 0.1)
-    bounded, _ = read_boundaries(runs, survey, wishes.requests)
-    if not (first := first_search(bounded, survey, wishes)):
-        return None
-    found = beside_schemes(first)
-    if not (has_flux(found.best.law) and (wishes.scheme or found.best.left_over < _EXPLAINED)):
-        return None
+def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:
     hearing = Hearing(found, runs)
     ruling = hearing.ruling(found)
     if any(map(is_viscous, found.best.parts)):  # a scheme's diffusion may be constant too
         diffusivity = waves(found.best.law, ruling.windows[0])[1]
         other = hearing.ruling(beside_schemes(found, inviscid=True), diffusivity=diffusivity)
         ruling = other if _beats(other, ruling) else ruling
-    ruling = _by_trajectories(hearing, ruling)
-    return (ruling, hearing.notes) if wishes.scheme or not ruling.winner.verdict.failure else None
+    return _by_trajectories(hearing, ruling), hearing.notes
 
 
 def _by_trajectories(hearing: Hearing, ruling: Ruling) -> Ruling:
@@ -97,27 +99,36 @@ def _by_trajectories(hearing: Hearing, ruling: Ruling) -> Ruling:
     return ruling
 
 
-def _is_plainly_inviscid(ruling: Ruling) -> bool:
-    """A scheme's diffusion looks just like a true one if it is constant, or if the speed is."""
-    candidate = ruling.winner.candidate
-    assert candidate
+def _is_plainly_inviscid(candidate: Candidate) -> bool:
+    """At a constant speed, a scheme's diffusion looks just like a true one."""
     fluxes = [part for part in candidate.parts if is_flux(part)]
     curved = any(sum(bool(one.orders) for one in getattr(part, "factors", ())) != 1 for part in fluxes)
-    uniform = candidate.law.capturing and candidate.law.capturing[:2] == LAX[:2]
-    return curved and not (uniform or any(map(is_viscous, candidate.parts))) and ruling.winner.within(LOOSE)
+    return curved and not any(map(is_viscous, candidate.parts))
+
+
+def _stands_alone(trial: Trial) -> bool:
+    """So does a diffusion that is the same everywhere."""
+    scheme = trial.candidate and trial.candidate.law.capturing
+    return bool(scheme and scheme[:2] != LAX[:2] and trial.within(LOOSE))
 
 
 def _may_show_a_scheme(ruling: Ruling) -> bool:
-    """Whether an exact run carries waves, and either has no exact law or about the diffusion of upwinding."""
+    """Whether an exact run's equation, in three-point differences, has the diffusion of a first-order one."""
     candidate, survey = ruling.winner.candidate, ruling.survey
-    if not candidate or not survey.errors.pointwise or survey.second_order or candidate.law.flow:
+    if not (candidate and candidate.law.scheme == 2 and survey.errors.pointwise):
+        return False
+    if survey.second_order or candidate.law.flow:
         return False
     speed, diffusivity = waves(candidate.law, ruling.windows[0])
-    steps = [one.stepping for one in candidate.estimates.values() if one.stepping]
-    if speed and steps and diffusivity * max(steps) * len(ruling.windows[0].grid.axes) > _LAX:
+    step = max(one.stepping or 0.0 for one in candidate.estimates.values())
+    if speed and diffusivity * step * len(ruling.windows[0].grid.axes) > _LAX:
         return True
-    upwind = candidate.law.scheme == 2 and diffusivity > 0
-    return bool(speed) and diffusivity < _UPWIND * speed and (upwind or not candidate.explained)
+    varies = any(
+        is_viscous(part) and len(part.symbols) + bool(part.flux) > 1
+        for part in candidate.parts
+        if isinstance(part, Term)
+    )
+    return (_SHARPENED if varies else 1 - _UPWIND) * speed < diffusivity < _UPWIND * speed
 
 
 def _beats(one: Ruling, other: Ruling) -> bool:
@@ -130,4 +141,4 @@ def _beats(one: Ruling, other: Ruling) -> bool:
             terms = candidate.cost - _MIMICKED * bool(scheme and scheme.step and scheme.solver == LAX.solver)
         return (ruling.winner.error + 1e-7) / _PER_TERM**terms
 
-    return score(one) < score(other) or other.winner.verdict.failure is not None
+    return score(one) < score(other)

@@ -108,7 +108,7 @@ class _Ends:
         return self._as_asked(first, {(name, *end): _OPEN for name in self.survey.fields})
 
     def _fixed(self, first: Grid, end: End, windows: Sequence[Window]) -> Iterator[Walls]:
-        """Mirrors that reverse one field; values held for one field or all; and the first reading."""
+        """Mirrors that reverse one field; values held for one field or all; and those read before."""
         keys, usual = [(name, *end) for name in self.survey.fields], self._open(first, end)
         if all(key in self.requests.walls for key in keys):
             return
@@ -121,7 +121,9 @@ class _Ends:
         held = Wall("dirichlet", "node", None, "mirror")
         for chosen in dict.fromkeys([*zip(keys), tuple(keys)]):
             yield self._as_asked(first, usual | dict.fromkeys(chosen, held))
-        yield {key: first.walls[key] for key in keys}
+        yield self._as_asked(
+            first, usual | {one: first.walls[one] for one in keys if first.walls[one].kind == "dirichlet"}
+        )
 
     def _as_asked(self, first: Grid, walls: Walls) -> Walls:
         asked = self.requests.walls
