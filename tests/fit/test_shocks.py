@@ -10,7 +10,7 @@ import rhs_learn as rl
 from rhs_learn._fit.rows import Columns, Rate, Target
 from rhs_learn._fit.shocks.balances import Balances
 from rhs_learn._fit.shocks.cells import _covariance
-from rhs_learn._fit.survey.jumps import has_jumps
+from rhs_learn._fit.survey.jumps import sharpest_jump
 from rhs_learn._law.terms import Symbol, Term
 
 X = (np.arange(100) + 0.5) / 100
@@ -121,9 +121,10 @@ def test_a_moving_jump_is_no_spike(staged):
 
 def test_jumps_are_told_from_short_waves_and_noise():
     noise = np.random.default_rng(0).normal(size=(1, X.size))
-    assert has_jumps([np.sign(X - 0.5)[None] + 0.05 * noise], 0.05)
-    assert not has_jumps([np.sin(90 * X)[None], np.tanh(8 * (X[None] - 0.5))], 0.0)
-    assert not has_jumps([noise], 1.0)
+    assert sharpest_jump([np.sign(X - 0.5)[None] + 0.05 * noise], 0.05) == pytest.approx(1, abs=0.1)
+    assert not sharpest_jump([np.exp(-((30 * X[None] - 15) ** 2))], 0.0)
+    assert not sharpest_jump([np.sin(90 * X)[None], np.tanh(8 * (X[None] - 0.5))], 0.0)
+    assert not sharpest_jump([noise], 1.0)
 
 
 def test_the_covariance_is_that_of_differenced_fluxes():

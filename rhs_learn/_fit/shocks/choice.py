@@ -30,21 +30,21 @@ _ROUNDS, _SAME = 4, 0.9  # and the ratio of two errors that are alike
 _PER_TERM = 0.78  # of the held-out error: what a further term must leave, as for any two laws
 _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less well than a viscosity
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
-_LAX = 0.4  # a diffusivity times the step over the squared spacing: Lax's scheme gives a half
+_LAX = 0.25  # how closely rows give a simulator's step
+_SHARP = 0.6  # a front of about three cells
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
 
 
 def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Heard]) -> Heard:
     """A conservation law where that is the better account of the data; else what `smooth` finds.
 
-    At jumps that plain terms do not explain it is tried first, since no other family could help. Otherwise
-    it is tried only if the smooth law fails at a jump, or shows the signs of a scheme.
+    It is tried first at sharp jumps, and at smeared ones that plain terms do not explain, since no other
+    family could help. Otherwise it is tried only if the smooth law fails at a jump, or shows a scheme.
     """
     survey, wishes = problem.survey, problem.wishes
     possible = bool(runs[0].grid.axes) and wishes.method != "global"
-    early = possible and bool(
-        wishes.scheme or (survey.jumps and problem.plain and not problem.plain.complete)
-    )
+    urgent = wishes.scheme or survey.jumps > _SHARP
+    early = possible and bool(urgent or (survey.jumps and problem.plain and not problem.plain.complete))
     found = _searched(problem) if early else None
     if wishes.scheme and not found:
         raise DataError(
@@ -76,8 +76,10 @@ def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:
     ruling = hearing.ruling(found)
     if any(map(is_viscous, found.best.parts)):  # a scheme's diffusion may be constant too
         diffusivity = waves(found.best.law, ruling.windows[0])[1]
-        other = hearing.ruling(beside_schemes(found, inviscid=True), diffusivity=diffusivity)
-        ruling = other if _beats(other, ruling) else ruling
+        stepped, inviscid = _is_lax(found.best, diffusivity), beside_schemes(found, inviscid=True)
+        if stepped or inviscid.best.explained:
+            other = hearing.ruling(inviscid, diffusivity=diffusivity * stepped)
+            ruling = other if _beats(other, ruling) else ruling
     return _by_trajectories(hearing, ruling), hearing.notes
 
 
@@ -120,8 +122,7 @@ def _may_show_a_scheme(ruling: Ruling) -> bool:
     if survey.second_order or candidate.law.flow:
         return False
     speed, diffusivity = waves(candidate.law, ruling.windows[0])
-    step = max(one.stepping or 0.0 for one in candidate.estimates.values())
-    if speed and diffusivity * step * len(ruling.windows[0].grid.axes) > _LAX:
+    if speed and _is_lax(candidate, diffusivity):
         return True
     varies = any(
         is_viscous(part) and len(part.symbols) + bool(part.flux) > 1
@@ -129,6 +130,12 @@ def _may_show_a_scheme(ruling: Ruling) -> bool:
         if isinstance(part, Term)
     )
     return (_SHARPENED if varies else 1 - _UPWIND) * speed < diffusivity < _UPWIND * speed
+
+
+def _is_lax(candidate: Candidate, diffusivity: float) -> bool:
+    """Whether the data show steps in time, and the diffusivity at which each takes the neighbours' mean."""
+    step = max(one.stepping or 0.0 for one in candidate.estimates.values())
+    return abs(2 * candidate.dimensions * diffusivity * step - 1) < _LAX
 
 
 def _beats(one: Ruling, other: Ruling) -> bool:

@@ -12,7 +12,7 @@ from rhs_learn._fit.runs import Run, Stretch, spread_evenly
 from rhs_learn._fit.shocks.biases import followed
 from rhs_learn._fit.survey import Survey, read_boundaries
 from rhs_learn._fit.walls import WallFit, first_walls, replay_notes, unreached_note
-from rhs_learn._grid.driven import following
+from rhs_learn._grid import driven
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.walls import Wall
@@ -46,9 +46,12 @@ def best_ends(
     ends, walls, notes = read(periodic := requests.periodic)
     for index, axis in enumerate(walls.grid.axes):
         stated = index in periodic or "periodic" in runs[0].data[axis.name].attrs
-        if not stated and (error := ends.error_at_ends(walls.grid, index)) > 2 * _GOOD:
+        doubted = [key for key in (*walls.unexplained, *driven.followed(walls.grid)) if key[1] == index]
+        if stated or not (axis.periodic or doubted):
+            continue
+        if (error := ends.error_at_ends(walls.grid, index)) > 2 * _GOOD or doubted:
             other = read(flipped := periodic | {index: not axis.periodic})
-            if other[0].error_at_ends(other[1].grid, index) < _OTHER_AXIS * error:
+            if other[0].error_at_ends(other[1].grid, index) < max(_OTHER_AXIS * error, _POOR * bool(doubted)):
                 (ends, walls, notes), periodic = other, flipped
     return ends.runs, walls, notes
 
@@ -95,7 +98,7 @@ class _Ends:
         asked = [
             key for key in best if key in self.requests.walls and self.requests.walls[key].kind == "driven"
         ]
-        replayed = {key: following(key, grid, 1, 1) for key in asked or best}
+        replayed = {key: driven.following(key, grid, 1, 1) for key in asked or best}
         if asked or (
             self._is_free(end)
             and least > _FAR_BETTER

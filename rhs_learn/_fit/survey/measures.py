@@ -9,7 +9,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._fit.error_models import ErrorModel, Glimpse, recognise_errors
 from rhs_learn._fit.runs import Damage, Ranges, Run, Values, spread_evenly, value_ranges, widest
 from rhs_learn._fit.survey.damage import spiked_names, starts_roughly
-from rhs_learn._fit.survey.jumps import has_jumps
+from rhs_learn._fit.survey.jumps import sharpest_jump
 from rhs_learn._law.law import Leapfrog
 from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol, length_name
@@ -45,7 +45,7 @@ class Survey:
     leapfrog
         The simulator's steps in time, once a law of second order has shown them.
     jumps
-        Whether a field has a front that the grid does not resolve.
+        The sharpness of the sharpest front that the grid barely resolves; 0 if there is none.
     """
 
     fields: list[str]
@@ -58,7 +58,7 @@ class Survey:
     second_order: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     differenced: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     leapfrog: Leapfrog | None = field(default=None, kw_only=True)
-    jumps: bool = field(default=False, kw_only=True)
+    jumps: float = field(default=0.0, kw_only=True)
 
 
 def survey(runs: Sequence[Run]) -> Survey:
@@ -105,7 +105,7 @@ def survey(runs: Sequence[Run]) -> Survey:
     ranges += [value_ranges({name: run.data[name].values for name in run.named("parameter")}) for run in runs]
     coarse = max(_coarseness(stretches, name, errors) for name in moving) > _TOO_COARSE
     rare = coarse or max(run.length for run in runs) < _FEW
-    jumps = any(has_jumps(samples[name], errors.levels[name]) for name in moving)
+    jumps = max(sharpest_jump(samples[name], errors.levels[name]) for name in moving)
     return Survey(fields, widest(*ranges), spreads, errors, coarse, rare, masked, jumps=jumps)
 
 
