@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tables import paste, show
 
-NAMES = ("atlas", "accuracy", "noise", "speed", "closures", "scale", "peers")
+NAMES = ("atlas", "accuracy", "noise", "speed", "closures", "bifurcations", "scale", "peers")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 

@@ -30,6 +30,13 @@ _WALLS: dict[str, type[Dirichlet | Neumann]] = {
 _SETTLING = 0.1
 
 
+class _Default(str):
+    """Tells the default from the same word given by the user."""
+
+
+_USUAL = _Default("periodic")
+
+
 def trajectories(
     name: str,
     runs: int | None = None,
@@ -37,7 +44,7 @@ def trajectories(
     *,
     points: int | Sequence[int] | None = None,
     times: int | ArrayLike | None = None,
-    boundary: str | Sequence[str] = "periodic",
+    boundary: str | Sequence[str] = _USUAL,
     wall_values: tuple[float, float] = (0.0, 0.0),
     cells: bool = False,
     order: int = _ORDER,
@@ -60,7 +67,7 @@ def trajectories(
         The number of snapshots over the set's default duration, or their ascending times.
     boundary : str or pair of str
         One of `BOUNDARIES`, or the kinds of the lower and the upper wall. It holds on every axis. The walls
-        of a conservation law are "open" or, for a system, "reflecting".
+        of a conservation law are "open" or, for a system, "reflecting". Those of "bratu" are "dirichlet".
     wall_values : (float, float)
         The field (Dirichlet) or its x-derivative (Neumann) at the lower and the upper wall; 1-D sets only.
     cells : bool
@@ -81,6 +88,7 @@ def trajectories(
     check_choice("The trajectory set", name, TRAJECTORY_SETS)
     family = FAMILIES[name]
     seed, order = check_count("seed", seed, 0), check_count("order", order, 2)
+    boundary = family.boundaries[0] if boundary is _USUAL else boundary
     values, runs = _coefficients(name, coefficients, runs)
     axes = _axes(family, points, _walls(name, boundary, wall_values), cells or family.shocks)
     method, in_words = _method(name, order, scheme)

@@ -63,7 +63,8 @@ def generate(
     \b
     Trajectories: diffusion-advection-reaction, burgers, allen-cahn, kdv,
     kuramoto-sivashinsky, allen-cahn-2d, burgers-2d, gray-scott,
-    advection-diffusion-3d, navier-stokes, wave, wave-2d.
+    advection-diffusion-3d, navier-stokes, wave, wave-2d, bratu,
+    fitzhugh-nagumo.
 
     \b
     Trajectories with shocks: inviscid-burgers, traffic, shallow-water, euler,

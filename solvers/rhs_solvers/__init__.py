@@ -21,8 +21,10 @@ from rhs_solvers._axis import Axis, Dirichlet, Neumann
 from rhs_solvers._conservation import conservation_law
 from rhs_solvers._equations import (
     allen_cahn,
+    bratu,
     burgers,
     diffusion_advection_reaction,
+    fitzhugh_nagumo,
     gray_scott,
     kdv,
     kuramoto_sivashinsky,
@@ -37,9 +39,11 @@ __all__ = [
     "Neumann",
     "allen_cahn",
     "antiderivative",
+    "bratu",
     "burgers",
     "conservation_law",
     "diffusion_advection_reaction",
+    "fitzhugh_nagumo",
     "gray_scott",
     "kdv",
     "kuramoto_sivashinsky",

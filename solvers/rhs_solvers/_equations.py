@@ -134,6 +134,50 @@ def gray_scott(
     return march([space.diffusion(nu_u), space.diffusion(nu_v)], reaction, space, initial, times, tolerance)
 
 
+def bratu(
+    initial: ArrayLike,
+    grid: Axis | Sequence[Axis],
+    times: ArrayLike,
+    *,
+    lam: float = 1.0,
+    order: int = _ORDER,
+    tolerance: float = _TOLERANCE,
+) -> Array:
+    """Solve u_t = Δu + lam exp(u) in any dimension; shape (*space) to (times, *space).
+
+    It blows up unless Dirichlet walls cool it: on the unit interval, always if lam exceeds 3.5138.
+    """
+    space, lam = Grid.of(grid, order), plain(lam)
+    return march([space.diffusion(1.0)], lambda u: lam * np.exp(u), space, initial, times, tolerance)
+
+
+def fitzhugh_nagumo(
+    initial: ArrayLike,
+    grid: Axis | Sequence[Axis],
+    times: ArrayLike,
+    *,
+    nu_u: float = 1.0,
+    nu_v: float = 4.0,
+    eps: float = 0.1,
+    a0: float = -0.03,
+    a1: float = 2.0,
+    order: int = _ORDER,
+    tolerance: float = _TOLERANCE,
+) -> Array:
+    """Solve u_t = nu_u Δu + u − u³ − v and v_t = nu_v Δv + eps (u − a1 v − a0) in any dimension.
+
+    A state has shape (2, *space): u, then v.
+    """
+    space = Grid.of(grid, order)
+    eps, a0, a1 = plain(eps), plain(a0), plain(a1)
+
+    def reaction(state: Array) -> list[Array]:
+        u, v = state
+        return [u * (1 - u * u) - v, eps * (u - a1 * v - a0)]
+
+    return march([space.diffusion(nu_u), space.diffusion(nu_v)], reaction, space, initial, times, tolerance)
+
+
 def wave(
     initial: ArrayLike,
     grid: Axis | Sequence[Axis],

@@ -63,6 +63,11 @@ LAWS = SHOCKS | {
     "advection-diffusion-3d": lambda u: [
         0.1 * laplacian(u) - 0.6 * d(u, "x") + 0.4 * d(u, "y") - 0.2 * d(u, "z")
     ],
+    "bratu": lambda u: [laplacian(u) + np.exp(u)],
+    "fitzhugh-nagumo": lambda u, v: [
+        laplacian(u) + u - u**3 - v,
+        4 * laplacian(v) + 0.1 * (u - 2 * v + 0.03),
+    ],
     "navier-stokes": vorticity_rate,
     "wave": lambda u: [2.25 * laplacian(u)],
     "wave-2d": lambda u: [laplacian(u) - 0.3 * d(u, "time")],
@@ -77,7 +82,7 @@ def misfit(field, rate, order=1):
 @pytest.mark.parametrize("name", TRAJECTORY_SETS)
 def test_snapshots_obey_their_equation_and_write_to_netcdf(name, tmp_path):
     smooth = {"times": np.linspace(0, 0.008, 9), "scheme": "weno"} if name in SHOCKS else {}
-    data = trajectories(name, 1, **{"times": np.linspace(0, 0.08, 9), **smooth})
+    data = trajectories(name, 1, **{"times": np.linspace(0, 0.008 if name == "bratu" else 0.08, 9), **smooth})
     fields = list(data.values())
     for field, rate in zip(fields, LAWS[name](*fields), strict=True):
         assert field.dims[:3] == ("run", "time", "x")

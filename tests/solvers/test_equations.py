@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import rhs_solvers as rs
 from rhs_solvers import Axis, Dirichlet, Neumann
@@ -136,6 +137,20 @@ def test_allen_cahn_2d_against_an_oblique_front():
     x, y = mesh(axes)
     result = rs.allen_cahn(exact(0, x, y), axes, [0, 0.2], nu=1)
     assert abs(result[-1] - exact(0.2, x, y))[np.hypot(x, y) < 1.5].max() < 1e-8
+
+
+def test_bratu_settles_on_its_exact_steady_state():
+    axis, theta = rs.Axis(0, 1, 33, (rs.Dirichlet(), rs.Dirichlet())), 2.0
+    exact = -2 * np.log(np.cosh((axis.coordinates - 0.5) * theta / 2) / np.cosh(theta / 4))
+    final = rs.bratu(np.zeros(33), axis, [0, 4], lam=theta**2 / (2 * np.cosh(theta / 4) ** 2))[-1]
+    np.testing.assert_allclose(final, exact, atol=1e-8)
+
+
+def test_a_small_fitzhugh_nagumo_wave_follows_its_linearisation():
+    wave = 1e-5 * np.cos((axis := circle(32)).coordinates)
+    matrix = np.array([[1 - 1.0, -1], [0.1, -0.2 - 4.0]])
+    final = rs.fitzhugh_nagumo([wave, 0 * wave], axis, [0, 1], a0=0)[-1]
+    np.testing.assert_allclose(final, np.outer(expm(matrix)[:, 0], wave), atol=1e-12)
 
 
 def test_gray_scott_against_a_spectral_solution():
