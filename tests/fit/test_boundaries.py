@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 import rhs_learn as rl
+from rhs_learn._fit.walls.evidence import _horizon
+from rhs_learn._integrate.rollout import Rollout
 
 TIMES = np.linspace(0, 1, 61)
 POINTS = 40
@@ -268,3 +270,13 @@ def test_a_noisy_robin_wall_whose_field_hardly_changes_is_taken_like_the_other(i
     assert not model.warnings
     transfers = re.findall(r"outward slope \+ ([\d.]+) value", " ".join(str(model).split()))
     assert list(map(float, transfers)) == pytest.approx([2, 2], rel=0.1)
+
+
+@pytest.mark.parametrize("growth, intervals", [(-1.0, 41), (4.0, 7), (100.0, 4)])
+def test_noisy_walls_are_judged_only_while_an_error_of_the_start_stays_small(growth, intervals):
+    def integrate(kick):
+        return Rollout(
+            np.outer(np.exp(growth * np.linspace(0, 1, 41)), np.ones((1, 60)) + kick), "exact", 1.0
+        )
+
+    assert _horizon(integrate, np.ones((1, 60)), 41) == intervals

@@ -15,6 +15,8 @@ from rhs_learn._fit.rows import Columns, Pilot, Plan
 from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
 from rhs_learn._fit.search import Candidate, Estimate
 from rhs_learn._fit.search.whole_state import refit_global
+from rhs_learn._fit.survey import Survey
+from rhs_learn._fit.survey.boundaries import wall_scale
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.clock import learns_time
 from rhs_learn._law.law import Law, Part, spans, width
@@ -26,6 +28,7 @@ from rhs_learn._parallel import Scheduler, map_reduce
 _Summary = tuple[list[np.ndarray], Ranges]  # each equation's triangle, and the fields' ranges
 _WORK = 2**28  # points times columns, unless the user asks for everything
 _SHOT_POINTS = 2**13  # in the starts of all windows, likewise
+_TRACE = 0.1  # of the noise
 _ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may change
 
 
@@ -75,13 +78,14 @@ def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: 
     # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots;
     # and they keep clear of the walls.
     sound = not survey.errors.pointwise and candidate.explained and law.closed_form and not survey.masked
+    sound = sound and not ruling.winner.walls.unexplained  # or trajectories would bend the law to suit them
     lasting = sound and (bool(fitted_numbers(grid)) or is_lasting(law, ruling.sample))
     if not (candidate.walls or lasting):
         return None
     span = max(run.length for run in runs) if lasting else survey.errors.span
     windows = pick_windows(runs, whole_runs(runs), span, _SHOT_POINTS if subsample else 2**62)
     if found := final_rows(law, grid, windows, runs, survey, ruling.wishes):
-        rows, grid = found
+        rows, grid = found[0], _without_traces(found[1], survey)
     elif candidate.walls:
         rows, windows = [one.rows for one in candidate.estimates.values()], ruling.sample.training
     else:
@@ -91,6 +95,17 @@ def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: 
         for own, (name, one) in zip(rows, candidate.estimates.items(), strict=True)
     }
     return Refit(law, _count(windows), grid, triangles=triangles, shot=True)
+
+
+def _without_traces(grid: Grid, survey: Survey) -> Grid:
+    """A wall's value that the final fit has brought far below the noise is zero, and breaks no symmetry."""
+    walls = {}
+    for key, number in fitted_numbers(grid):
+        wall, level = grid.walls[key], survey.errors.levels[key[0]] / survey.spreads[key[0]]
+        least = _TRACE * level * wall_scale(survey, grid.axes[key[1]], key[0], wall)
+        if number == "value" and np.abs(wall.value or 0.0) < least:
+            walls[key] = replace(wall, value=0.0)
+    return grid.with_walls(walls)
 
 
 def _by_rates(

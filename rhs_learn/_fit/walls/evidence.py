@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from rhs_learn._fit.rows.weak_form import window_tests
 from rhs_learn._fit.runs import Run, Values, rate_name, spread_evenly
@@ -11,7 +13,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.driven import edge_signals
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled, mask_of
-from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._integrate.rollout import Rollout, roll_out
 from rhs_learn._law.clock import TIME, clock
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._law.law import Law
@@ -20,6 +22,11 @@ from rhs_learn._model.quantities import in_time
 _VALUES = 2**18  # of each field in the windows of rates; an integration may have four times as many
 _IMPLICIT_STEPS = 200  # beyond one for each snapshot; a sound law takes a tenth of them
 _HOPELESS = 12  # integrations, for several kinds of wall: if all fail, the law is to blame
+_KICK, _KICK_WIDTHS = (
+    1e-2,
+    30,
+)  # a trial error of the start: its share of the spread, and its widths in an axis
+_GROWN, _SHORTEST = 2.0, 4  # the growth at which an integration starts afresh, and its fewest intervals
 _BLOCKS = 10  # stretches of time over which an integration's misfit is averaged
 
 
@@ -106,6 +113,7 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
     method = "Radau" if line and not survey.second_order else None
     steps = _IMPLICIT_STEPS if method else 1000
     successes: list[bool] = []
+    horizon: list[int] = []  # found under the first walls that are tried
 
     def averaged(differences: np.ndarray) -> np.ndarray:
         # Walls are judged in the velocity's equation, and only the field was measured.
@@ -121,18 +129,40 @@ def _from_integration(law: Law, run: Run, survey: Survey) -> Evidence:
         system = DiscreteLaw(
             law, replace(grid, mask=mask_of(start)), givens_of(grid, part.times, smooth, survey.fields)
         )
-        state = with_held_nodes(start, states, grid, survey.fields)
-        rollout = roll_out(
-            system, state.ravel(), times, spread, tolerance=1e-4, max_steps=steps, method=method
-        )
-        successes.append(not rollout.failure)
-        if rollout.failure:
+
+        def integrate(place: int, count: int, kick: np.ndarray | float = 0.0) -> Rollout:
+            state = np.array([smooth[name][first + place] for name in survey.fields]) + kick
+            state, own = with_held_nodes(state, states, grid, survey.fields), times[place : place + count + 1]
+            return roll_out(
+                system, state.ravel(), own, spread, tolerance=1e-4, max_steps=steps, method=method
+            )
+
+        if not horizon:
+            horizon.append(
+                _horizon(partial(integrate, 0, len(times)), spread.reshape(start.shape), len(times))
+            )
+        rollouts = [integrate(place, horizon[0]) for place in range(0, len(times) - 1, horizon[0])]
+        successes.append(not any(one.failure for one in rollouts))
+        if not successes[-1]:
             return failed
-        placed = [system.driving.placed(time, one) for time, one in zip(times, rollout.states, strict=True)]
+        path = [rollouts[0].states[0], *(state for one in rollouts for state in one.states[1:])]
+        placed = [system.driving.placed(time, one) for time, one in zip(times, path, strict=True)]
         return averaged(states - np.reshape(placed, states.shape))
 
     noise = relative_noise(survey) * np.sqrt(blocks / (len(times) - 1))
     return Evidence(states, averaged(states - start), residual, _first(smooth, survey), noise)
+
+
+def _horizon(integrate: Callable[[np.ndarray | float], Rollout], spread: np.ndarray, count: int) -> int:
+    """The intervals over which a start's error does not grow much, as it does where a pattern forms."""
+    noise = np.random.default_rng(0).normal(size=spread.shape)
+    kick = ndimage.gaussian_filter(noise, [0, *np.array(spread.shape[1:]) / _KICK_WIDTHS])
+    plain, kicked = integrate(0.0), integrate(_KICK * spread * kick / kick.std())
+    if plain.failure or kicked.failure:
+        return count
+    sizes = np.linalg.norm((kicked.states - plain.states) / spread.ravel(), axis=1)
+    grown = np.flatnonzero(sizes > _GROWN * sizes[0])
+    return max(int(grown[0]), _SHORTEST) if grown.size else count
 
 
 def with_held_nodes(start: np.ndarray, states: np.ndarray, grid: Grid, fields: Sequence[str]) -> np.ndarray:

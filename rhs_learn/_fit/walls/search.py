@@ -88,6 +88,9 @@ def fit_walls(
         if plain and len(probes) > 1 and (request is None or request.value is None):
             readings = [wall] + [probe.tuned(grid, key, wall, ["value"])[0] for probe in probes]
             scale = wall_scale(survey, grid.axes[key[1]], key[0], wall)
+            nought = [one for one in readings[1:] if not np.any(one.value)]
+            if not probes[0].sharp and 2 * len(nought) > len(probes):  # one run's noise may suggest a value
+                readings = nought
             grid = grid.with_walls({key: common_wall(readings, scale, probes[0].resolution)})
     notes += replay_notes(grid)
     unclear = [key for key in noisy if key not in unexplained and is_unclear(witness(key), grid, key)]
