@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,20 +15,36 @@ from rhs_learn._law.notation import range_key
 from rhs_learn._law.terms import Symbol, length_name
 from rhs_learn._law.velocities import second_order
 from rhs_learn._model.closures import unfamiliar
+from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
+from rhs_learn._model.ground import Extremes, Values, untested
 from rhs_learn._model.layout import Layout
+from rhs_learn._model.quantities import real_parts
 from rhs_learn._model.simulation import Simulation
 from rhs_learn._model.walls import ADVICE
 
-# Shares of a range by which laws carry beyond it. What a linear one hides of a curve stays small for longest.
-_LEARNED, _CLOSED_FORM, _LINEAR = 0.1, 0.25, 0.5
+_VALUES = 2**17  # of each field, that are checked jointly
 _JOINS = 0.05  # of a field's spread
 
 
 def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset) -> list[str]:
     """How the trajectory, its givens or its domain leave what the model was trained on."""
-    layout, givens, training = simulation.layout, simulation.givens, simulation.layout.training
-    extremes = dict(givens.extremes)
+    layout, givens = simulation.layout, simulation.givens
+    found = _broken_seams(layout) + _other_edges(simulation) + _new_poles(layout, _read(law))
+    if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
+        found.append(
+            "The initial state is of another shape than the training states, outside the range in which a "
+            "global model knows the law. Train on states like it, or fit with method='local'."
+        )
+    if isinstance(law, Law) and law.closure:
+        found += unfamiliar(law.closure, layout, givens, result)
+    values = _pointwise(simulation, result) if layout.training.coverage else {}
+    return found + untested(law, layout.training, extremes_of(law, layout, givens, result), values)
+
+
+def extremes_of(law: Law | GlobalLaw, layout: Layout, givens: Givens, result: xr.Dataset) -> Extremes:
+    """The least and the greatest value of all that the law reads and the training data have a range of."""
+    training, extremes = layout.training, dict(givens.extremes)
     for name, parts in training.parts.items():
         values = result[layout.names[name]].values
         extremes |= {
@@ -45,61 +61,44 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
                 training.ranges[length][0],
                 float(np.nanmax(np.linalg.norm(gradient, axis=0))),
             )
-    read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
     if isinstance(law, Law):  # any velocity will do where the law proper does not read it
         proper = {name: one for name, one in law.equations.items() if name not in second_order(law)}
         idle = set(second_order(law).values()) - {
             one.name for one in replace(law, equations=proper).symbols()
         }
         extremes = {name: ends for name, ends in extremes.items() if name not in idle}
-    extremes |= {
-        axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in read
+    return extremes | {
+        axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in _read(law)
     }
-    found = _broken_seams(layout) + _other_edges(simulation) + _new_poles(layout, read)
-    if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
-        found.append(
-            "The initial state is of another shape than the training states, outside the range in which a "
-            "global model knows the law. Train on states like it, or fit with method='local'."
-        )
-    if isinstance(law, Law) and law.closure:
-        found += unfamiliar(law.closure, layout, givens, result)
-    for name, (low, high) in extremes.items():
-        least, most = training.ranges[name]
-        slack = _reach(law, name, training.fields) * (most - least) + 5 * training.noise.get(name, 0.0)
-        if low < least - slack or high > most + slack:
-            found.append(
-                f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
-                f"({least:.4g} to {most:.4g}), where the law was never tested. Train on data that cover "
-                "this range."
-            )
-    return found
 
 
-def _reach(law: Law | GlobalLaw, name: str, fields: Sequence[str]) -> float:
-    """How far the law carries beyond a quantity's training range, as a share of that range."""
-    if not isinstance(law, Law) or law.closure:
-        return _LEARNED
-    if name in fields and _is_linear(law, fields):
-        return _LINEAR
-    return _CLOSED_FORM if law.closed_form else _LEARNED
+def _read(law: Law | GlobalLaw) -> set[str]:
+    return {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
 
 
-def _is_linear(law: Law, fields: Sequence[str]) -> bool:
-    """Whether solutions add up, whatever the coefficients are as functions of position or of given ones."""
+def _pointwise(simulation: Simulation, result: xr.Dataset) -> Values:
+    """The fields and the givens at the same points of some of the snapshots; of a band, its median."""
+    layout, count = simulation.layout, len(simulation.times)
+    chosen = np.unique(np.linspace(0, count - 1, min(count, max(3, _VALUES // layout.grid.size))).astype(int))
+    result = result.isel(time=chosen, quantile=1, missing_dims="ignore")
+    result = result.isel({dim: np.argsort(result[dim].values) for dim in layout.dims})
+    values = {}
+    for name, parts in layout.training.parts.items():
+        own = result[layout.names[name]].transpose("time", *layout.dims).values
+        values |= real_parts(name, layout.grid.trim(own), len(parts) == 2)
+    return values | givens_at(layout, simulation.givens, simulation.times[chosen])
 
-    def varies(symbol: Symbol) -> bool:
-        inputs = law.functions[symbol.name].inputs if symbol.name in law.functions else ()
-        return symbol.name in fields or any(map(varies, inputs))
 
-    for equation in law.equations.values():
-        blocks = [block for block, _ in equation.blocks()]
-        if any(varies(one) for block in blocks for one in block.features.inputs):
-            return False
-        for term in (*equation.terms(), *(block.carrier for block in blocks)):
-            factors = [one.name for one in term.factors if varies(one)]
-            if len(factors) > 1 or not set(factors) <= set(fields):
-                return False
-    return True
+def givens_at(layout: Layout, givens: Givens, times: Iterable[float]) -> dict[str, np.ndarray]:
+    """Those that the training data's coverage holds, in shapes that broadcast to (times, *grid)."""
+    cloud = layout.training.coverage
+    return {
+        name: np.array([np.broadcast_to(one(time), layout.grid.shape) for time in times])
+        if callable(one)
+        else np.asarray(one)
+        for name, one in givens.values.items()
+        if cloud and name in cloud.names
+    }
 
 
 def _other_edges(simulation: Simulation) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from rhs_learn._errors import DataError
 from rhs_learn._grid.grid import Axis, Grid
 from rhs_learn._grid.walls import Wall
+from rhs_learn._model.coverage import Coverage
 from rhs_learn._model.followers import Follower
 from rhs_learn._snapshots.core.units import unit_of, units_differ
 
@@ -64,6 +65,8 @@ class Training:
         For each field of second order in time, the name of its velocity, which is a field too.
     followers
         The saved fields that follow from the others, and are no part of the state.
+    coverage
+        Where the data lie jointly, unless the ranges say all that matters or the file is older.
     """
 
     grid: Grid
@@ -77,11 +80,16 @@ class Training:
     replays: Sequence[Replay] = ()
     second_order: Mapping[str, str] = field(default_factory=dict)
     followers: Mapping[str, Follower] = field(default_factory=dict)
+    coverage: Coverage | None = None
 
     @property
     def fields(self) -> list[str]:
         """The real parts, in the order in which flat states hold them."""
         return [part for parts in self.parts.values() for part in parts]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [name for name, role in self.givens.items() if role == "parameter"]
 
     @property
     def time_unit(self) -> str | None:
@@ -112,6 +120,7 @@ class Training:
             "grid": grid,
             "followers": {name: one.to_content() for name, one in self.followers.items()},
             "replays": list(map(asdict, self.replays)),
+            "coverage": asdict(self.coverage) if self.coverage else None,
         }
 
     @classmethod
@@ -124,4 +133,7 @@ class Training:
         grid = Grid(axes, walls, None if mask is None else mask.astype(bool), coasts)
         replays = [Replay(**one) for one in content.get("replays", ())]
         followers = {name: Follower.from_content(one) for name, one in content.get("followers", {}).items()}
-        return cls(**{**content, "grid": grid, "replays": replays, "followers": followers})
+        coverage = Coverage(**content["coverage"]) if content.get("coverage") else None
+        return cls(
+            **{**content, "grid": grid, "replays": replays, "followers": followers, "coverage": coverage}
+        )

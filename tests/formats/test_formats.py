@@ -30,6 +30,7 @@ MODELS = {
         "time",
         "capturing",
         "closure",
+        "coverage",
     ],
 }  # by the first version that has them
 FILES = [
@@ -63,3 +64,9 @@ def test_an_operator_opens(folder):
     expected = xr.load_dataset(folder / "randonet-expected.nc")
     prediction = rl.load(folder / "randonet.nc").predict(expected["input"], expected["y"].values)
     np.testing.assert_allclose(prediction, expected["output"], atol=1e-8)
+
+
+def test_a_saved_cloud_still_marks_the_corner_that_no_run_visited():
+    model, state = rl.load(VERSIONS[1] / "coverage.nc"), xr.load_dataset(VERSIONS[1] / "coverage-expected.nc")
+    with pytest.warns(rl.TrustWarning, match="with lam = 0 is outside"):
+        model.simulate(state[["u"]], [0, 0.001], parameters={"lam": 0})

@@ -12,6 +12,7 @@ from rhs_learn._fit.judge import Refit, Ruling
 from rhs_learn._fit.runs import value_ranges, widest
 from rhs_learn._fit.trust import report
 from rhs_learn._fit.trust.checks import CHECKS, Fit
+from rhs_learn._fit.trust.coverage import coverage_of
 from rhs_learn._fit.trust.uncertainty import constants_text, hidden_diffusion, intervals, scatter
 from rhs_learn._fit.walls.replays import replays
 from rhs_learn._grid.transfer import filled, mask_of
@@ -82,7 +83,10 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
             "which matches the data, as follows",
             *settings,
         ]
-    return Record(kept, _training(fit, final), content, spreads, effects)
+    training = _training(fit, final)
+    if isinstance(kept, Law):
+        training = replace(training, coverage=coverage_of(kept, training, sample.runs, fit.survey))
+    return Record(kept, training, content, spreads, effects)
 
 
 def _training(fit: Fit, final: Refit) -> Training:
