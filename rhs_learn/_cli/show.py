@@ -14,22 +14,31 @@ from rhs_learn._errors import DataError
 def show(
     model_file: flags.ModelFile,
     latex: Annotated[bool, option("Print the equation as LaTeX.", "--latex")] = False,
+    py_pde: Annotated[bool, option("Print the equation as Python for py-pde.", "--py-pde")] = False,
     plot: Annotated[str | None, option("Draw the coefficient functions.", metavar="PICTURE")] = None,
     as_json: flags.Json = False,
 ) -> None:
     """Print a model's equation, and how far to trust it."""
     from rhs_learn._load import load
+    from rhs_learn._model.export import to_py_pde
     from rhs_learn._operator import RandONet
 
     check_picture(plot, [model_file])
     model = load(model_file)
     summary, text = model_summary(model), str(model)
     if isinstance(model, RandONet):
-        flags.refuse({"latex": latex, "plot": plot}, f"with {model_file}: an operator has no equation")
+        asked = {"latex": latex, "py_pde": py_pde, "plot": plot}
+        flags.refuse(asked, f"with {model_file}: an operator has no equation")
     if latex:
         if (formula := model._repr_latex_()) is None:
             raise DataError(f"{model_file}: a global model has no equation. Fit with --method sparse.")
         summary["latex"] = text = formula.strip("$")
+    if py_pde:
+        try:
+            summary["py_pde"], script = to_py_pde(model._record)
+        except DataError as error:
+            raise DataError(f"{model_file}: {error}") from error
+        text = f"# {text}\n{script}" if latex else script
     if plot is not None:
         model.plot_coefficients(plot)
     report(summary, text, as_json)

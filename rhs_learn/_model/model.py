@@ -20,6 +20,7 @@ from rhs_learn._law.notation import Notation
 from rhs_learn._law.text import as_latex, as_text, stated_terms
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
+from rhs_learn._model.export import to_sympy
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout, read_history, read_snapshots, read_state, training_state
@@ -41,6 +42,7 @@ from rhs_learn._process import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from sympy import Eq
 
 _MAX_STEPS = 50_000
 
@@ -259,6 +261,14 @@ class Model:
         from rhs_learn._plots.coefficients import plot_curves
 
         return plot_curves(coefficient_curves(self._record), path, self._inputs)
+
+    @keeping_filters()
+    def to_sympy(self) -> dict[str, Eq]:
+        """Each field's equation in SymPy, with every digit: ``{"u": Eq(Derivative(u(t, x), t), ...)}``.
+
+        It needs the extra "sympy". A global model, a closure and a learned kernel have no equation.
+        """
+        return to_sympy(self._record)
 
     @keeping_filters()
     def save(self, path: PathLike) -> None:
