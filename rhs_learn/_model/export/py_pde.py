@@ -57,7 +57,7 @@ def problem_of(record: Record) -> dict[str, Any]:
         notes += ["Where the data's end nodes follow their neighbours, the slope is taken to be 0."]
     if law.capturing:
         notes += ["WARNING: py-pde's centred differences do not capture shocks. Stop before one forms."]
-    elif law.scheme != 2:
+    elif law.scheme != 2 or any(wall.closure == "polynomial" for wall in training.grid.walls.values()):
         notes += ["py-pde's differences are of lower order than the model's, so it needs more cells."]
     periodic = [axis.periodic for axis in training.grid.axes]
     bc = {"*": "auto_periodic_neumann"} | writer.usual

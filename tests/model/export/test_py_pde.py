@@ -91,20 +91,27 @@ def test_periodic_with_a_flux_a_third_derivative_and_position_and_time(stated, m
     assert miss(stated([ring()], {"u": terms}), lambda x: [np.sin(x)], 0.2) < SAME
 
 
-def test_walls_and_a_parameter_from_the_command_line(saved, solve, tmp_path, capsys):
-    model = saved("sparse")
+def test_walls_and_a_parameter_from_the_command_line(stated, solve, tmp_path, capsys):
+    model = stated(
+        [cells()],
+        {"u": {"u u_x": -1, "nu u_xx": 1}},
+        walls=walls("u", sloped(-0.2), fixed(0.3)),
+        givens={"nu": "parameter"},
+        ranges={"nu": (0.05, 0.15)},
+    )
     model.save(tmp_path / "model.nc")
     for flags in ([], ["--json"]):
         with pytest.raises(SystemExit):
             main(["show", str(tmp_path / "model.nc"), "--py-pde", *flags])
     script, _, data = capsys.readouterr().out.partition("\n)\n")
     problem = json.loads(data)["py_pde"]
-    assert problem["bc"] == {"x-": {"value": pytest.approx(0.3)}, "x+": {"derivative": pytest.approx(-0.2)}}
+    assert problem["bc"] == {"x-": {"derivative": 0.2}, "x+": {"value": 0.3}}
+    assert problem["consts"] == {"nu": 0.1}
 
     def start(x):
         return [0.3 + np.sin(2 * x)]
 
-    grid, (theirs,) = solve(script + ")", start, 0.02, 40)
+    grid, (theirs,) = solve(script + ")", start, 0.02, 20)
     (x,) = grid.axes_coords
     ours = model.simulate(
         xr.DataArray(*start(x), {"x": x}, name="u"), [0, 0.02], parameters=problem["consts"]
