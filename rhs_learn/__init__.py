@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from rhs_learn._load import load
     from rhs_learn._model import Model
     from rhs_learn._operator import RandONet
-    from rhs_learn._plots import animate, plot_comparison, plot_error, plot_profiles, plot_statistics
+    from rhs_learn._plots import (
+        animate,
+        plot_branch,
+        plot_comparison,
+        plot_error,
+        plot_profiles,
+        plot_statistics,
+    )
     from rhs_learn._snapshots import open_snapshots
 
 __version__ = "0.1.0"
@@ -29,6 +36,7 @@ __all__ = [
     "fit",
     "load",
     "open_snapshots",
+    "plot_branch",
     "plot_comparison",
     "plot_error",
     "plot_profiles",
@@ -44,6 +52,7 @@ _MODULES = {
     "fit": "_fit",
     "load": "_load",
     "open_snapshots": "_snapshots",
+    "plot_branch": "_plots",
     "plot_comparison": "_plots",
     "plot_error": "_plots",
     "plot_profiles": "_plots",

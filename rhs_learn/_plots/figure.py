@@ -98,6 +98,26 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         text.set(text=words, **_LITERAL)
 
 
+def annotate(axes: Axes, text: str, point: tuple[float, float], offset: tuple[int, int], colour: str) -> None:
+    """Write beside a point, on the side that `offset` (in points) leads to."""
+    sides: dict[str, Any] = {
+        "ha": "left" if offset[0] > 0 else "right",
+        "va": "bottom" if offset[1] > 0 else "top",
+    }
+    box = {"facecolor": "w", "edgecolor": "none", "alpha": 0.7, "pad": 1}
+    axes.annotate(
+        text,
+        point,
+        offset,
+        textcoords="offset points",
+        fontsize="small",
+        color=colour,
+        bbox=box,
+        **sides,
+        **_LITERAL,
+    )
+
+
 def colour_bar(axes: Axes, image: ScalarMappable, text: str, extend: str = "neither") -> None:
     """Put a colour bar beside `axes`, of the same height whatever their aspect."""
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend=extend)
