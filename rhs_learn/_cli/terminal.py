@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from rhs_learn._law.readable.spelling import encodable
+
 Tell = Callable[[str, float | None], None]
 """Called with the stage in hand and the share done, or None if that is unknown."""
 
@@ -66,8 +68,7 @@ def progress(stage: str) -> Iterator[Tell]:
 
 
 def _write(text: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"
-    print(_printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    print(encodable(_printable(text), stream), file=stream, flush=True)
 
 
 def _printable(text: str) -> str:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rhs_learn._law.latex import powers_of_ten
 from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Symbol, Term
 
@@ -66,12 +65,10 @@ class Oscillation:
         phase = self.harmonic * self.frequency * (time - self.origin) - self.wavenumber * position
         return np.cos(phase) if self.cosine else np.sin(phase)
 
-    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+    def label(self, inputs: Sequence[str]) -> str:
         def times(number: float, factor: str) -> str:
             text = f"{number:.12g}"
-            if latex:
-                text = powers_of_ten(text)
-            return factor if text == "1" else text + (r"\," if latex else "*") + factor
+            return factor if text == "1" else f"{text}*{factor}"
 
         def less(number: float) -> str:
             return " - " if number > 0 else " + "
@@ -80,4 +77,4 @@ class Oscillation:
         phase = times(self.harmonic * self.frequency, since)
         if self.wavenumber:
             phase += less(self.wavenumber) + times(abs(self.wavenumber), inputs[1])
-        return "\\" * latex + f"{'cos' if self.cosine else 'sin'}({phase})"
+        return f"{'cos' if self.cosine else 'sin'}({phase})"

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
-from rhs_learn._law.latex import powers_of_ten
-
 _LEAST, _STEEPEST = 1e-100, 200.0  # a size and an exponent that keep all values and their squares finite
 
 
@@ -28,7 +26,7 @@ class Adjustable(Protocol):
 
     def with_constants(self, constants: Sequence[float]) -> Self: ...
 
-    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+    def label(self, inputs: Sequence[str]) -> str:
         """How it reads as a factor, given how its inputs do."""
 
 
@@ -128,12 +126,8 @@ class Formula:
         slope = SHAPES[self.shape].slope(self._argument(inputs), self.a, self.c)
         return [2 * one * slope for one in inputs] if self.squared else [slope]
 
-    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+    def label(self, inputs: Sequence[str]) -> str:
         text = self._text([f"\0{index}\0" for index in range(len(inputs))])
-        if latex:
-            text = re.sub(r"\^(-?[\d.]+(?:e[+-]\d+)?)", r"^{\1}", text)
-            text = powers_of_ten(text).replace("*", r"\,")
-            text = re.sub(r"sqrt\((.*)\)", r"\\sqrt{\1}", re.sub("(exp|sin|cos|tanh|log)", r"\\\1", text))
         return re.sub("\0(\\d+)\0", lambda found: inputs[int(found[1])], text)
 
     def _argument(self, inputs: Sequence[np.ndarray]) -> np.ndarray:
@@ -211,11 +205,9 @@ class Diffusion:
         first = {"slopes": 1, "other": 1 + 2 * count}.get(self.kind, 0)
         return inputs[first : first + (count if self.kind == "slopes" else 1)]
 
-    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+    def label(self, inputs: Sequence[str]) -> str:
         factors = [inputs[1 + 2 * self.dimensions]] if self.kind == "carried" else []
-        factors.append(self.diffusivity.label(self.arguments(inputs), latex))
-        if latex:
-            return r"\nabla\cdot\left(" + r"\,".join([*factors, rf"\nabla {inputs[0]}"]) + r"\right)"
+        factors.append(self.diffusivity.label(self.arguments(inputs)))
         return f"div({'*'.join(factors)}*grad({inputs[0]}))"
 
 

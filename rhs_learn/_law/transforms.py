@@ -16,7 +16,6 @@ from rhs_learn._domains.eigenbasis import Eigenbasis, Ends, laplacian_basis
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import Scheme
 from rhs_learn._grid.grid import Axis, Grid
-from rhs_learn._law.latex import powers_of_ten
 from rhs_learn._law.law import Block, Features, Function, Law
 from rhs_learn._law.terms import Symbol, Term
 
@@ -28,32 +27,26 @@ _ABOVE_NOISE = 4.0  # standard deviations
 
 
 class Form(NamedTuple):
-    """Each mode's gain, from its squared wavenumber and the constants; its meaning; and its LaTeX."""
+    """Each mode's gain, from its squared wavenumber and the constants; and its meaning."""
 
     gain: Callable[..., np.ndarray]
     meaning: str
-    latex: str
 
 
 FORMS = {
     "inv_laplacian": Form(
         lambda k2: -1 / np.where(k2 == 0, np.inf, k2),
         "inv_laplacian(f) is Δ⁻¹ f, with no mean, or zero on any walls",
-        r"\Delta^{{-1}}",
     ),
-    "hilbert": Form(lambda k2: -1j * (k2 != 0), "hilbert(f) is the Hilbert transform of f", r"\mathcal{{H}}"),
+    "hilbert": Form(lambda k2: -1j * (k2 != 0), "hilbert(f) is the Hilbert transform of f"),
     "frac_laplacian": Form(
         lambda k2, a: np.where(k2 == 0, 1.0, k2) ** a * (k2 != 0),
         "frac_laplacian(f, a) is (−Δ)^a f",
-        r"(-\Delta)^{{{}}}",
     ),
-    "inv_helmholtz": Form(
-        lambda k2, a: 1 / (1 + a * k2), "inv_helmholtz(f, a) is (1 − a Δ)⁻¹ f", r"(1 - {}\,\Delta)^{{-1}}"
-    ),
+    "inv_helmholtz": Form(lambda k2, a: 1 / (1 + a * k2), "inv_helmholtz(f, a) is (1 − a Δ)⁻¹ f"),
     "gaussian": Form(
         lambda k2, a: np.exp(-abs(a) * k2),
         "gaussian(f, a) is exp(a Δ) f, a blur of variance 2a",
-        r"e^{{{}\,\Delta}}",
     ),
 }
 MEANS = ("mean", "trapezoid_mean")  # which differ in the weight of an end point
@@ -77,15 +70,10 @@ class Operator:
     def with_constants(self, constants: Sequence[float]) -> Operator:
         return replace(self, constants=tuple(constants))
 
-    def label(self, inputs: Sequence[str], latex: bool = False) -> str:
+    def label(self, inputs: Sequence[str]) -> str:
         """How it reads, given how its source does."""
         numbers = [f"{one:.10g}" for one in self.constants]
-        if not latex:
-            return f"{self.kind}({', '.join([*inputs, *numbers])})"
-        if self.kind in MEANS:
-            return rf"\langle {inputs[0]} \rangle"
-        numbers = [powers_of_ten(one) for one in numbers]
-        return rf"{FORMS[self.kind].latex.format(*numbers)}\left[{inputs[0]}\right]"
+        return f"{self.kind}({', '.join([*inputs, *numbers])})"
 
     def gains(self, squares: np.ndarray) -> np.ndarray:
         return FORMS[self.kind].gain(squares, *self.constants)

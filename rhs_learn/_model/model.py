@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import html
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +18,8 @@ from rhs_learn._errors import DataError, TrustWarning
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
-from rhs_learn._law.text import as_latex, as_text, stated_terms
+from rhs_learn._law.readable.spelling import encodable
+from rhs_learn._law.text import as_text, stated_terms
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.export import to_sympy
@@ -26,6 +28,7 @@ from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout, read_history, read_snapshots, read_state, training_state
 from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
+from rhs_learn._model.readable import readable
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.schemes import check_scheme, new_jumps, with_scheme
@@ -34,6 +37,7 @@ from rhs_learn._model.start import wrong_start
 from rhs_learn._model.summary import summary_text
 from rhs_learn._model.timed import beyond_training, watched
 from rhs_learn._model.training import Training
+from rhs_learn._model.units import coefficient_units, stated_units
 from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
 from rhs_learn._numbers import positive_number, whole_number
@@ -97,6 +101,7 @@ class Model:
             "equations": as_text(law, training.grid.names)
             if isinstance(law, Law)
             else [f"d/dt ({fields}) = RandONet({fields})"],
+            "readable": readable(self._record).text(),
             "terms": self.terms,
             "followers": {name: one.text(training.grid.names) for name, one in training.followers.items()},
             "boundaries": training.grid.conditions([p for parts in training.primary.values() for p in parts]),
@@ -276,14 +281,17 @@ class Model:
         write_model(path, "model", self._record.to_content(), self._inputs)
 
     def __repr__(self) -> str:
-        return summary_text(self.summary())
+        return encodable(self._report(), sys.stdout)
 
     def _repr_latex_(self) -> str | None:
-        law = self._record.law
-        return f"$${as_latex(law, self._record.training.grid.names)}$$" if isinstance(law, Law) else None
+        return f"$${readable(self._record).latex()}$$" if isinstance(self._record.law, Law) else None
 
     def _repr_html_(self) -> str:
-        return f"<div>{html.escape(self._repr_latex_() or '')}</div><pre>{html.escape(repr(self))}</pre>"
+        return f"<div>{html.escape(self._repr_latex_() or '')}</div><pre>{html.escape(self._report())}</pre>"
+
+    def _report(self) -> str:
+        units = stated_units(self._record.training), coefficient_units(self._record)
+        return summary_text(self.summary(), *units)
 
     def _layout(self, state: Any, boundaries: Boundaries | None, moving: bool = True) -> Layout:
         training = self._record.training

@@ -12,6 +12,13 @@ TERMS = {
     "kuramoto_sivashinsky.nc": {"u*u_x": -1, "u_xx": -1, "u_xxxx": -1},
     "allen_cahn.nc": {"u": 5, "u^3": -5, "u_xx": 1e-4},
 }
+PRINTED = {
+    "burgers_sine.nc": "-u u_x + 0.1 u_xx",
+    "burgers_bump.nc": "-u u_x + 0.1 u_xx",
+    "kdv_sine.nc": "-u u_x - u_xxx",
+    "kuramoto_sivashinsky.nc": "-u u_x - u_xx - u_xxxx",
+    "allen_cahn.nc": "5 u - 5 u^3 + 0.0001 u_xx",
+}
 
 
 def two_thirds(data):
@@ -36,7 +43,9 @@ def test_trajectories(real_data, error, method, name, others, bound):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_terms(real_data, name):
-    assert rl.fit(real_data / name, "sparse").terms == {"u": pytest.approx(TERMS[name], rel=1e-5)}
+    model = rl.fit(real_data / name, "sparse")
+    assert model.terms == {"u": pytest.approx(TERMS[name], rel=1e-5)}
+    assert model.summary()["readable"] == [f"u_t = {PRINTED[name]}"]
 
 
 @pytest.mark.parametrize("name", ["burgers_sine.nc", "kdv_sine.nc", "kuramoto_sivashinsky.nc"])
@@ -55,12 +64,15 @@ def test_conduction_with_guard_cells(real_data, error):
     path = real_data / "bout_conduction_1d.nc"
     model = rl.fit(path)
     assert model.terms == {"T": pytest.approx({"T_yy": 1}, rel=1e-3)}
+    assert model.summary()["readable"] == ["T_t = T_yy"]
     assert error(model, rl.open_snapshots(path)) < 1e-3
 
 
 def test_a_complex_field(real_data, error):
     data = rl.open_snapshots(real_data / "schrodinger.mat")
-    assert error(rl.fit(two_thirds(data)), data) < 1e-3
+    model = rl.fit(two_thirds(data))
+    assert error(model, data) < 1e-3
+    assert model.summary()["readable"] == ["uu_t = i |uu|² uu + 0.5i uu_xx"]
 
 
 def test_a_run_saved_too_rarely(real_data):

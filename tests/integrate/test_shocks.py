@@ -18,7 +18,7 @@ from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Equation, Features, Function, Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.terms import Symbol, Term
-from rhs_learn._law.text import as_latex, stated_terms
+from rhs_learn._law.text import stated_terms
 
 # Each field's flux along each axis, as products with their coefficients.
 ADVECTION, BURGERS = {"u": [{"u": 1}]}, {"u": [{"u u": 0.5}]}
@@ -329,7 +329,6 @@ def test_fluxes_are_named_by_their_expansions_and_found_again():
         {"m*E_x/rho": -1.4, "E*m_x/rho": -1.4, "E*m*rho_x/rho^2": 1.4}
         | {"m^2*m_x/rho^2": 0.6, "m^3*rho_x/rho^3": -0.4}
     )
-    assert r"\frac{{m}^{3}\,{{\rho}_{x}}}{{{\rho}}^{3}}" in as_latex(law, ["x"])
     assert as_fluxes(terms, law) == pytest.approx(law.equations["E"].terms())
     assert notation.parse("(m^3/rho^2)_x", [*law.symbols(), Symbol("/rho")]) in law.equations["E"].parts
     unequal = dict.fromkeys(terms, 1.0)

@@ -46,12 +46,6 @@ def test_the_common_labels_can_be_read_back(words):
     assert formulas_in(f"v*{words}", {"u": Symbol("u")})[words].call == WORDS[words][0]
 
 
-def test_latex_keeps_the_inputs_as_they_are():
-    assert Formula("arrhenius", 2e15).label([r"\mathrm{sine}"], latex=True) == (
-        r"\exp(-2 \times 10^{15}/\mathrm{sine})"
-    )
-
-
 @pytest.mark.parametrize("squared", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_slopes_match_differences_and_values_stay_finite(shape, squared):

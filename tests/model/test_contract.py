@@ -104,7 +104,7 @@ def test_the_summary_is_plain_json(case):
     summary = case.model.summary()
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     assert (summary["terms"], summary["method"]) == (case.model.terms, case.model.method)
-    assert all(equation in str(case.model) for equation in summary["equations"])
+    assert all(equation in str(case.model) for equation in summary["readable"])
     summary["warnings"].append("changed")
     assert case.model.warnings == []
 

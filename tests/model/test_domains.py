@@ -283,9 +283,8 @@ def test_a_coast_can_be_changed():
         agree(simulated("mask", run + 2, boundaries={"mask": "dirichlet=3"}), run + 2, 5e-3)
 
 
-def test_latex_divides_by_the_metric():
-    assert r"\frac{{u_{r}}}{{r}}" in model("disc")._repr_latex_()
-    assert r"\frac{{u_{{\theta}{\theta}}}}{{r}^{2}}" in model("disc")._repr_latex_()
+def test_latex_knows_the_metric():
+    assert r"0.05\,\nabla^{2} {u}" in model("disc")._repr_latex_()
     assert r"k(x)\,{u_{x}}\right)_{x}" in model("layers")._repr_latex_()
 
 

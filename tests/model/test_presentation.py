@@ -8,12 +8,14 @@ import pytest
 import rhs_learn as rl
 
 
-def test_the_printed_equation_is_the_integrated_one(kind):
+def test_the_full_equation_is_the_integrated_one(kind):
     case = kind("sparse")
     u, step = case.first.u.values, 2 * np.pi / 32
     ahead, behind = np.roll(u, -1), np.roll(u, 1)
     values = {"u": u, "u_x": (ahead - behind) / (2 * step), "u_xx": (ahead - 2 * u + behind) / step**2}
-    equation = re.search(r"u_t = (.*)", str(case.model))[1].replace("+ ", "").replace("- ", "-").split()
+    equation = (
+        case.model.summary()["equations"][0][len("u_t = ") :].replace("+ ", "").replace("- ", "-").split()
+    )
     printed = dict(zip(equation[1::2], map(float, equation[::2]), strict=True))
     assert printed == pytest.approx(case.model.terms["u"], rel=1e-11)
     assert "centred differences of order 2" in str(case.model)

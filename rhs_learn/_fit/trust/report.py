@@ -98,9 +98,8 @@ def settings_text(fit: Fit) -> Iterator[str]:
             values, counts = np.unique(function.call.values, return_counts=True)
             common = values[counts > _COMMON * counts.sum()]
             yield f"{name} is constant within each material: {', '.join(f'{value:.5g}' for value in common)}"
-    if fluxes := dict.fromkeys(
-        fit.notation.term(part) for part in parts if isinstance(part, Term) and part.flux
-    ):
+    fluxes = dict.fromkeys(fit.notation.term(part) for part in parts if isinstance(part, Term) and part.flux)
+    if fluxes and not law.capturing:  # a conservation law's equation shows them
         yield f"differenced in flux form: {', '.join(fluxes)}"
     for name, one in fit.estimates.items():
         if one.prior:

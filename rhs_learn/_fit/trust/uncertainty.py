@@ -10,6 +10,7 @@ from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._law.law import Equation, Law, spans
 from rhs_learn._law.notation import Notation
+from rhs_learn._law.readable.digits import significant, written
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.text import expanded_terms
 from rhs_learn._least_squares.triangular import triangle
@@ -62,7 +63,8 @@ def constants_text(law: object, effects: Mapping[str, np.ndarray], notation: Not
         if name in effects:
             pairs = zip(function.constants, 1.96 * np.linalg.norm(effects[name], axis=1), strict=True)
             ranges = ", ".join(
-                f"{value:.12g} ± {max(half, _FINEST * abs(value)):.1g}" for value, half in pairs
+                f"{value:.12g} ± {written(significant(max(half, _FINEST * abs(value)), 1))}"
+                for value, half in pairs
             )
             yield f"inner constants of {notation.symbol(Symbol(name))}: {ranges}"
 

@@ -1,4 +1,4 @@
-"""Whether two texts name the same unit. Nothing here converts values."""
+"""Whether two texts name the same unit, and products of units. Nothing here converts values."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -61,6 +61,7 @@ _UNITS = (
     ("", "psu", "1e-3"),
     ("", "dimensionless nondimensional nondim unitless fraction", "1"),
 )
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SYMBOLS = {symbol: entry for entry in _UNITS for symbol in entry[0].split()}
 _WORDS = {word: entry for entry in _UNITS for word in entry[1].split()}
 _REWRITES = (
@@ -124,6 +125,46 @@ def seconds_in(unit: str | None) -> float | None:
     return next(iter(_ratios(unit, "s")), None) if unit else None
 
 
+def unit_product(factors: Iterable[tuple[str, int]]) -> str:
+    """The product of these powers of units, in their own symbols, such as "km²/h"; empty if all cancel."""
+    whole = _Unit()
+    for text, power in factors:
+        try:
+            whole = whole.times(_parsed(_rewritten(text[:_MAX_LENGTH]), True, _symbols), power)
+        except (ValueError, ArithmeticError):
+            whole = whole.times(_base(f"({text})"), power)
+    above, below = (
+        [
+            one + str(abs(n)).translate(_RAISED) * (abs(n) > 1)
+            for one, n in sorted(whole.powers)
+            if n * sign > 0
+        ]
+        for sign in (1, -1)
+    )
+    text = " ".join([f"{whole.scale:g}"] * (not math.isclose(whole.scale, 1)) + above)
+    divisor = f"({' '.join(below)})" if below[1:] else "".join(below)
+    return f"{text or 1}/{divisor}" if below else text
+
+
+def _symbols(word: str, power: int, casual: bool) -> _Unit:
+    """A factor in which each unit is a base of its own, under its symbol."""
+    if word[0].isdigit():
+        return _Unit(float(word) ** power)
+    if word == "ms" and power < 0:  # metres per second, as in "ms-1"
+        return _base("m").times(_base("s"), power)
+    for names in ("", *_PREFIXES):
+        spelled, symbol, *_ = names.split() or ("", "")
+        rest = word.lower().removeprefix(spelled)
+        if (entry := _WORDS.get(rest) or _WORDS.get(rest.removesuffix("s"))) and word.lower().startswith(
+            spelled
+        ):
+            if entry[2] == "1":
+                return _Unit()
+            word = symbol + (entry[0].split()[0] if entry[0] not in ("", "d") else entry[1])
+            break
+    return _Unit().times(_base(word), power)
+
+
 def _ratios(first: str, second: str) -> list[float]:
     return [a.scale / b.scale for a in _readings(first) for b in _readings(second) if a.powers == b.powers]
 
@@ -133,15 +174,20 @@ def _readings(text: str) -> tuple[_Unit, ...]:
     """What a text means by the rules of UDUNITS, and as people write casually: "ms-1", "W/m K", "M/S"."""
     if len(text) > _MAX_LENGTH:
         return ()
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°"))
-    for pattern, replacement in _REWRITES:
-        plain = re.sub(pattern, replacement, plain, flags=re.I)
+    plain = _rewritten(text)
     capitals = [plain.lower()] if plain.isupper() else []
     try:
         readings = [_parsed(one, casual) for one in (plain, *capitals) for casual in (False, True)]
     except (ValueError, ArithmeticError):
         readings = [_base("".join(text.split()))]
     return tuple(map(_as_difference, readings))
+
+
+def _rewritten(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    for pattern, replacement in _REWRITES:
+        plain = re.sub(pattern, replacement, plain, flags=re.I)
+    return plain
 
 
 def _as_difference(unit: _Unit) -> _Unit:
@@ -152,7 +198,7 @@ def _as_difference(unit: _Unit) -> _Unit:
     return unit.times(_base("°C"), -power).times(_base("K"), power)
 
 
-def _parsed(text: str, casual: bool) -> _Unit:
+def _parsed(text: str, casual: bool, read: Callable[[str, int, bool], _Unit] | None = None) -> _Unit:
     """With `casual`, all that follows a slash divides, and two symbols may be run together before a power."""
     if _FACTOR.sub("", text):
         raise ValueError(text)
@@ -167,7 +213,7 @@ def _parsed(text: str, casual: bool) -> _Unit:
             sign = -1
         elif base:
             if base != ")":
-                factor = _factor(base, power, casual)
+                factor = (read or _factor)(base, power, casual)
             elif outer:
                 factor, (unit, sign) = _Unit().times(unit, power), outer.pop()
             else:
