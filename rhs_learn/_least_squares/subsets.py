@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from rhs_learn._least_squares.projections import without
 from rhs_learn._least_squares.triangular import triangle
 
 Support = tuple[int, ...]
@@ -162,7 +163,7 @@ class SubsetSearch:
         if not support:
             return matrix
         basis = lapack.dorgqr(*lapack.dgeqrf(self._columns[:, support])[:2])[0]
-        return matrix - basis @ (basis.T @ matrix)
+        return without(basis, matrix)
 
     @staticmethod
     def _squares_with_each(columns: np.ndarray, residual: np.ndarray) -> np.ndarray:

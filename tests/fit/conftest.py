@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 from rhs_learn._fit.rows import around_mask, sample_rows
 from rhs_learn._fit.runs import make_runs
+from rhs_learn._fit.search import plain_search, widened
 from rhs_learn._fit.survey import read_boundaries, survey
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.requests import Requests
@@ -153,3 +154,9 @@ def staged():
         return sample_rows(runs, around_mask(plan, runs) if seen.masked else plan, 0), seen, wishes
 
     return prepare
+
+
+@pytest.fixture(scope="session")
+def search():
+    """Both steps of the search, on what `staged` gives."""
+    return lambda sample, seen, wishes: widened(plain_search(sample, seen, wishes), seen)

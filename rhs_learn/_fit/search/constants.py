@@ -6,16 +6,17 @@ are solved for (variable projection). All it asks of a function is that its `cal
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Rows, Segment
-from rhs_learn._fit.search.candidate import Candidate
+from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
+from rhs_learn._law.clock import TIME
 from rhs_learn._law.formulas import Adjustable
 from rhs_learn._law.law import Block, Function, Law
 from rhs_learn._law.terms import Term
@@ -26,6 +27,7 @@ _STEPS, _ROUNDS = 25, 3  # of Gauss-Newton; and of choosing the terms again
 _CONVERGED = 0.1  # of one row's mean square: a lesser gain is within the constants' uncertainty
 _STALLED = 1e-3  # of the squares: the same where they are no noise, and a step must be damped
 _DAMPINGS = (0.0, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # of each constant's own slope
+_MOVED = 0.7  # of the misfit: fitted constants that leave less may change the choice of terms
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,21 @@ def fit_constants(
         if all(set(one.columns) == set(old[name].columns) for name, one in candidate.estimates.items()):
             break
     return candidate
+
+
+def tuned(laws: LawSearch, search: Callable[[], list[Candidate]]) -> list[Candidate]:
+    """What a search finds, with the constants of its functions of time fitted.
+
+    Rough constants hide which scheme and terms suit the data, so the search may have to be repeated.
+    """
+    for _ in range(2):
+        best = ranked(found := search(), any_scheme=True)[0]
+        if not any(one.constants and TIME in one.inputs for one in best.law.used_functions().values()):
+            return found
+        found[found.index(best)] = moved = fit_constants(laws, best, choose=best.law.closed_form)
+        if moved.explained or moved.misfit > _MOVED * best.misfit:
+            break
+    return found
 
 
 def under(

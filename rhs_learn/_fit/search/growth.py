@@ -17,13 +17,8 @@ _SOMETHING = 1e-3  # of a term: a lesser promise is round-off
 _IN_VAIN = 3  # families that may fail their promise, before those that promise less are given up
 
 
-def search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    """The shortlist that rates give. A global model needs none."""
-    return widened(plain_search(sample, survey, wishes), survey)
-
-
 def plain_search(sample: Sample, survey: Survey, wishes: Wishes) -> Shortlist | None:
-    """Its first step, among the plain terms."""
+    """The shortlist that rates give among the plain terms. A global model needs none."""
     if wishes.method == "global":
         return None
     wishes.progress("Selecting terms", 0.1)

@@ -11,6 +11,7 @@ from rhs_learn._fit.rows import Column, Columns, Rows
 from rhs_learn._fit.search.candidate import Candidate
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._law.law import Block
+from rhs_learn._least_squares.projections import without
 
 _LOOK_AHEAD = 4  # learned functions, since some help only together
 _SCREENED = 40  # the smoothest features of each, so that a large block gains little by chance
@@ -80,7 +81,7 @@ def _strongest(rows: Rows, columns: Sequence[Column], blocks: Sequence[Block]) -
     while screened and len(chosen) < _LOOK_AHEAD:
         # The blocks are clear of the earlier columns already, so only the new directions are taken out.
         basis = linalg.qr(np.hstack([bases, added]), mode="economic")[0][:, bases.shape[1] :]
-        bases, residual = np.hstack([bases, basis]), residual - basis @ (basis.T @ residual)
+        bases, residual = np.hstack([bases, basis]), without(basis, residual)
         for rest in screened.values():
             rest -= (rest.T @ basis @ basis.T).T
         chosen.append(sorted(screened, key=explained, reverse=True)[:_RIVALS])

@@ -13,7 +13,6 @@ from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from rhs_learn._fit.families import cost, formulas
 from rhs_learn._fit.families.formulas import Slot
@@ -34,6 +33,7 @@ from rhs_learn._fit.search.shapes import fitted, forms
 from rhs_learn._law.formulas import Formula
 from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import FORMULA, Symbol, Term
+from rhs_learn._least_squares.projections import orthonormal, unit, without
 from rhs_learn._least_squares.subsets import SubsetSearch
 from rhs_learn._least_squares.triangular import triangle
 
@@ -135,7 +135,7 @@ def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarra
     """The slots that explain most of what the held columns leave, and then of what the best one leaves."""
     weights = rows.weights[:, None]
     basis, found = _basis(rows.design.of(held) * weights), []
-    left = {slot: _unit(columns * weights) for slot, columns in offered.items()}
+    left = {slot: unit(columns * weights) for slot, columns in offered.items()}
     residual = rows.values * rows.weights
 
     def explained(slot: Slot) -> float:
@@ -143,8 +143,8 @@ def _likely(rows: Rows, held: Sequence[Column], offered: Mapping[Slot, np.ndarra
         return float(along @ np.linalg.solve(gram + 1e-13 * np.eye(len(gram)), along))
 
     for count in (_RIVALS, 1) if len(left) > 1 else (1,) * len(left):
-        left = {slot: _without(basis, columns) for slot, columns in left.items()}
-        residual = _without(basis, residual)
+        left = {slot: without(basis, columns) for slot, columns in left.items()}
+        residual = without(basis, residual)
         found += (ranking := sorted(left, key=explained, reverse=True))[:count]
         basis = _basis(left.pop(ranking[0]))
     return found
@@ -222,7 +222,7 @@ class Screen:
 
     def _is_plain(self, column: np.ndarray) -> bool:
         """Whether a formula has only turned into one of the terms, as u^a does where a is 1."""
-        left = _without(column, _unit(self._columns[:, self._columns.any(axis=0)]))
+        left = without(column, unit(self._columns[:, self._columns.any(axis=0)]))
         return bool(np.linalg.norm(left, axis=0).min(initial=1.0) < _WITHIN)
 
     def _free(self, slot: Slot) -> np.ndarray:
@@ -231,24 +231,24 @@ class Screen:
     def _beside(self, columns: Sequence[np.ndarray]) -> _Choice:
         """The best terms beside these columns."""
         basis = _basis(np.hstack([self._fixed, *columns]))
-        rest = _without(basis, np.hstack([self._columns, self._target]))
+        rest = without(basis, np.hstack([self._columns, self._target]))
         norms = np.linalg.norm(self._columns, axis=0)
         rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > _APART * norms
         rest = triangle(rest)
         search = SubsetSearch(rest[:, :-1], rest[:, -1], self._costs, self._rows.loss, norms)
         support = search.climb(search.path(24)[0])
-        squares = np.sum(_without(_basis(rest[:, support]), rest[:, -1]) ** 2)
+        squares = np.sum(without(_basis(rest[:, support]), rest[:, -1]) ** 2)
         return _Choice(search.score(support), support, float(squares))
 
     def _scan(self, slot: Slot, slots: Sequence[Slot], choice: _Choice) -> tuple[Pick, np.ndarray]:
         """The best formula for one of the slots while the others are free, and its column."""
         series, chosen = self._series[slot], self._columns[:, choice.support]
         # Under noise, terms may have made up for the waves that the free function lacked.
-        outside = np.linalg.norm(_without(_basis(series), _unit(chosen)), axis=0) > _WITHIN
+        outside = np.linalg.norm(without(_basis(series), unit(chosen)), axis=0) > _WITHIN
         others = [self._free(one) for one in slots if one != slot]
         basis = _basis(np.hstack([self._fixed, chosen[:, outside], *others]))
         held = self._taken_in(series, basis)
-        small = triangle(_without(basis, np.hstack([series, _unit(self._columns[:, held]), self._target])))
+        small = triangle(without(basis, np.hstack([series, unit(self._columns[:, held]), self._target])))
         whole, polynomial, target = np.split(small, np.cumsum([series.shape[1], len(held)]), axis=1)
         low, high = self._ranges[slot.argument]
         x = (low + high) / 2 + (high - low) / 2 * NODES
@@ -256,12 +256,12 @@ class Screen:
         problems = list(product(range(len(scales)), product((False, True), repeat=len(held))))
         wholes = np.array([whole @ interpolation() * scales[scale] for scale, _ in problems])
         bases = [_basis(polynomial[:, list(subset)]) for _, subset in problems]
-        maps = np.array([_without(one, own) for one, own in zip(bases, wholes, strict=True)])
-        targets = np.array([_without(one, target[:, 0]) for one in bases])
+        maps = np.array([without(one, own) for one, own in zip(bases, wholes, strict=True)])
+        targets = np.array([without(one, target[:, 0]) for one in bases])
         extras = np.array(
             [self._costs[list(compress(held, one))].sum() + 0.1 * scale for scale, one in problems]
         )
-        floor = self._rows.loss(np.sum(_without(_basis(whole), target) ** 2))
+        floor = self._rows.loss(np.sum(without(_basis(whole), target) ** 2))
         plain = len(slot.inputs) == 1 and not (slot.diffused and slot.argument.order)
         least, pick = np.inf, None
         for form in forms(low, high, plain):
@@ -273,32 +273,19 @@ class Screen:
                     formula = form.at(unknowns[index], (low + high) / 2)
                     least, pick = scores[index], Pick(slot, formula, bool(problems[hopeful[index]][0]))
         assert pick is not None
-        return pick, _unit(series @ interpolation() @ (pick.formula(x) * scales[pick.scaled])[:, None])
+        return pick, unit(series @ interpolation() @ (pick.formula(x) * scales[pick.scaled])[:, None])
 
     def _taken_in(self, series: np.ndarray, basis: np.ndarray) -> list[int]:
         """The cheapest terms that a free function had made needless."""
-        columns = _without(basis, _unit(self._columns))
+        columns = without(basis, unit(self._columns))
         held: list[int] = []
-        within = np.linalg.norm(_without(_basis(_without(basis, _unit(series))), columns), axis=0)
+        within = np.linalg.norm(without(_basis(without(basis, unit(series))), columns), axis=0)
         for index in np.argsort(self._costs, kind="stable").tolist():
             if len(held) < _MOST_HELD and within[index] < _WITHIN * np.linalg.norm(columns[:, index]):
-                new = _without(_basis(columns[:, np.array(held, int)]), columns[:, index])
+                new = without(_basis(columns[:, np.array(held, int)]), columns[:, index])
                 held += [index] * bool(np.linalg.norm(new) > _APART)
         return held
 
 
-def _unit(columns: np.ndarray) -> np.ndarray:
-    norms = np.linalg.norm(columns, axis=0)
-    return columns / np.where(norms > 0, norms, 1.0)
-
-
 def _basis(columns: np.ndarray) -> np.ndarray:
-    """Orthonormal columns with the same span."""
-    if not columns.shape[1]:
-        return columns
-    basis, factor, _ = linalg.qr(_unit(columns), mode="economic", pivoting=True, check_finite=False)
-    return basis[:, np.abs(np.diag(factor)) > _NEW]
-
-
-def _without(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return values - basis @ (basis.T @ values)
+    return orthonormal(columns, _NEW)

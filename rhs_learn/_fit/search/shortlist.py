@@ -8,10 +8,10 @@ from functools import partial
 from rhs_learn._fit.families import FAMILIES, Family
 from rhs_learn._fit.search import variants
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted
+from rhs_learn._fit.search.constants import tuned
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import Promise, promise
 from rhs_learn._fit.search.short_forms import with_short_forms
-from rhs_learn._fit.search.timing import tuned
 from rhs_learn._law.law import Block
 from rhs_learn._law.transforms import Multiplier
 

@@ -13,6 +13,7 @@ from rhs_learn._fit.rows.robust import EvenRows
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly
 from rhs_learn._fit.shocks.cells import SHORT, THINNED, cells_of
 from rhs_learn._fit.survey import Survey
+from rhs_learn._least_squares.projections import without
 
 Biases = Callable[[Segment], np.ndarray]  # (fields, ways, rows): how a scheme may change the rates
 
@@ -31,7 +32,7 @@ class _Unbiased(Design):
     basis: np.ndarray
 
     def like_own(self, matrix: np.ndarray) -> np.ndarray:
-        return (matrix - self.basis @ (self.basis.T @ matrix)) / self.unit
+        return without(self.basis, matrix) / self.unit
 
 
 class BalanceRows(EvenRows):

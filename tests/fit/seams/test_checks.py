@@ -9,7 +9,7 @@ import xarray as xr
 
 from rhs_learn._fit.families.position import TRUNK
 from rhs_learn._fit.judge import judge
-from rhs_learn._fit.search import plain_search, search
+from rhs_learn._fit.search import plain_search
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
 from rhs_learn._fit.trust.checks.data import sparse_sweep
@@ -75,7 +75,7 @@ def sound(fitted, noisy):
 
 
 @pytest.fixture(scope="module")
-def cases(fitted, periodic, sound, noisy):
+def cases(search, fitted, periodic, sound, noisy):
     def sweep():
         laws = {k: lambda d, t, x, u, k=k: 0.1 * d(u, 2) + np.sin(k * u) for k in (2.0, 3.0, 4.0)}
         return fitted([periodic(law).assign_coords(k=k) for k, law in laws.items()], "auto", search)

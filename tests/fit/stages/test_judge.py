@@ -6,11 +6,10 @@ import pytest
 from rhs_learn._fit.judge import judge, refit
 from rhs_learn._fit.judge.posedness import is_ill_posed
 from rhs_learn._fit.judge.trials import scores
-from rhs_learn._fit.search import search
 
 
 @pytest.fixture
-def ruling(staged, clean):
+def ruling(search, staged, clean):
     stages = staged(clean)
     return judge(search(*stages), *stages)
 

@@ -8,7 +8,6 @@ from rhs_learn._fit.refine.descent import Misfit
 from rhs_learn._fit.refine.shooting import Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import load_batches
 from rhs_learn._fit.runs import whole_runs
-from rhs_learn._fit.search import search
 from rhs_learn._law.law import Equation, Law
 from rhs_learn._law.terms import Symbol, Term
 
@@ -57,7 +56,7 @@ def test_the_work_is_bounded(posed, clean):
         misfit.shoot(guess)
 
 
-def test_nothing_is_integrated_where_rates_suffice(staged, clean):
+def test_nothing_is_integrated_where_rates_suffice(search, staged, clean):
     sample, seen, wishes = staged(clean)
     stages = []
     wishes = replace(wishes, progress=lambda stage, share: stages.append(stage))

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 from rhs_learn._fit.judge import judge, refit
-from rhs_learn._fit.search import search
 from rhs_learn._fit.trust import make_record, record
 
 
 @pytest.fixture
-def finished(staged, clean, noisy):
+def finished(search, staged, clean, noisy):
     def finish(share):
         stages = staged(noisy(clean, share), "sparse")
         ruling = judge(search(*stages), *stages)
