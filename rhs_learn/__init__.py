@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rhs_learn._errors import DataError, IntegrationError, TrustWarning
+from rhs_learn._errors import ConvergenceError, DataError, IntegrationError, TrustWarning
 
 if TYPE_CHECKING:
     from rhs_learn._compare import compare
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "ConvergenceError",
     "DataError",
     "IntegrationError",
     "Model",

@@ -33,5 +33,19 @@ class IntegrationError(RuntimeError):
         return type(self), (str(self), self.time, self.partial)
 
 
+class ConvergenceError(DataError, RuntimeError):
+    """A search for a steady state, a spectrum or a branch that found none.
+
+    Attributes
+    ----------
+    residual : float
+        The largest rate that was left in the best state tried; NaN if no state was sought.
+    """
+
+    def __init__(self, message: str, residual: float = float("nan")) -> None:
+        super().__init__(message)
+        self.residual = residual
+
+
 class TrustWarning(UserWarning):
     """A model or a trajectory that should not be trusted. The message gives the cause."""

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 # A part may import only from the layers before its own.
 LAYERS = [
     ["_errors", "_process"],
-    ["_numbers", "_kernels", "_least_squares"],
+    ["_numbers", "_kernels", "_least_squares", "_analysis"],
     ["_atomic", "_parallel", "_grid"],
     ["_domains"],
     ["_model_file", "_law"],

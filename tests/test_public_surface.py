@@ -39,6 +39,7 @@ def things(data):
         "Model": models["sparse"],
         "rhs": models["sparse"].rhs(),
         "RandONet": rl.RandONet("jl").fit(inputs, 2 * inputs),
+        "ConvergenceError": rl.ConvergenceError("none"),
         "IntegrationError": rl.IntegrationError("It blew up.", 0.0, data),
         "RandomFunctions": rhs_datasets.random_functions(2),
         "Axis": rhs_solvers.Axis(0, 1, 8),

@@ -212,7 +212,7 @@ class DiscreteLaw:
     def jacobian(self, time: float, state: np.ndarray) -> sparse.csr_array | np.ndarray | LinearOperator:
         """Sparse for a local law. Any other's is dense, and so is an operator unless it is small."""
         if not self.local:
-            return jacobian_of(partial(self._held_change, self._tangent(time, state)), state.size)
+            return jacobian_of(self.change(time, state), state.size)
         count, size = self._shape
         if not self.grid.axes:  # sparse blocks of one entry would take most of a stiff solver's time
             matrix = np.zeros((count, count))
@@ -237,6 +237,10 @@ class DiscreteLaw:
         if self.driving.pinned:
             whole = whole @ sparse.diags_array(self._undriven.ravel())
         return self._holding @ whole if self._edges.size else whole
+
+    def change(self, time: float, state: np.ndarray) -> Tangent:
+        """The Jacobian's product with columns (fields * points, batch), for which no matrix is built."""
+        return partial(self._held_change, self._tangent(time, state))
 
     def linearisation(self, time: Time, state: np.ndarray) -> Linearisation:
         """For (equation, field, derivative), that derivative's coefficient at each point.

@@ -41,7 +41,7 @@ class _Jacobian(LinearOperator):
         return self.toarray().astype(dtype or float, copy=False)
 
 
-def jacobian_of(apply: Tangent, size: int) -> np.ndarray | LinearOperator:
+def jacobian_of(apply: Tangent, size: int, largest: int = LARGEST_DENSE) -> np.ndarray | LinearOperator:
     """`apply` multiplies it with vectors (size, k). A small one is a matrix."""
     operator = _Jacobian(apply, size)
-    return operator.toarray() if size <= LARGEST_DENSE else operator
+    return operator.toarray() if size <= largest else operator

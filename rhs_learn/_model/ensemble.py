@@ -31,33 +31,12 @@ def ensemble_band(
             "A global model has no uncertainty for its weights. Fit with method='local' or 'sparse'."
         )
     seed, members = whole_number("seed", seed, 0), whole_number("members", members, 4)
-    shared = max((one.shape[1] for one in record.effects.values()), default=0)
-    shared = law.closure.draws if law.closure else shared  # the terms beside a closure are fixed
-    draws = np.random.default_rng(seed).standard_normal(
-        (members, shared + sum(one.shape[1] for one in record.scatter.values()))
-    )
+    draws = np.random.default_rng(seed).standard_normal((members, error_sources(record)))
     if members >= draws.shape[1]:
         # Orthogonal draws have exactly the intended covariance, which steadies a small ensemble.
         draws = np.linalg.qr(draws)[0] * np.sqrt(members)
     draws *= (share := _linear_share(law, record.effects))
-    ends = np.cumsum([one.shape[1] for one in record.scatter.values()])
-    laws = []
-    for draw in draws:
-        steps = {
-            name: one @ part
-            for (name, one), part in zip(record.scatter.items(), np.split(draw, ends), strict=False)
-        }
-        moves = {name: one @ draw[-shared:] for name, one in record.effects.items()}
-        functions = {
-            name: one.with_constants(one.constants + moves[name]) if name in moves else one
-            for name, one in law.functions.items()
-        }
-        coefficients = {
-            name: one.coefficients + moves.get(name, 0.0) + steps.get(name, 0.0)
-            for name, one in law.equations.items()
-        }
-        closure = law.closure and law.closure.drawn(draw)
-        laws.append(replace(law.with_coefficients(coefficients), functions=functions, closure=closure))
+    laws = [drawn_law(record, draw) for draw in draws]
     with connected(scheduler) as client:
         results = map_reduce(
             [partial(_member, simulation, one) for one in [law, *laws]],
@@ -76,6 +55,39 @@ def ensemble_band(
         spread = field.copy(data=real + 1j * imaginary if field.dtype.kind == "c" else real)
         band[name] = (scores * spread + field).assign_attrs(field.attrs)
     return xr.Dataset(band)
+
+
+def error_sources(record: Record) -> int:
+    """How many standard normal numbers the errors of a local law follow."""
+    return _shared(record) + sum(one.shape[1] for one in record.scatter.values())
+
+
+def drawn_law(record: Record, draw: np.ndarray) -> Law:
+    """The law with the errors that these values of those numbers give it."""
+    law = record.law
+    assert isinstance(law, Law)
+    ends = np.cumsum([one.shape[1] for one in record.scatter.values()])
+    steps = {
+        name: one @ part
+        for (name, one), part in zip(record.scatter.items(), np.split(draw, ends), strict=False)
+    }
+    moves = {name: one @ draw[-_shared(record) :] for name, one in record.effects.items()}
+    functions = {
+        name: one.with_constants(one.constants + moves[name]) if name in moves else one
+        for name, one in law.functions.items()
+    }
+    coefficients = {
+        name: one.coefficients + moves.get(name, 0.0) + steps.get(name, 0.0)
+        for name, one in law.equations.items()
+    }
+    closure = law.closure and law.closure.drawn(draw)
+    return replace(law.with_coefficients(coefficients), functions=functions, closure=closure)
+
+
+def _shared(record: Record) -> int:
+    if isinstance(law := record.law, Law) and law.closure:
+        return law.closure.draws  # the terms beside a closure are fixed
+    return max((one.shape[1] for one in record.effects.values()), default=0)
 
 
 def _linear_share(law: Law, effects: Mapping[str, np.ndarray]) -> float:

@@ -20,6 +20,7 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.readable.spelling import encodable
 from rhs_learn._law.text import as_text, stated_terms
+from rhs_learn._model.analysis import as_state, find_branch, find_spectrum, find_steady_state, parameter_range
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.export import to_sympy
@@ -260,6 +261,106 @@ class Model:
         return simulation.as_given(band)
 
     @keeping_filters()
+    def steady_state(
+        self,
+        guess: Any,
+        *,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """A state that does not change, stable or not, near `guess` and on its grid.
+
+        It keeps the guess's conserved integrals, and the values of walls that the model leaves open. The
+        options are as for `rhs`, but nothing may vary in time.
+
+        Raises
+        ------
+        ConvergenceError
+            If none is found. It holds the residual reached.
+        """
+        result, doubts = find_steady_state(
+            self._record, *self._at_rest(guess, boundaries, parameters, forcing)
+        )
+        warn_of(self.warnings[:1] + doubts)
+        return result
+
+    @keeping_filters()
+    def spectrum(
+        self,
+        state: Any,
+        count: int = 6,
+        *,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """The `count` rightmost eigenvalues at a steady state, or all if there are fewer.
+
+        The result holds the complex `eigenvalue` and each field's part of the modes, along "mode". The
+        options are as for `steady_state`.
+        """
+        setting = self._at_rest(state, boundaries, parameters, forcing)
+        result, doubts = find_spectrum(self._record, *setting, count)
+        warn_of(self.warnings[:1] + doubts)
+        return result
+
+    @keeping_filters()
+    def continuation(
+        self,
+        state: Any,
+        name: str,
+        bounds: tuple[float, float],
+        *,
+        boundaries: Boundaries | None = None,
+        parameters: Mapping[str, float] | None = None,
+        forcing: Mapping[str, Any] | None = None,
+        switch: bool = False,
+        max_steps: int = 400,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> xr.Dataset:
+        """The branch of steady states through `state`, both ways, while a parameter is within `bounds`.
+
+        Parameters
+        ----------
+        state : xarray.Dataset, xarray.DataArray or path
+            A steady state, or a guess at one.
+        name, bounds
+            The parameter, and its lowest and highest value.
+        boundaries, parameters, forcing
+            As for `steady_state`.
+        switch : bool
+            Follow the other branch through `state`, a step of a branch at which `point` is "branch".
+        max_steps : int
+            The bound on the work, not counting special points.
+        progress : callable, optional
+            Called with a description and the share done.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along "step": the fields, the parameter, `stable`, and `point`, which is "", "fold", "branch" or
+            "hopf". At those, `<name>_low` and `<name>_high` bound a 95 % interval.
+
+        Warns
+        -----
+        TrustWarning
+            If the branch stops inside the range, with the reason. The part found is returned.
+        """
+        span, max_steps = parameter_range(self._record, name, bounds), whole_number("max_steps", max_steps, 1)
+        result, doubts = find_branch(
+            self._record,
+            *self._at_rest(state, boundaries, parameters, forcing),
+            name,
+            span,
+            as_state(state)[1] if switch else None,
+            max_steps,
+            lambda share: progress("Following the branch", share) if progress else None,
+        )
+        warn_of(self.warnings[:1] + doubts)
+        return result
+
+    @keeping_filters()
     def plot_coefficients(self, path: PathLike | None = None) -> Figure:
         """Draw the function of the fields that multiplies each derivative, such as g(u) and D(u)."""
         from rhs_learn._model.curves import coefficient_curves
@@ -333,6 +434,16 @@ class Model:
         )
         read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
         return find_givens(layout, parameters, forcing, idle=before - now - read)
+
+    def _at_rest(
+        self,
+        state: Any,
+        boundaries: Boundaries | None,
+        parameters: Mapping[str, float] | None,
+        forcing: Mapping[str, Any] | None,
+    ) -> tuple[Layout, Givens]:
+        layout = self._layout(as_state(state)[0], boundaries, moving=False)
+        return layout, self._givens(layout, parameters, forcing)
 
     def _simulation(
         self,

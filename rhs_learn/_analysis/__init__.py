@@ -1,0 +1,1 @@
+"""Steady states, eigenvalues and branches of any `System`. Nothing here knows of laws, grids or labels."""

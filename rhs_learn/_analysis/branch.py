@@ -1,0 +1,150 @@
+"""Pseudo-arclength continuation: a curve of steady states, both ways from a point of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rhs_learn._analysis.curve import Arc, Curve, Point, dot, length
+from rhs_learn._analysis.newton import rms
+from rhs_learn._analysis.special import SAME, between
+from rhs_learn._analysis.system import Stuck
+
+# The most that a step changes: the parameter, of its range; the state, of its size; and the heading.
+_ACROSS, _ALONG, _TURN = 0.04, 0.15, 0.3
+_FIRST, _SHORTEST = 0.02, 1e-7
+_FARTHEST = 1e6  # times the fields' spread
+
+
+@dataclass(eq=False)
+class Branch:
+    """Points in order along the curve, and for each end that was cut short, its point and why."""
+
+    points: list[Point]
+    stops: list[tuple[Point, str]] = field(default_factory=list)
+    exhausted: bool = False
+    closed: bool = False
+
+
+def first_point(curve: Curve, state: np.ndarray, value: float) -> Point:
+    """A steady state with its tangent, which points to higher values of the parameter."""
+    place = np.append(state, curve.range.share(value))
+    # A plane of one value of the parameter would touch the curve at a fold, so this one is tilted.
+    normal = np.append(1e-3 * curve.system.ripple(np.random.default_rng(1)), 1.0)
+    tangent = curve.solver(place, normal)(np.eye(1, place.size, state.size)[0])
+    if not np.isfinite(tangent).all():
+        raise Stuck("the Jacobian is singular")
+    return Point(curve, place, np.copysign(1.0, tangent[-1]) * tangent / length(tangent))
+
+
+def follow(start: Point, max_steps: int, on_step: Callable[[float], None]) -> Branch:
+    """The two ways take turns, so that one without end does not use up the steps of the other."""
+    start.expected = start.modes.unstable
+    back = replace(start, tangent=-start.tangent)
+    back.modes = start.modes
+    ways = [_Way(back), _Way(start)]
+    branch, steps, low, high = Branch([]), 0, start.place[-1], start.place[-1]
+    while going := [way for way in ways if way.going]:
+        if steps == max_steps:
+            branch.exhausted = True
+            branch.stops += [(way.points[-1], f"it has taken {max_steps} steps") for way in going]
+            break
+        way = going[steps % len(going)]
+        other = ways[way is ways[0]]
+        try:
+            branch.closed = way.advance(other.points[-1] if steps > 2 else None)
+        except Stuck as error:
+            way.going = False
+            branch.stops.append((way.points[-1], str(error)))
+        if branch.closed:
+            branch.stops.clear()
+            break
+        steps, here = steps + 1, way.points[-1].place[-1]
+        low, high = min(low, here), max(high, here)
+        on_step(min(max(0.95 * (high - low), steps / max_steps), 0.99))
+    start.kind, start.critical = start.kind or back.kind, start.critical or back.critical
+    branch.points = ways[0].points[:0:-1] + ways[1].points
+    return branch
+
+
+class _Way:
+    """One direction. From a special point, the first step is not searched for others."""
+
+    def __init__(self, start: Point) -> None:
+        self.points, self._step, self._blind = [start], _FIRST, bool(start.kind)
+        self.going = not self._leaves(start)
+
+    def advance(self, other: Point | None) -> bool:
+        """Take a step, and say whether it met the `other` way's last point and so closed a loop."""
+        last = self.points[-1]
+        size = max(1.0, rms(last.place[:-1] - self.points[0].place[:-1]))
+        if size > _FARTHEST:
+            raise Stuck("the state grows without bound")
+        speed = max(abs(last.tangent[-1]) / _ACROSS, rms(last.tangent[:-1]) / (_ALONG * size))
+        step = min(self._step, 1 / speed)
+        while True:
+            try:
+                new = self._stepped(last, step)
+                if met := other is not None and _passes(Arc(last, new), other):
+                    assert other is not None
+                    new = replace(other, tangent=-other.tangent, kind="")
+                special = [] if self._blind else between(last, new)
+                break
+            except Stuck:
+                if (step := step / 2) < _SHORTEST:
+                    raise
+        new.expected, self._blind = new.modes.unstable, False
+        for point in [*special, new]:
+            self._append(point)
+        turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
+        self._step = min(step * min(2.0, 0.5 * _TURN / (turn + 1e-9)), _before_crossing(last, new))
+        self.going = not self._leaves(new)
+        return met
+
+    def _stepped(self, last: Point, step: float) -> Point:
+        curve, place, normal = last.curve, last.place + step * last.tangent, last.tangent
+        end = float(last.tangent[-1] > 0)
+        left = abs(end - last.place[-1])
+        if 0 < left < 1.1 * step * abs(last.tangent[-1]):  # land on the end of the range
+            step = left / abs(last.tangent[-1])
+            place = np.append((last.place + step * last.tangent)[:-1], end)
+            normal = np.append(np.zeros(place.size - 1), 2 * end - 1)
+        new = curve.corrected(place, normal)
+        if dot(new.tangent, last.tangent) < np.cos(_TURN) or length(new.place - place) > _TURN * step + SAME:
+            raise Stuck("the branch has a corner, or others come too close to it")
+        arc = Arc(last, new)
+        if not all(-SAME <= arc.place(share)[-1] <= 1 + SAME for share in np.linspace(0, 1, 9)):
+            raise Stuck("the branch touches the end of the range")
+        new.expected = last.expected
+        return new
+
+    def _append(self, point: Point) -> None:
+        last = self.points[-1]
+        if length(point.place - last.place) > SAME or (point.kind and last.kind not in ("", point.kind)):
+            self.points.append(point)
+        elif point.kind:
+            last.kind, last.critical = point.kind, point.critical
+        else:  # the step ended on a special point, and the next starts from its own tangent and modes
+            point.kind, point.critical, self.points[-1] = last.kind, last.critical, point
+
+    @staticmethod
+    def _leaves(point: Point) -> bool:
+        share, heading = point.place[-1], point.tangent[-1]
+        return (share <= SAME and heading < -SAME) or (share >= 1 - SAME and heading > SAME)
+
+
+def _passes(arc: Arc, point: Point) -> bool:
+    share = arc.share(point.place)
+    near = 0 < share <= 1 and length(arc.place(share) - point.place) < 0.02 * arc.length
+    return near and dot(arc.tangent(share), point.tangent) < -np.cos(_TURN)
+
+
+def _before_crossing(last: Point, new: Point) -> float:
+    """A step that ends soon after the next eigenvalue is due to cross, lest it cross back unseen."""
+    step, count = length(new.place - last.place), min(len(last.modes.values), len(new.modes.values))
+    before, now = (one.modes.values.real[:count] for one in (last, new))
+    nearing = (before * now > 0) & (np.abs(now) < np.abs(before) - new.modes.blur[:count])
+    due = step * now[nearing] / (before - now)[nearing]
+    return max(1.5 * due.min(initial=np.inf), _ACROSS / 4)

@@ -1,0 +1,176 @@
+"""Points on a curve of steady states, and the corrector that finds them.
+
+A place is (n + 1,): the state, and then the parameter as a share of its range.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from rhs_learn._analysis.eigen import Modes, rightmost
+from rhs_learn._analysis.linear import Solve, bordered, orthonormal, outside
+from rhs_learn._analysis.neutral import Neutral
+from rhs_learn._analysis.newton import drift, is_rounding, settled
+from rhs_learn._analysis.system import Jacobian, Stuck, System
+
+_DECADE = 10.0  # a range of more than this ratio is walked by its logarithm
+_NUDGE = 1e-5  # of the range, for the rate's slope in the parameter
+_CORRECTIONS = 12
+_WATCHED = 2  # stable eigenvalues
+
+
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """The product under which the state counts by its mean square, so that the grid does not matter."""
+    return float(one[:-1] @ other[:-1] / (one.size - 1) + one[-1] * other[-1])
+
+
+def length(vector: np.ndarray) -> float:
+    return float(np.sqrt(dot(vector, vector)))
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+
+    @property
+    def _logarithmic(self) -> bool:
+        return self.low * self.high > 0 and not 1 / _DECADE <= self.high / self.low <= _DECADE
+
+    def value(self, share: float) -> float:
+        if share in (0.0, 1.0):
+            return self.high if share else self.low
+        if self._logarithmic:
+            return float(self.low * (self.high / self.low) ** share)
+        return float(self.low + share * (self.high - self.low))
+
+    def share(self, value: float) -> float:
+        if self._logarithmic:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+
+@dataclass(eq=False)
+class Point:
+    """A steady state with the curve's unit `tangent`. A special one has a `kind`, and `critical` modes."""
+
+    curve: Curve
+    place: np.ndarray
+    tangent: np.ndarray
+    kind: str = ""
+    critical: Modes | None = None
+    expected: int = field(default=0, repr=False)  # how many modes are likely to be unstable
+
+    @property
+    def value(self) -> float:
+        return self.curve.range.value(self.place[-1])
+
+    @cached_property
+    def modes(self) -> Modes:
+        """All that grow and a few more, without those of symmetry and conservation."""
+        neutral, count = self.curve.neutral, self.expected + _WATCHED
+        jacobian, basis = self.curve.jacobian(self.place), neutral.at(self.place[:-1])
+        while True:
+            modes = rightmost(jacobian, count, neutral.pace, basis, unstable=True)
+            if modes.unstable < len(modes.values) or count >= jacobian.size:
+                kept = slice(max(modes.unstable, self.expected) + _WATCHED)
+                return Modes(modes.values[kept], modes.vectors[:, kept].copy(), modes.blur[kept], modes.sure)
+            count = modes.unstable + _WATCHED
+
+
+class Curve:
+    def __init__(self, neutral: Neutral, span: Range) -> None:
+        self.neutral, self.system, self.range = neutral, neutral.system, span
+        self._last: tuple[np.ndarray, Jacobian] | None = None
+
+    def rate(self, place: np.ndarray, system: System | None = None) -> np.ndarray:
+        return (system or self.system).rate(place[:-1], self.range.value(place[-1]))
+
+    def jacobian(self, place: np.ndarray) -> Jacobian:
+        if self._last is None or not np.array_equal(self._last[0], place):
+            self._last = place, self.system.jacobian(place[:-1], self.range.value(place[-1]))
+        return self._last[1]
+
+    def slope(self, place: np.ndarray) -> np.ndarray:
+        """Of the rate, in the parameter."""
+        nudge = _NUDGE * np.eye(1, place.size, place.size - 1)[0]
+        return (self.rate(place + nudge) - self.rate(place - nudge)) / (2 * _NUDGE)
+
+    def solver(self, place: np.ndarray, normal: np.ndarray, frozen: np.ndarray | None = None) -> Solve:
+        """From changes of the rate and of the product with `normal`, (n + 1,), to the change of place.
+
+        That has no part along the neutral directions, nor along the `frozen` ones (n, k).
+        """
+        size, basis = place.size - 1, self.neutral.at(place[:-1])
+        if frozen is not None:
+            basis = np.hstack([basis, orthonormal(outside(basis, frozen), 0.1)])
+        rows = np.zeros((size + 1 + basis.shape[1], 1 + basis.shape[1]))
+        rows[:size, 0], rows[size, 0], rows[:size, 1:] = normal[:-1] / size, normal[-1], basis
+        solve = bordered(self.jacobian(place), np.column_stack([self.slope(place), basis]), rows)
+        return lambda side: solve(np.append(side, np.zeros(basis.shape[1])))[: size + 1]
+
+    def corrected(
+        self, place: np.ndarray, normal: np.ndarray, frozen: np.ndarray | None = None, checked: bool = True
+    ) -> Point:
+        """The steady state in the plane through `place` that is perpendicular to `normal`."""
+        before = np.inf
+        for _ in range(_CORRECTIONS):
+            if not np.isfinite(rate := self.rate(place)).all():
+                raise Stuck("the law has no finite rate there")
+            solve = self.solver(place, normal, frozen)
+            size = length(step := solve(np.append(-rate, 0.0)))
+            if not normal[:-1].any():
+                step[-1] = 0.0  # exactly, on the end of the range
+            if settled(size, before, place):
+                break
+            if not size < min(before, 1.0):
+                if is_rounding(rate, self.jacobian(place), place[:-1]):
+                    break
+                raise Stuck("Newton's method does not converge")
+            place, before = place + step, size
+        else:
+            raise Stuck("Newton's method does not converge")
+        if checked:
+            self.check(place)
+        tangent = solve(np.eye(1, place.size, place.size - 1)[0])
+        if not np.isfinite(tangent).all():
+            raise Stuck("the Jacobian is singular")
+        return Point(self, place, tangent / length(tangent))
+
+    def check(self, place: np.ndarray) -> None:
+        state, value = place[:-1], self.range.value(place[-1])
+        if not self.neutral.unrest(state, value, self.jacobian(place)) <= 1:
+            raise Stuck(drift(self.neutral, state, value))
+
+
+class Arc:
+    """The cubic between two points, over shares from 0 to 1."""
+
+    def __init__(self, start: Point, end: Point) -> None:
+        self.start, self.end = start, end
+        self.length = length(end.place - start.place)
+        slopes = self.length * np.array([start.tangent, end.tangent])
+        self._cubic = CubicHermiteSpline([0.0, 1.0], [start.place, end.place], slopes)
+
+    def place(self, share: float) -> np.ndarray:
+        return self._cubic(share)
+
+    def tangent(self, share: float) -> np.ndarray:
+        return (slope := self._cubic(share, 1)) / length(slope)
+
+    def share(self, place: np.ndarray) -> float:
+        """Roughly, of the nearest point."""
+        return dot(place - self.start.place, self.end.place - self.start.place) / self.length**2
+
+    def point(self, share: float) -> Point:
+        """The steady state there."""
+        guess = self.place(share)
+        found = self.start.curve.corrected(guess, self.tangent(share))
+        if length(found.place - guess) > 0.1 * self.length + 1e-9:
+            raise Stuck("two branches come too close to tell apart")
+        found.expected = max(self.start.expected, self.end.expected)
+        return found
