@@ -250,6 +250,7 @@ CASES = {
     "no equation": Case(
         lambda method: shell(f"show {method}.model --latex"), [{"method": "sparse"}], GLOBAL, None
     ),
+    "nothing to export": Case(refitted(lambda m: m.to_sympy()), [{"method": "sparse"}], GLOBAL, None),
     "other fields": Case(partial(rl.compare, PAIR, PAIR.rename(v="w")), [{"fields": "u"}], expected=None),
     "a finer truth": Case(partial(rl.compare, RUN.coarsen(x=2).mean(), RUN), [{"coarsen": 2}], expected=None),
     "a time for the reader": Case(

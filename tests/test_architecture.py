@@ -171,7 +171,7 @@ def test_the_ground_truth_shares_no_code_with_the_learner():
     ("code", "absent"),
     [
         ("import rhs_learn", {"numpy", "scipy", "xarray", "numba", "netCDF4", "matplotlib", "dask", "rich"}),
-        ("from rhs_learn import fit, load", {"matplotlib", "distributed", "typer", "rhs_solvers"}),
+        ("from rhs_learn import fit, load", {"matplotlib", "distributed", "sympy", "typer", "rhs_solvers"}),
     ],
 )
 def test_imports_stay_light(code, absent):

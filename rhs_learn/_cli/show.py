@@ -30,15 +30,15 @@ def show(
         asked = {"latex": latex, "py_pde": py_pde, "plot": plot}
         flags.refuse(asked, f"with {model_file}: an operator has no equation")
     if latex:
+        flags.refuse({"py_pde": py_pde}, "beside LaTeX: ask for one at a time")
         if (formula := model._repr_latex_()) is None:
             raise DataError(f"{model_file}: a global model has no equation. Fit with --method sparse.")
         summary["latex"] = text = formula.strip("$")
     if py_pde:
         try:
-            summary["py_pde"], script = to_py_pde(model._record)
+            summary["py_pde"], text = to_py_pde(model._record)
         except DataError as error:
             raise DataError(f"{model_file}: {error}") from error
-        text = f"# {text}\n{script}" if latex else script
     if plot is not None:
         model.plot_coefficients(plot)
     report(summary, text, as_json)

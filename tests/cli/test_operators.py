@@ -16,6 +16,7 @@ def test_fit_and_show(shell, fitted):
     assert settings == settings | {"branch": "jl", "n_features": 100, "solver": "svd"}
     assert shell.json("show net.nc") | {"output": "net.nc"} == fitted
     assert "no equation" in shell.error("show net.nc --latex")
+    assert "no equation" in shell.error("show net.nc --py-pde")
     assert "--until" in shell.error("simulate net.nc --like pairs.nc -o p.nc --until 1")
 
 
