@@ -23,6 +23,7 @@ def causes(data, **options):
     assert [str(one.message) for one in caught if one.category is rl.TrustWarning] == model.warnings
     assert {one.filename for one in caught if one.category is rl.TrustWarning} == {__file__}
     assert str(model).count("WARNING") == len(model.warnings)
+    assert ("Do not predict with it" in str(model)) == any("eld-out window" in one for one in model.warnings)
     return " ".join(model.warnings)
 
 

@@ -285,7 +285,7 @@ def test_a_coast_can_be_changed():
 
 def test_latex_knows_the_metric():
     assert r"0.05\,\nabla^{2} {u}" in model("disc")._repr_latex_()
-    assert r"k(x)\,{u_{x}}\right)_{x}" in model("layers")._repr_latex_()
+    assert r"k({x})\,{u_{x}}\right)_{x}" in model("layers")._repr_latex_()
 
 
 def test_a_conductivity_is_drawn():

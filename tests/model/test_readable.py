@@ -159,6 +159,7 @@ TEXTBOOK = [
         "x",
         "Re(u)_t = 0.1 Re(u)_xx; Im(u)_t = 0.2 Im(u)_xx",
     ),
+    (complex_law(1 + 2j, 0j, -1 + 0j, ""), "", "u_t = (1 + 2i) u - |u|² u"),
     ({"u": {"(u)_x": 2, "u_x": 1}, "u_x": {"(u_x)_x": 1}}, "x", "u_t = u_x + 2 (u)_x; (u_x)_t = (u_x)_x"),
 ]
 

@@ -12,6 +12,7 @@ from rhs_learn._law.formulas import Diffusion, Formula
 from rhs_learn._law.law import Block, Function, Law, Profile
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.readable.complex_fields import CONJUGATE, IMAGINARY
+from rhs_learn._law.readable.digits import Measured
 from rhs_learn._law.readable.tree import (
     Derivative,
     Imaginary,
@@ -30,6 +31,8 @@ from rhs_learn._law.terms import Symbol, Term, length_name
 from rhs_learn._law.text import PRESSURE
 from rhs_learn._law.transforms import Multiplier, Transform
 from rhs_learn._law.velocities import velocity_name
+
+_MODULUS = 2  # its rank among the factors, which makes it |u|² u
 
 
 def raised(symbol: Symbol, axis: int, order: int = 1) -> Symbol:
@@ -55,6 +58,7 @@ class Words:
         self.functions, self.axes = law.functions, tuple(axes)
         self.vectors: dict[str, Vector] = {}
         self._taken = {*taken, *parts, *axes}
+        self._fields = {*parts, *law.equations}
         self._notation = Notation(axes, self._taken)
         self._moved = {velocity_name(name): name for name in waves}
         self._parts = {
@@ -104,7 +108,7 @@ class Words:
                 counts.subtract({one: pairs, twin: pairs})
                 moduli.append(Power(apply("abs", self.symbol(one)), 2 * pairs))
         ranked = [(self._rank(one), power(self.symbol(one), n)) for one, n in counts.items() if n]
-        ranked += [(1.5, one) for one in moduli]
+        ranked += [(_MODULUS, one) for one in moduli]
         return product(*(node for _, node in sorted(ranked, key=lambda one: one[0])))
 
     def symbol(self, symbol: Symbol) -> Node:
@@ -144,10 +148,11 @@ class Words:
                 return Derivative(product(*factors, inputs[1]), self.axes)
             return apply("div", product(*factors, apply("grad", inputs[0])))
         if isinstance(call, Oscillation):
-            phase = [
-                product(Number(call.harmonic * call.frequency), total([inputs[0], Number(-call.origin)]))
-            ]
-            phase += [product(Number(-call.wavenumber), inputs[1])] if call.wavenumber else []
+            frequency, wavenumber = (
+                Measured(one).number() for one in (call.harmonic * call.frequency, -call.wavenumber)
+            )
+            phase = [product(frequency, total([inputs[0], Number(-call.origin)]))]
+            phase += [product(wavenumber, inputs[1])] if call.wavenumber else []
             return apply("cos" if call.cosine else "sin", total(phase))
         if isinstance(call, Profile):
             return Learned(name[0], name[1:].partition("(")[0], tuple(inputs))
@@ -184,12 +189,17 @@ class Words:
             return apply("exp", product(Number(-a), power(shifted, -1)))
         return apply("log", shifted) if shape.startswith("log") else apply(shape, product(Number(a), shifted))
 
-    def _rank(self, symbol: Symbol) -> float:
-        """Parameters come first, then fields, functions of them, and derivatives."""
-        if symbol.order or isinstance(getattr(self.functions.get(symbol.name), "call", None), Diffusion):
-            return 4
-        inputs = self.functions[symbol.name].inputs if symbol.name in self.functions else ()
-        return 3 if any(one.orders for one in inputs) else 2 if symbol.orders else 1 if inputs else 0
+    def _rank(self, symbol: Symbol) -> int:
+        """Parameters come first, then functions of time, moduli, fields, their functions, and derivatives."""
+        function = self.functions.get(symbol.name)
+        if symbol.order or (function and isinstance(function.call, Diffusion)):
+            return 5
+        if function is None:
+            return 3 if symbol.orders or symbol.name in self._fields else 0
+        call = function.call
+        if isinstance(call, Formula) and call.squared and call.shape == "power" and not call.c:
+            return _MODULUS
+        return 4 if any(one.orders or one.name in self._fields for one in function.inputs) else 1
 
     def _free(self, *names: str) -> str:
         return next((name for name in names if name not in self._taken), names[-1])
