@@ -35,6 +35,7 @@ RUN, FINE = heat(), heat(points=32)
 FIRST, PAIR = RUN.isel(time=0), RUN.assign(v=heat(0.3, phase=1).u)
 FORCE = (0.4 * np.sin(5 * RUN.time) + 5 * np.cos(5 * RUN.time)) * np.cos(2 * RUN.x)
 FORCED = RUN + np.sin(5 * RUN.time) * np.cos(2 * RUN.x)
+STILL = (0 * FIRST).assign_coords(nu=0.1, a=0.1)
 WINDOW = FINE.isel(x=slice(20))
 FITS = {
     "window": lambda: rl.fit(WINDOW.isel(time=slice(15)), "sparse", boundaries="driven"),
@@ -45,12 +46,15 @@ FITS = {
     "local": lambda: rl.fit(RUN, "local"),
     "global": lambda: rl.fit([heat(phase=phase) for phase in np.linspace(0, 5, 8)], "global"),
     "nu": lambda: rl.fit([heat(nu).assign_coords(nu=nu) for nu in (0.05, 0.2, 0.3)], "sparse"),
+    "two": lambda: with_parameter(model("nu"), "a"),
     "forced": lambda: rl.fit(FORCED.assign(f=FORCE), "sparse", forcing="f"),
     "closure": lambda: rl.load(Path(__file__).parent / "formats" / "2" / "closure.nc"),
     "own": lambda: rl.fit(RUN, "sparse", library=LIBRARY, known={"bend": 0.1}),
 }
 FILES = {
     "run.nc": lambda: RUN,
+    "still.nc": lambda: STILL,
+    "branch.nc": lambda: model("nu").continuation(STILL, "nu", (0.1, 0.12)),
     "pair.nc": lambda: PAIR,
     "first.nc": lambda: FIRST.drop_vars("time").assign(mark=0.0),
     "forced.nc": lambda: FORCED.assign(f=FORCE),
@@ -63,6 +67,12 @@ FILES = {
 @cache
 def model(name):
     return FITS[name]()
+
+
+def with_parameter(fitted, name):
+    old = fitted._record.training
+    new = replace(old, givens={**old.givens, name: "parameter"}, ranges={**old.ranges, name: (0, 1)})
+    return rl.Model(replace(fitted._record, training=new))
 
 
 @dataclass
@@ -162,6 +172,7 @@ def close(coarsen=2, **options):
 
 
 FIT, SIMULATE = "fit run.nc -o out.nc", "simulate sparse.model -o out.nc --like"
+STEADY = "steady-state nu.model -o out.nc --parameter nu=0.1 --state"
 GENERATE = "generate burgers -o out.nc --points 24"
 BURGERS = {"runs": 1, "until": 0.5, "snapshots": 3}
 LOCAL, GLOBAL = [{"method": "local"}], {"method": "global"}
@@ -284,6 +295,11 @@ CASES = {
     "one snapshot": command(f"{SIMULATE} run.nc", [{"snapshots": 21}], {"snapshots": 1}),
     "too many snapshots": command(f"{SIMULATE} run.nc", [{"snapshots": 21}], {"snapshots": 10**9}),
     "a seed without a band": command(f"{SIMULATE} run.nc", [{"members": 4}, {"seed": None}], {"seed": 1}),
+    "no such state": command(f"{STEADY} run.nc", [{"at": "time=0.5"}], {"at": "run=1"}, None),
+    "a whole branch": command(f"{STEADY} branch.nc", [{"at": "step=0"}], None, None),
+    "two parameters": command(
+        "continuation two.model --state still.nc -o out.nc --range 0.1,0.12", [{"vary": "nu"}], None, None
+    ),
     "no time to generate": command(
         GENERATE,
         [BURGERS],

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from rhs_learn import __version__
+from rhs_learn._cli.analysis import continuation, spectrum, steady_state
 from rhs_learn._cli.benchmark import benchmark
 from rhs_learn._cli.command import as_command
 from rhs_learn._cli.compare import compare
@@ -28,7 +29,19 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help takes half the time
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for _function in (demo, inspect, fit, show, simulate, compare, generate, benchmark):
+for _function in (
+    demo,
+    inspect,
+    fit,
+    show,
+    simulate,
+    compare,
+    steady_state,
+    spectrum,
+    continuation,
+    generate,
+    benchmark,
+):
     app.command()(as_command(_function))
 
 

@@ -35,10 +35,10 @@ def integrate_like(
     summary = model.summary()
     forcings = [name for name, role in summary["givens"].items() if role == "forcing"]
     training = model._record.training
-    data = _read(
+    data = read_like(
         sources, [summary["fields"], list(training.primary)], forcings, reading, asked.until is not None
     )
-    runs = _runs(data)
+    runs = each_run(data)
     snapshot_size = len(runs) * sum(one.size for one in runs[0].isel(time=0).data_vars.values())
     clocks = [_clock(run, asked, _MAX_VALUES // snapshot_size) for run in runs]
     parameters = flags.assignments("parameter", asked.parameter)
@@ -87,7 +87,7 @@ def _check(asked: SimulationFlags) -> None:
             raise DataError(f"--{name.replace('_', '-')} must be at least {least}, not {value}.")
 
 
-def _read(
+def read_like(
     sources: Sequence[Path],
     fields: list[list[str]],
     forcings: list[str],
@@ -116,7 +116,7 @@ def _read(
         return state.expand_dims(time=[0.0])
 
 
-def _runs(data: xr.Dataset) -> list[xr.Dataset]:
+def each_run(data: xr.Dataset) -> list[xr.Dataset]:
     """Each run, without the snapshots that only others have."""
     if "run" not in data.dims:
         return [data]

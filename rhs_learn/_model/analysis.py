@@ -22,6 +22,7 @@ from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.record import Record
 from rhs_learn._model.stationary import OnFamily, OnGrid, stationary
+from rhs_learn._model.steady_ground import state_doubts, with_coverage
 from rhs_learn._numbers import plain_number, whole_number
 
 Found = tuple[xr.Dataset, list[str]]
@@ -39,7 +40,7 @@ def find_steady_state(record: Record, layout: Layout, givens: Givens) -> Found:
     with np.errstate(all="ignore"):
         state = _steady(layout, system, Neutral.of(system, system.guess, [0.0]), 0.0)
         result = _labelled(layout, givens, system, [state], [0.0]).isel(step=0)
-    return result, []
+    return result, state_doubts(record, layout, givens, result)
 
 
 def find_spectrum(record: Record, layout: Layout, givens: Givens, count: int) -> Found:
@@ -84,7 +85,7 @@ def find_branch(
             f"The state is at {name}={value:g}, outside the range {span.low:g} to {span.high:g}. Widen the "
             "range, or start within it."
         )
-    _check_names(layout.state, ["stable", "point", f"{name}_low", f"{name}_high"])
+    _check_names(layout.state, ["stable", "point", "covered", f"{name}_low", f"{name}_high"])
     system = stationary(record, layout, givens, name)
     with np.errstate(all="ignore"):
         curve = Curve(Neutral.of(system, system.guess, [span.value(0.382), span.value(0.707)]), span)
@@ -105,7 +106,8 @@ def find_branch(
                 "of a branch at which point is 'branch'."
             ) from error
         result = _branch_dataset(layout, givens, system, name, branch)
-    doubts = [
+    result, doubts = with_coverage(record, layout, givens, result)
+    doubts += [
         f"The branch stops at {name}={point.value:.6g}, inside the range: {cause}."
         + " Raise max_steps= (--max-steps), or narrow the range." * cause.endswith("steps")
         for point, cause in branch.stops

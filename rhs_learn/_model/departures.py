@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -38,67 +37,68 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
         )
     if isinstance(law, Law) and law.closure:
         found += unfamiliar(law.closure, layout, givens, result)
-    values = _pointwise(simulation, result) if layout.training.coverage else {}
-    return found + untested(law, layout.training, extremes_of(law, layout, givens, result), values)
+    extremes = {**fixed_extremes(law, layout, givens), **extremes_of(ranged(law, layout, result))}
+    values = {}
+    if layout.training.coverage:
+        count = len(simulation.times)
+        chosen = np.unique(
+            np.linspace(0, count - 1, max(3, min(count, _VALUES // layout.grid.size))).astype(int)
+        )
+        some = result.isel(time=chosen, quantile=1, missing_dims="ignore")  # of a band, its median
+        values = pointwise(layout, givens, some, simulation.times[chosen])
+    return found + untested(law, layout.training, extremes, values)
 
 
-def extremes_of(law: Law | GlobalLaw, layout: Layout, givens: Givens, result: xr.Dataset) -> Extremes:
-    """The least and the greatest value of all that the law reads and the training data have a range of."""
-    training, extremes = layout.training, dict(givens.extremes)
+def ranged(law: Law | GlobalLaw, layout: Layout, result: xr.Dataset) -> dict[str, np.ndarray]:
+    """The fields, and those of their slopes that have a training range, shaped as in the result."""
+    training, found = layout.training, {}
     for name, parts in training.parts.items():
-        values = result[layout.names[name]].values
-        extremes |= {
-            part: (float(np.nanmin(one)), float(np.nanmax(one)))
-            for part, one in zip(parts, (values.real, values.imag), strict=False)
-        }
+        field = result[layout.names[name]]
+        found |= dict(zip(parts, (field.values.real, field.values.imag), strict=False))
         slope = range_key(Symbol(name, (1,)), training.grid.names[:1], training.fields)
         if slope in training.ranges:
-            slopes = result[layout.names[name]].differentiate(layout.dims[0])
-            extremes[slope] = (float(slopes.min()), float(slopes.max()))
+            found[slope] = field.differentiate(layout.dims[0]).values
         if (length := length_name([Symbol(name, (1,))])) in training.ranges:
-            gradient = [result[layout.names[name]].differentiate(dim).values for dim in layout.dims]
-            extremes[length] = (
-                training.ranges[length][0],
-                float(np.nanmax(np.linalg.norm(gradient, axis=0))),
+            gradient = [field.differentiate(dim).values for dim in layout.dims]
+            found[length] = np.maximum(np.linalg.norm(gradient, axis=0), training.ranges[length][0])
+    if not isinstance(law, Law):
+        return found
+    # Any velocity will do where the law proper does not read it.
+    proper = {name: one for name, one in law.equations.items() if name not in second_order(law)}
+    idle = set(second_order(law).values()) - _read(replace(law, equations=proper))
+    return {name: one for name, one in found.items() if name not in idle}
+
+
+def extremes_of(values: Values) -> Extremes:
+    return {name: (float(np.nanmin(one)), float(np.nanmax(one))) for name, one in values.items()}
+
+
+def fixed_extremes(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> Extremes:
+    """Those of the givens, and of the positions that the law reads."""
+    axes = [axis for axis in layout.grid.axes if axis.name in _read(law)]
+    return givens.extremes | {axis.name: (axis.points[0], axis.points[-1]) for axis in axes}
+
+
+def pointwise(layout: Layout, givens: Givens, result: xr.Dataset, times: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields, and the givens that the training data's cloud holds, each broadcast to (times, *grid)."""
+    training, values = layout.training, {}
+    result = result.isel({dim: np.argsort(result[dim].values) for dim in layout.dims})
+    for name, parts in training.parts.items():
+        own = result[layout.names[name]].transpose("time", *layout.dims).values
+        values |= real_parts(name, layout.grid.trim(own), len(parts) == 2)
+    for name, given in givens.values.items():
+        if training.coverage and name in training.coverage.names:
+            one = (
+                [np.broadcast_to(given(time), layout.grid.shape) for time in times]
+                if callable(given)
+                else given
             )
-    if isinstance(law, Law):  # any velocity will do where the law proper does not read it
-        proper = {name: one for name, one in law.equations.items() if name not in second_order(law)}
-        idle = set(second_order(law).values()) - {
-            one.name for one in replace(law, equations=proper).symbols()
-        }
-        extremes = {name: ends for name, ends in extremes.items() if name not in idle}
-    return extremes | {
-        axis.name: (axis.points[0], axis.points[-1]) for axis in layout.grid.axes if axis.name in _read(law)
-    }
+            values[name] = np.broadcast_to(one, (len(times), *layout.grid.shape))
+    return values
 
 
 def _read(law: Law | GlobalLaw) -> set[str]:
     return {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
-
-
-def _pointwise(simulation: Simulation, result: xr.Dataset) -> Values:
-    """The fields and the givens at the same points of some of the snapshots; of a band, its median."""
-    layout, count = simulation.layout, len(simulation.times)
-    chosen = np.unique(np.linspace(0, count - 1, min(count, max(3, _VALUES // layout.grid.size))).astype(int))
-    result = result.isel(time=chosen, quantile=1, missing_dims="ignore")
-    result = result.isel({dim: np.argsort(result[dim].values) for dim in layout.dims})
-    values = {}
-    for name, parts in layout.training.parts.items():
-        own = result[layout.names[name]].transpose("time", *layout.dims).values
-        values |= real_parts(name, layout.grid.trim(own), len(parts) == 2)
-    return values | givens_at(layout, simulation.givens, simulation.times[chosen])
-
-
-def givens_at(layout: Layout, givens: Givens, times: Iterable[float]) -> dict[str, np.ndarray]:
-    """Those that the training data's coverage holds, in shapes that broadcast to (times, *grid)."""
-    cloud = layout.training.coverage
-    return {
-        name: np.array([np.broadcast_to(one(time), layout.grid.shape) for time in times])
-        if callable(one)
-        else np.asarray(one)
-        for name, one in givens.values.items()
-        if cloud and name in cloud.names
-    }
 
 
 def _other_edges(simulation: Simulation) -> list[str]:

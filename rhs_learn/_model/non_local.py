@@ -20,7 +20,7 @@ _SLACK = 0.05  # in log |k|
 
 def strangeness(law: Law, layout: Layout, result: xr.Dataset) -> list[str]:
     """`result` is the trajectory from the layout's state."""
-    return [*_unfollowed(layout, result), *_divergent(law, layout), *_other_waves(law, layout, result)]
+    return [*_unfollowed(layout, result), *_divergent(law, layout), *other_waves(law, layout, result)]
 
 
 def _unfollowed(layout: Layout, result: xr.Dataset) -> Iterator[str]:
@@ -48,7 +48,7 @@ def _divergent(law: Law, layout: Layout) -> Iterator[str]:
             )
 
 
-def _other_waves(law: Law, layout: Layout, result: xr.Dataset) -> Iterator[str]:
+def other_waves(law: Law, layout: Layout, result: xr.Dataset) -> Iterator[str]:
     training = layout.training
     for (_, block), label in block_names(law).items():
         if not isinstance(block, Multiplier):

@@ -146,7 +146,7 @@ def _mark_points(axes: Axes, branches: Sequence[xr.Dataset], heights: Sequence[n
 def _clearest_side(
     place: np.ndarray, half: np.ndarray, ink: np.ndarray, labels: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """The diagonal on which a label of this half size stays in the panel, off the labels and off the lines."""
+    """The diagonal on which a label of this half size stays in the panel, clear of labels and lines."""
 
     def clutter(side: np.ndarray) -> tuple[bool, int, int]:
         middle = place + side * (half + _VISIBLE)

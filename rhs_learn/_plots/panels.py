@@ -41,23 +41,7 @@ def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callabl
         if array.ndim == 1:
             setters.append(_curve(axes, array, scale, view.name, title))
             continue
-        # Time runs up the page, as does the later of two space axes by name.
-        across, up = (
-            array[dim] for dim in sorted(map(str, array.dims), key=lambda dim: (dim == "time", dim))
-        )
-        colours = colormaps["RdBu_r" if column == 2 else "viridis"].with_extremes(bad=_MASK_COLOUR)
-        roles = {one.role: one for one in _with_roles(across, up)}
-        angle = roles.get(AZIMUTH) or roles.get(COLATITUDE)
-        if RADIUS in roles and angle:
-            setters.append(_sector(axes, array, roles[RADIUS], angle, scale, colours))
-            length = array[roles[RADIUS].name]
-            texts = (caption(f"{length.name} {one} {angle.name}", length.attrs) for one in ("cos", "sin"))
-            label(axes, next(texts), next(texts), title)
-        else:
-            if LATITUDE in roles and roles[LATITUDE].name == across.name and AZIMUTH in roles:
-                across, up = up, across  # north is up
-            setters.append(_map(axes, array, across, up, scale, colours))
-            label(axes, caption(across.name, across.attrs), caption(up.name, up.attrs), title)
+        setters.append(draw_map(axes, array, scale, "RdBu_r" if column == 2 else "viridis", title))
         colour_bar(axes, axes.collections[0], view.name, extend if column < 2 else "neither")
 
     def move(snapshot: int) -> None:
@@ -65,6 +49,28 @@ def draw_row(row: Sequence[Axes], view: View, animated: bool = False) -> Callabl
             setter(array.isel(time=snapshot))
 
     return move
+
+
+def draw_map(
+    axes: Axes, array: xr.DataArray, scale: Normalize, palette: str, title: str
+) -> Callable[[xr.DataArray], object]:
+    """Draw values in two dimensions, and return a function that replaces them."""
+    # Time runs up the page, as does the later of two space axes by name.
+    across, up = (array[dim] for dim in sorted(map(str, array.dims), key=lambda dim: (dim == "time", dim)))
+    colours = colormaps[palette].with_extremes(bad=_MASK_COLOUR)
+    roles = {one.role: one for one in _with_roles(across, up)}
+    angle = roles.get(AZIMUTH) or roles.get(COLATITUDE)
+    if RADIUS in roles and angle:
+        setter = _sector(axes, array, roles[RADIUS], angle, scale, colours)
+        length = array[roles[RADIUS].name]
+        texts = (caption(f"{length.name} {one} {angle.name}", length.attrs) for one in ("cos", "sin"))
+        label(axes, next(texts), next(texts), title)
+    else:
+        if LATITUDE in roles and roles[LATITUDE].name == across.name and AZIMUTH in roles:
+            across, up = up, across  # north is up
+        setter = _map(axes, array, across, up, scale, colours)
+        label(axes, caption(across.name, across.attrs), caption(up.name, up.attrs), title)
+    return setter
 
 
 def _curve(

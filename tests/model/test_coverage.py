@@ -133,3 +133,21 @@ def test_runs_are_blended_across_a_plane_of_parameters():
     assert gap(0.3, 0.25, 0.25) == gap(0.39, 0.25, 0.25) == cloud.reach
     assert gap(0.6, 0.25, 0.25) == pytest.approx(0.2, abs=0.02)
     assert gap(0.5, 1.0, 1.0) >= 0.5
+
+
+def test_steady_states_of_a_learned_function_are_marked_and_warned_of(model):
+    """They are u = lam, which the runs surround, but not once their cloud is squeezed to lam < 1."""
+    quiet = rl.Model(replace(model._record, report={**model._record.report, "warnings": []}))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        branch = quiet.continuation(quiet.steady_state(state(1.0, 1.0)), "lam", (0, 2))
+    assert branch.covered.all()
+    training = quiet._record.training
+    low = replace(training.coverage, points=training.coverage.points * [1, 0.5])
+    narrow = rl.Model(replace(quiet._record, training=replace(training, coverage=low)))
+    with pytest.warns(rl.TrustWarning, match="with lam = 2 is outside"):
+        narrow.steady_state(state(2.0, 2.0))
+    with pytest.warns(rl.TrustWarning, match="The law is extrapolated at"):
+        branch = narrow.continuation(state(0.1, 0.1), "lam", (0, 2))
+    assert branch.covered[branch.lam < 0.2].all()
+    assert not branch.covered[branch.lam > 1.1].any()

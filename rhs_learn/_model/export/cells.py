@@ -99,7 +99,9 @@ class Cells:
         if order > 2 and (wall.closure != "mirror" or wall.kind == "robin"):
             return "is not mirrored, so its curvature has no condition for py-pde's nested operators"
         if _value(wall) is None:
-            return "takes its value from each run's start (a fit that is told it, as in 'dirichlet=0', exports)"
+            return (
+                "takes its value from each run's start (a fit that is told it, as in 'dirichlet=0', exports)"
+            )
         if derived and np.ndim(wall.value) and np.ptp(np.asarray(wall.value)):
             return "has a value that varies along the wall, and py-pde would need its derivatives"
         return None

@@ -37,6 +37,15 @@ def open_branch(source: Any) -> xr.Dataset:
     return branch
 
 
+def is_branch(path: Path) -> bool:
+    """Whether a file says that it holds one. Its values are not read."""
+    try:
+        with xr.open_dataset(path.resolve(), engine="netcdf4", auto_complex=True, decode_cf=False) as file:
+            return "parameter" in file.attrs and "step" in file.dims
+    except (OSError, RuntimeError, ValueError):
+        return False
+
+
 def branch_fields(branch: xr.Dataset) -> list[str]:
     parameter = branch.attrs["parameter"]
     others = {parameter, f"{parameter}_low", f"{parameter}_high", "stable", "point", "covered"}
