@@ -102,7 +102,7 @@ class Cells:
             return (
                 "takes its value from each run's start (a fit that is told it, as in 'dirichlet=0', exports)"
             )
-        if derived and np.ndim(wall.value) and np.ptp(np.asarray(wall.value)):
+        if derived and np.ptp(_value(wall)):
             return "has a value that varies along the wall, and py-pde would need its derivatives"
         return None
 

@@ -174,8 +174,7 @@ class _Writer:
         """For a field, a coefficient field or, with no name, a flux that stays one."""
         if self._training.grid.axes[axis].periodic:
             return {}
-        if name in self._training.parts:
-            parts = self._training.parts[name]
+        if parts := self._training.parts.get(name or ""):
             both = [self._cells.condition(parts, axis, side, order, derived) for side in (0, 1)]
         else:
             both = [{"derivative": 0.0} if name is None else EXTRAPOLATED] * 2
