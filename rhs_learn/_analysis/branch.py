@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rhs_learn._analysis.curve import Arc, Curve, Point, dot, length
+from rhs_learn._analysis.curve import Arc, Point, dot, length
 from rhs_learn._analysis.newton import rms
 from rhs_learn._analysis.special import SAME, between
 from rhs_learn._analysis.system import Stuck
@@ -26,17 +26,6 @@ class Branch:
     stops: list[tuple[Point, str]] = field(default_factory=list)
     exhausted: bool = False
     closed: bool = False
-
-
-def first_point(curve: Curve, state: np.ndarray, value: float) -> Point:
-    """A steady state with its tangent, which points to higher values of the parameter."""
-    place = np.append(state, curve.range.share(value))
-    # A plane of one value of the parameter would touch the curve at a fold, so this one is tilted.
-    normal = np.append(1e-3 * curve.system.ripple(np.random.default_rng(1)), 1.0)
-    tangent = curve.solver(place, normal)(np.eye(1, place.size, state.size)[0])
-    if not np.isfinite(tangent).all():
-        raise Stuck("the Jacobian is singular")
-    return Point(curve, place, np.copysign(1.0, tangent[-1]) * tangent / length(tangent))
 
 
 def follow(start: Point, max_steps: int, on_step: Callable[[float], None]) -> Branch:
@@ -73,8 +62,9 @@ class _Way:
     """One direction. From a special point, the first step is not searched for others."""
 
     def __init__(self, start: Point) -> None:
-        self.points, self._step, self._blind = [start], _FIRST, bool(start.kind)
-        self.going = not self._leaves(start)
+        self.points, self._blind = [start], bool(start.kind)
+        self._step = _FIRST / 10 if start.kind else _FIRST
+        self.going = not _leaves(start, SAME)
 
     def advance(self, other: Point | None) -> bool:
         """Take a step, and say whether it met the `other` way's last point and so closed a loop."""
@@ -100,7 +90,7 @@ class _Way:
             self._append(point)
         turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
         self._step = min(step * min(2.0, 0.5 * _TURN / (turn + 1e-9)), _before_crossing(last, new))
-        self.going = not self._leaves(new)
+        self.going = not _leaves(new, 0.0)
         return met
 
     def _stepped(self, last: Point, step: float) -> Point:
@@ -129,10 +119,10 @@ class _Way:
         else:  # the step ended on a special point, and the next starts from its own tangent and modes
             point.kind, point.critical, self.points[-1] = last.kind, last.critical, point
 
-    @staticmethod
-    def _leaves(point: Point) -> bool:
-        share, heading = point.place[-1], point.tangent[-1]
-        return (share <= SAME and heading < -SAME) or (share >= 1 - SAME and heading > SAME)
+
+def _leaves(point: Point, least: float) -> bool:
+    share, heading = point.place[-1], point.tangent[-1]
+    return (share <= SAME and heading < -least) or (share >= 1 - SAME and heading > least)
 
 
 def _passes(arc: Arc, point: Point) -> bool:

@@ -37,7 +37,7 @@ def bordered(
             solve = _factorised(jacobian.operator, columns, rows, shift + 1e-14 * unit, unit)
     else:
         rough = _factorised(jacobian.sketch, columns, rows, shift + _OFF_ZERO * unit, unit)
-        solve = _iterated(jacobian.operator, columns, rows, shift, rough)
+        solve = _iterated(jacobian, columns, rows, shift, rough)
     return lambda side: solve(side if len(side) == size + count else np.append(side, np.zeros(count)))
 
 
@@ -63,8 +63,14 @@ def _factorised(matrix: Any, columns: np.ndarray, rows: np.ndarray, shift: compl
     return lambda side: substitute(triangles, pivots, weights * side)[0]
 
 
-def _iterated(operator: Any, columns: np.ndarray, rows: np.ndarray, shift: complex, rough: Solve) -> Solve:
-    size = len(columns)
+def _iterated(
+    jacobian: Jacobian, columns: np.ndarray, rows: np.ndarray, shift: complex, sketched: Solve
+) -> Solve:
+    size, operator = len(columns), jacobian.operator
+
+    def rough(side: np.ndarray) -> np.ndarray:
+        x = sketched(side)
+        return np.append(jacobian.amend(x[:size], side[:size]), x[size:]) if jacobian.amend else x
 
     def apply(side: np.ndarray) -> np.ndarray:
         x = rough(side)

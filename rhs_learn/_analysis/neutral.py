@@ -68,15 +68,18 @@ class Neutral:
 
     def unrest(self, state: np.ndarray, value: float, jacobian: Jacobian) -> float:
         """The rate, as a multiple of what rounding and the errors of the fit can account for."""
-        system, rate = self.system, self.system.rate(state, value)
+        system, rate, basis = self.system, self.system.rate(state, value), self.at(state)
         own = np.abs(jacobian.operator @ (state - _means(system, state)))
         sizes = np.maximum(self.paces, _largest(system, own))
-        allowed = system.accuracy * sizes + jacobian.rounding * max(np.abs(state).max(), 1.0) + 1e-300
-        found = _largest(system, np.abs(rate))
-        if (found > allowed).any() and self.at(state).size:  # the fit may have broken a conservation law
-            spread = np.sqrt(sum((one.rate(state, value) - rate) ** 2 for one in self._variants) + 0 * rate)
-            allowed += np.minimum(_SIGMAS * _largest(system, spread) / STRIDE, _VAGUEST * sizes)
-        return float(np.max(found / allowed))
+        rounding = jacobian.rounding * max(np.abs(state).max(), 1.0) + 1e-300
+        rest = np.max(_largest(system, np.abs(outside(basis, rate))) / (system.accuracy * sizes + rounding))
+        drift = np.linalg.norm(basis.T @ rate) / np.sqrt(state.size)
+        allowed = system.accuracy * sizes.max() + rounding
+        if drift > allowed:  # the errors of the fit may have broken a conservation law or a symmetry
+            moves = [basis.T @ (one.rate(state, value) - rate) for one in self._variants]
+            doubt = np.linalg.norm(moves) / np.sqrt(state.size) / STRIDE
+            allowed += min(_SIGMAS * doubt, _VAGUEST * sizes.max())
+        return float(np.max([rest, drift / allowed]))
 
     @cached_property
     def _variants(self) -> list[System]:

@@ -44,21 +44,17 @@ def steady(neutral: Neutral, guess: np.ndarray, value: float) -> np.ndarray:
     search = _Search(neutral, guess, value)
     if not np.isfinite(neutral.system.rate(guess, value)).all():
         raise Unsteady("the law has no finite rate at the guess", guess)
-    cause = "Newton's method does not converge"
     methods: tuple[Callable[[np.ndarray], np.ndarray], ...] = search.newton, search.relaxed
     for method in methods:
         try:
             state = method(guess)
         except Stuck:
             continue
-        if search.is_steady(state):
-            return state
-        with suppress(Stuck):  # a grid breaks the symmetry a little, and holds a sharp pattern in place
-            pinned = search.newton(state, moving=False)
-            if rms(pinned - state) < _PINNED * np.std(state) and search.is_steady(pinned):
-                return pinned
-        raise Unsteady(drift(neutral, state, value), state)
-    raise Unsteady(cause, search.best)
+        state = search.pinned(state)
+        if not search.is_steady(state):
+            raise Unsteady(drift(neutral, state, value), state)
+        return state
+    raise Unsteady("Newton's method does not converge", search.best)
 
 
 def drift(neutral: Neutral, state: np.ndarray, value: float) -> str:
@@ -104,6 +100,17 @@ class _Search:
                     raise Stuck("no step helps")
             state, before = trial, length
         raise Stuck("too many steps")
+
+    def pinned(self, state: np.ndarray) -> np.ndarray:
+        """A grid breaks the symmetry a little, so a sharp pattern rests only at some places near its own."""
+        neutral = self._neutral
+        drifts = rms(self._rate(state)) > _EXACT * neutral.pace
+        if drifts and neutral.at(state).size > neutral.at(state, moving=False).size:
+            with suppress(Stuck):
+                found = self.newton(state, moving=False)
+                if rms(found - state) < _PINNED * np.std(state):
+                    return found
+        return state
 
     def relaxed(self, state: np.ndarray) -> np.ndarray:
         """Pseudo-transient continuation, which follows the dynamics past the places where Newton stalls."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -20,10 +20,14 @@ class Stuck(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Jacobian:
-    """A dense or sparse matrix, which is factorised; or any operator, with a sparse `sketch` that is."""
+    """A dense or sparse matrix, which is factorised; or any operator, with a sparse `sketch` that is.
+
+    `amend` improves a solution by the sketch, given that and its right side.
+    """
 
     operator: Any
     sketch: sparse.sparray | None = None
+    amend: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     @property
     def size(self) -> int:

@@ -135,6 +135,7 @@ class DiscreteLaw:
         self._transforms = [one.call.on(grid, law.scheme) for one in transforms.values()]
         sources = [Equation((one.source,), np.ones(1)) for one in transforms.values()]
         self._sources = DiscreteLaw(law, grid, givens, sources) if sources else None
+        self.constrained = self._constraints.binding
         self.local = not (transforms or self._constraints.binding or self._cut)
         givens = {**self.domain.coordinates(), **givens}
         self.driving = Driving(grid, self.fields, givens)
@@ -204,6 +205,13 @@ class DiscreteLaw:
         self._constraints.impose(fields := state.reshape(self._shape).copy(), rates=False)
         fields.ravel()[self._edges] = state[self._edges]
         return fields.ravel()
+
+    def allowed(self, steps: np.ndarray) -> np.ndarray:
+        """The part of changes of state (fields * points, batch) that keeps a flow's constraints."""
+        count, size = self._shape
+        batch = steps.reshape(count, size, -1).swapaxes(1, 2).copy()
+        self._constraints.impose(batch.reshape(count, -1))
+        return batch.swapaxes(1, 2).reshape(steps.shape)
 
     def pressure(self, time: Time, state: np.ndarray) -> np.ndarray:
         """That of a flow, over its density, (batch, *grid)."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rhs_learn._analysis.branch import Branch, first_point, follow
+from rhs_learn._analysis.branch import Branch, follow
 from rhs_learn._analysis.curve import Curve, Range
 from rhs_learn._analysis.eigen import rightmost
 from rhs_learn._analysis.neutral import Neutral
 from rhs_learn._analysis.newton import Unsteady, steady
 from rhs_learn._analysis.sensitivity import standard_errors
-from rhs_learn._analysis.switch import other_branch, steepness
+from rhs_learn._analysis.start import first_point, steepness
 from rhs_learn._analysis.system import Stuck
 from rhs_learn._errors import ConvergenceError, DataError
 from rhs_learn._model.followers import follow as followers_of
@@ -38,8 +38,12 @@ _UNSURE = (
 def find_steady_state(record: Record, layout: Layout, givens: Givens) -> Found:
     system = stationary(record, layout, givens)
     with np.errstate(all="ignore"):
-        state = _steady(layout, system, Neutral.of(system, system.guess, [0.0]), 0.0)
+        state = _steady(layout, system, neutral := Neutral.of(system, system.guess, [0.0]), 0.0)
         result = _labelled(layout, givens, system, [state], [0.0]).isel(step=0)
+    result.attrs = {
+        "residual": _residual(layout, system, state, 0.0)[0],
+        "conserved": neutral.integrals.shape[1],
+    }
     return result, state_doubts(record, layout, givens, result)
 
 
@@ -60,6 +64,7 @@ def find_spectrum(record: Record, layout: Layout, givens: Givens, count: int) ->
                 f"The state is not steady ({_residual(layout, system, state, 0.0)[1]}), so its eigenvalues "
                 "do not tell its stability. Find a steady one with model.steady_state(state)."
             )
+    count = min(count, np.count_nonzero(modes.values.real > -0.99 * system.barrier))
     shapes = system.spread(modes.vectors[:, :count])
     shapes /= shapes[np.abs(shapes).argmax(axis=0), np.arange(shapes.shape[1])]
     result = _modes(layout, shapes.T).assign_coords(_parameters(layout, givens) | {"mode": np.arange(count)})
@@ -74,11 +79,12 @@ def find_branch(
     givens: Givens,
     name: str,
     span: Range,
-    heading: float | None,
+    heading: float,
+    switch: bool,
     max_steps: int,
     on_step: Callable[[float], None],
 ) -> Found:
-    """With a `heading`, it is the branch that crosses one of that steepness at the state."""
+    """`heading` is the steepness of the branch that the state was taken from."""
     value = givens.extremes[name][0]
     if not span.low <= value <= span.high:
         raise DataError(
@@ -90,14 +96,12 @@ def find_branch(
     with np.errstate(all="ignore"):
         curve = Curve(Neutral.of(system, system.guess, [span.value(0.382), span.value(0.707)]), span)
         try:
-            if heading is None:
-                start = first_point(curve, _steady(layout, system, curve.neutral, value), value)
-            else:
+            if switch:
                 curve.check(np.append(system.guess, span.share(value)))
-                start = other_branch(curve, system.guess, value, heading)
-            branch = follow(start, max_steps, on_step)
+            state = system.guess if switch else _steady(layout, system, curve.neutral, value)
+            branch = follow(first_point(curve, state, value, heading, switch), max_steps, on_step)
         except Stuck as error:
-            if heading is None:
+            if not switch:
                 raise ConvergenceError(
                     f"No branch can be followed from {name}={value:g}: {error}."
                 ) from error

@@ -353,7 +353,8 @@ class Model:
             *self._at_rest(state, boundaries, parameters, forcing),
             name,
             span,
-            as_state(state)[1] if switch else None,
+            as_state(state)[1],
+            bool(switch),
             max_steps,
             lambda share: progress("Following the branch", share) if progress else None,
         )

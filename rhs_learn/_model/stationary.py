@@ -73,7 +73,10 @@ def _frozen(givens: Givens) -> Givens:
 
 
 class OnGrid:
-    """A local law's `System`. Held, tied and masked nodes are no unknowns; they follow `whole`."""
+    """A local law's `System`. Held, tied and masked nodes are no unknowns; they follow `whole`.
+
+    What breaks a flow's constraints decays at the rate `barrier`, faster than any true mode.
+    """
 
     def __init__(self, record: Record, law: Law, layout: Layout, givens: Givens, name: str | None) -> None:
         self._record, self._layout, self._givens, self._name = record, layout, givens, name
@@ -98,6 +101,7 @@ class OnGrid:
         volumes = np.concatenate([_volumes(self.law.grid, one) for one in self.law.fields])
         self.volumes = self._spread.T @ volumes / self._scale
         self.accuracy = float(np.clip(30 * (record.report["held_out_error"] or 0.0), _FINEST, _COARSEST))
+        self.barrier = 2 * Jacobian(self._sketch(whole)).norm if self.law.constrained else np.inf
 
     def _build(self, law: Law) -> None:
         self._law, values, setting = law, dict(self._givens.values), self._setting
@@ -122,7 +126,10 @@ class OnGrid:
 
     def rate(self, state: np.ndarray, value: float) -> np.ndarray:
         whole = self._placed(state, value)
-        return self.law.rate(0.0, whole)[self._free] / self._scale
+        if not self.law.constrained:
+            return self.law.rate(0.0, whole)[self._free] / self._scale
+        kept = self.law.admissible(whole)
+        return self._pick @ (self.law.rate(0.0, kept) - self.barrier * (whole - kept))
 
     def jacobian(self, state: np.ndarray, value: float) -> Jacobian:
         whole, size = self._placed(state, value), state.size
@@ -131,9 +138,25 @@ class OnGrid:
             if not self._factorised:
                 return Jacobian(matrix, self._sketch(whole))
             return Jacobian(matrix.toarray() if matrix.nnz > _FULL * size**2 or size < 50 else matrix)
-        change = self.law.change(0.0, whole)
-        operator = jacobian_of(lambda steps: self._pick @ change(self._spread @ steps), size, _DENSE)
-        return Jacobian(operator, self._sketch(whole) if isinstance(operator, LinearOperator) else None)
+        change = self.law.change(0.0, whole := self.law.admissible(whole))
+
+        def product(steps: np.ndarray) -> np.ndarray:
+            if not self.law.constrained:
+                return self._pick @ change(self._spread @ steps)
+            kept = self._allowed(steps)
+            return self._pick @ change(self._spread @ kept) - self.barrier * (steps - kept)
+
+        def amend(solution: np.ndarray, side: np.ndarray) -> np.ndarray:
+            if np.iscomplexobj(solution):
+                return amend(solution.real, side.real) + 1j * amend(solution.imag, side.imag)
+            return self._allowed(solution + side / self.barrier) - side / self.barrier
+
+        if not isinstance(operator := jacobian_of(product, size, _DENSE), LinearOperator):
+            return Jacobian(operator)
+        return Jacobian(operator, self._sketch(whole), amend if self.law.constrained else None)
+
+    def _allowed(self, steps: np.ndarray) -> np.ndarray:
+        return self._pick @ self.law.allowed(self._spread @ steps) if self.law.constrained else steps
 
     def ripple(self, rng: np.random.Generator) -> np.ndarray:
         grid, count = self._layout.grid, len(self.law.fields)
@@ -149,7 +172,7 @@ class OnGrid:
                     index, np.cos(2 * angle + rng.uniform(0, 7) if axis.periodic else angle)
                 )
             total += wave
-        return total.ravel()[self._free]
+        return self._allowed(total.ravel()[self._free])
 
     def symmetries(self, state: np.ndarray) -> dict[str, np.ndarray]:
         fields = (self._offset + self._spread @ state).reshape(-1, *self._layout.grid.shape)
@@ -280,7 +303,7 @@ class OnFamily:
     """A global law's `System`, along the directions that the training states span. It knows no others."""
 
     def __init__(self, record: Record, law: GlobalLaw, layout: Layout) -> None:
-        self.law, family = law, law.family
+        self.law, family, self.barrier = law, law.family, np.inf
         count, size = family.directions.shape
         self._spread = law.scale[:, None] * family.directions.T * np.sqrt(size / count)
         self._pick = family.directions / law.scale * np.sqrt(count / size)
