@@ -16,12 +16,11 @@ from rhs_learn._fit.closures.symmetries import Symmetry, found_in, with_images
 from rhs_learn._fit.closures.trajectories import refined
 from rhs_learn._fit.judge import Refit, Ruling, Trial, judge
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window
-from rhs_learn._fit.judge.trials import LOOSE, scores
+from rhs_learn._fit.judge.trials import LOOSE, USELESS, scores
 from rhs_learn._fit.rows import MANY_RUNS, Sample
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
 from rhs_learn._fit.search import Shortlist
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.trust.checks.prediction import USELESS
 from rhs_learn._fit.trust.report import kind_of
 from rhs_learn._fit.walls import WallFit
 from rhs_learn._fit.wishes import Wishes

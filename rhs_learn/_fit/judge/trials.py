@@ -25,6 +25,8 @@ from rhs_learn._model.global_law import GlobalLaw
 
 GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
+USELESS = 0.2  # of the fields' change
+SMALL = 5e-3  # of their spread
 _NEGLIGIBLE = 5e-7  # an error within the integrator's own
 _REPLAYED = 2**20  # values of a field
 _ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
@@ -53,6 +55,11 @@ class Trial:
         """Whether the error is below this share of the fields' change in the windows, noise aside."""
         noise = 3 * self.verdict.floor
         return self.error <= share * self.verdict.change + noise + _NEGLIGIBLE
+
+    @property
+    def poor(self) -> bool:
+        """Whether it misses much of the change. A small error counts only if it misses far more."""
+        return not self.within(max(LOOSE, min(USELESS, SMALL / (self.verdict.change or 1.0))))
 
 
 def scores(trials: Sequence[Trial]) -> list[float]:

@@ -11,6 +11,7 @@ from rhs_learn._fit.order import Problem
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import Candidate, Shortlist
 from rhs_learn._fit.shocks.fluxes import (
+    as_samples,
     beside_schemes,
     beside_trajectories,
     first_search,
@@ -31,7 +32,7 @@ _PER_TERM = 0.78  # of the held-out error: what a further term must leave, as fo
 _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less well than a viscosity
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _LAX = 0.25  # how closely rows give a simulator's step
-_SHARP = 0.6  # a front of about three cells
+_SHARP, _STEP = 0.6, 0.9  # the sharpness of a front of three cells, and of one with none
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
 
 
@@ -56,9 +57,9 @@ def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Hea
         return captured
     other = smooth()
     schemed = possible and _may_show_a_scheme(other[0])
-    if possible and not early and (schemed or (survey.jumps and not other[0].winner.within(LOOSE))):
+    if possible and not early and (schemed or (survey.jumps and other[0].winner.poor)):
         found = _searched(problem)
-    if found and not captured and (schemed or not other[0].winner.within(GOOD)):
+    if found and not captured and (schemed or not _is_settled(other[0].winner)):
         captured = _heard(found, runs)
     return captured if captured and _beats(captured[0], other[0]) else other
 
@@ -74,7 +75,11 @@ def _searched(problem: Problem) -> Shortlist | None:
 def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:
     hearing = Hearing(found, runs)
     ruling = hearing.ruling(found)
-    if any(map(is_viscous, found.best.parts)):  # a scheme's diffusion may be constant too
+    survey = hearing.survey
+    if not survey.errors.pointwise and survey.jumps > _STEP and not ruling.winner.within(LOOSE):
+        other = hearing.ruling(as_samples(found))  # noise hides from the rows that they are
+        ruling = other if other.winner.within(LOOSE) else ruling
+    elif any(map(is_viscous, found.best.parts)):  # a scheme's diffusion may be constant too
         diffusivity = waves(found.best.law, ruling.windows[0])[1]
         stepped, inviscid = _is_lax(found.best, diffusivity), beside_schemes(found, inviscid=True)
         if stepped or inviscid.best.explained:
@@ -106,6 +111,11 @@ def _is_plainly_inviscid(candidate: Candidate) -> bool:
     fluxes = [part for part in candidate.parts if is_flux(part)]
     curved = any(sum(bool(one.orders) for one in getattr(part, "factors", ())) != 1 for part in fluxes)
     return curved and not any(map(is_viscous, candidate.parts))
+
+
+def _is_settled(trial: Trial) -> bool:
+    candidate = trial.candidate
+    return not trial.poor if candidate and (candidate.explained or candidate.law.flow) else trial.within(GOOD)
 
 
 def _stands_alone(trial: Trial) -> bool:

@@ -68,6 +68,11 @@ def beside_schemes(found: Shortlist, inviscid: bool = False) -> Shortlist:
     return found
 
 
+def as_samples(found: Shortlist) -> Shortlist:
+    runs, survey = found.laws.sample.runs, plan_of(found).survey
+    return beside_schemes(_search(runs, Balances.of(runs, survey, True), found.laws.wishes))
+
+
 def beside_trajectories(found: Shortlist, law: Law, walls: Grid) -> Shortlist:
     """The same, blind also to what happens between snapshots if the law holds, with its scheme and walls."""
     biases = plan_of(found).biases

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from rhs_learn._fit.families.position import SEVERAL_RUNS
+from rhs_learn._fit.judge.trials import USELESS
 from rhs_learn._fit.order import is_second_order
 from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.trust.checks.contract import Fit
-from rhs_learn._fit.trust.checks.prediction import USELESS
 from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier, Transform

@@ -56,7 +56,7 @@ def jumps(fit: Fit) -> Iterator[str]:
         yield from _jumps_in_time(fit)
     if fit.winner.within(_ACCURATE) or fit.closure or fit.captured:
         return
-    if fit.survey.jumps and len(fit.estimates) > 1 and not fit.winner.within(LOOSE) and not fit.survey.coarse:
+    if fit.survey.jumps and len(fit.estimates) > 1 and fit.winner.poor and not fit.survey.coarse:
         yield f"The fields have steep fronts, and no conservation law was found for them. {_CONSERVED}"
         return
     values = fit.sample.held_out[0].of(fit.sample.runs).load()

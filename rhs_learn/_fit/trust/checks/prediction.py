@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
-from rhs_learn._fit.judge.trials import LOOSE
+from rhs_learn._fit.judge.trials import LOOSE, SMALL
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.walls import COAST
 from rhs_learn._law.clock import learns_time
 
-USELESS = 0.2  # of the fields' change
-_SMALL = 5e-3  # of their spread: an error below this is poor only if it is useless
 _LONGER = 10.0  # times the held-out error: what a whole run may gather
 _SENSITIVE = 0.1  # of that run's error: if a start that is off by the held-out error gives more, it is chaos
+_SCHEMES, _WORN = 0.03, 3.0  # the error by which schemes differ; and `_LONGER` for a conservation law
 _HARMLESS_WALL = 2e-3  # of their change
 
 
@@ -18,7 +17,7 @@ def poor(fit: Fit) -> Iterator[str]:
     winner, verdict = fit.winner, fit.winner.verdict
     if verdict.failure:
         yield f"A held-out window could not be integrated: {verdict.failure}. Do not predict with this model."
-    elif not winner.within(max(LOOSE, min(USELESS, _SMALL / (verdict.change or 1.0)))):
+    elif winner.poor:
         yield (
             "Held-out windows are predicted badly: the error is "
             f"{verdict.error / max(verdict.change, 1e-3 * verdict.error):.0%} of how much the fields change "
@@ -48,14 +47,17 @@ def unexplained_walls(fit: Fit) -> Iterator[str]:
 def unrepeatable(fit: Fit) -> Iterator[str]:
     """A law that passes short windows may still lose a whole run, above all through its walls."""
     grid, held_out = fit.winner.walls.grid, fit.winner.verdict
-    close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < _SMALL)
+    close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < SMALL)
     sound = close and not (grid.walls or grid.coasts or (candidate and learns_time(candidate.law)))
     # A single point may be chaotic, and nothing averages the noise in its start.
-    if sound or not grid.axes or not fit.winner.within(LOOSE):
+    if (sound and not fit.captured) or not grid.axes or not fit.winner.within(LOOSE):
         return
     for whole, twin in fit.replays():
-        allowed = _LONGER * held_out.error + 3 * whole.floor + _SMALL
-        if whole.failure or (whole.error > allowed and twin() < _SENSITIVE * whole.error):
+        allowed = _LONGER * held_out.error + 3 * whole.floor + SMALL
+        if fit.captured:  # shocks wear errors down, so only a wrong law or scheme gathers them
+            allowed = max(_SCHEMES, _WORN * held_out.error)
+        if whole.failure or (whole.error > allowed and (fit.captured or twin() < _SENSITIVE * whole.error)):
+            suspects = "A wall, a term or the scheme" if fit.captured else "A wall or a term"
             outcome = whole.failure or f"the error is {whole.error:.1%} of the fields' spread"
-            yield f"A whole training run cannot be repeated: {outcome}. A wall or a term may be wrong."
+            yield f"A whole training run cannot be repeated: {outcome}. {suspects} may be wrong."
             return
