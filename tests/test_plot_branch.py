@@ -61,6 +61,8 @@ def test_the_field_is_the_one_that_separates_unless_it_is_chosen():
     both = point.assign(a=point.lam)[["a", *point.data_vars]]
     assert rl.plot_branch(both).axes[0].get_ylabel() == "u"
     assert rl.plot_branch(both, field="a").axes[0].get_ylabel() == "a"
+    still = both.assign(a=1 + 1e-3 * both.lam).isel(step=slice(20))
+    assert rl.plot_branch(still).axes[0].get_ylabel() == "u"
 
 
 def test_names_stay_text(tmp_path):

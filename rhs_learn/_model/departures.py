@@ -51,7 +51,8 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
 
 def ranged(law: Law | GlobalLaw, layout: Layout, result: xr.Dataset) -> dict[str, np.ndarray]:
     """The fields, and those of their slopes that have a training range, shaped as in the result."""
-    training, found = layout.training, {}
+    training = layout.training
+    found: dict[str, np.ndarray] = {}
     for name, parts in training.parts.items():
         field = result[layout.names[name]]
         found |= dict(zip(parts, (field.values.real, field.values.imag), strict=False))
@@ -81,7 +82,8 @@ def fixed_extremes(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> Extr
 
 def pointwise(layout: Layout, givens: Givens, result: xr.Dataset, times: np.ndarray) -> dict[str, np.ndarray]:
     """The fields, and the givens that the training data's cloud holds, each broadcast to (times, *grid)."""
-    training, values = layout.training, {}
+    training = layout.training
+    values: dict[str, np.ndarray] = {}
     result = result.isel({dim: np.argsort(result[dim].values) for dim in layout.dims})
     for name, parts in training.parts.items():
         own = result[layout.names[name]].transpose("time", *layout.dims).values

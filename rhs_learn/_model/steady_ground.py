@@ -18,6 +18,7 @@ from rhs_learn._model.non_local import other_waves
 from rhs_learn._model.record import Record
 
 _EXACT = 1e-5  # a held-out error at which a short equation is the law itself, and no imitation
+_UNIFORM = 1e-6  # of a field's spread
 
 
 def state_doubts(record: Record, layout: Layout, givens: Givens, state: xr.Dataset) -> list[str]:
@@ -90,7 +91,12 @@ def _strange(record: Record, layout: Layout, givens: Givens, states: xr.Dataset)
     """The doubts of laws that read more than values at a point."""
     if not isinstance(law := record.law, Law):
         return []
-    return [
-        *other_waves(law, layout, states),
-        *(unfamiliar(law.closure, layout, givens, states) if law.closure else ()),
-    ]
+    found = unfamiliar(law.closure, layout, givens, states) if law.closure else []
+    if not layout.dims:
+        return found
+    # Round-off in a uniform state holds every wavenumber.
+    shaped = np.zeros(states.sizes["time"], bool)
+    for name, parts in layout.training.parts.items():
+        spread = states[layout.names[name]].std(layout.dims).values
+        shaped |= spread > _UNIFORM * layout.training.spreads[parts[0]]
+    return [*found, *(other_waves(law, layout, states.isel(time=shaped)) if shaped.any() else ())]

@@ -15,7 +15,8 @@ MEASURES = ("max", "mean", "min", "rms")
 _LEVELS = 23  # values of the parameter at which states are compared
 _PROBES = 64  # about as many points of the grid stand for a state
 _NEARLY = 0.85  # of the best separation: a plainer measure that reaches it is preferred
-_SAME = 1e-6  # of the fields' sizes
+_SLIGHT, _ROUND_OFF = 0.1, 1e-9  # a field that varies by less, of its size or in all, counts for less
+_SAME = 1e-6  # of the fields' variation
 
 
 class Measure(NamedTuple):
@@ -59,7 +60,7 @@ def separating(branches: Sequence[xr.Dataset], fields: Sequence[str], kind: str 
         own = [one.field == field for one in candidates]
         values = np.nan_to_num(whole[:, own])
         for table in tables:
-            table[:, own] /= max(np.ptp(values), _SAME * max(1e-6, np.abs(values).max()) * 1e3)
+            table[:, own] /= max(np.ptp(values), _SLIGHT * np.abs(values).max(), _ROUND_OFF)
     parameters = [branch[branch.attrs["parameter"]].values for branch in branches]
     # With one state at each value, the measure need only show how that state changes.
     groups = [one for one in _crossings(parameters, tables) if len(one) > 1] or [np.vstack(tables)[::4]]

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from rhs_learn._atomic import PathLike
-from rhs_learn._plots.figure import caption, colour_bar, drawing, label, legend, new_figure, save
+from rhs_learn._plots.figure import caption, colour_bar, drawing, label, new_figure, save
 from rhs_learn._plots.panels import draw_map
 
 _FLAT = 1e-6  # of a field's size, or of 1e-3 if that is more: round-off must not look like structure
@@ -41,6 +41,7 @@ def plot_state(state: xr.Dataset, title: str, path: PathLike | None, inputs: Seq
             axes.plot(along.values, field.values)
             axes.update_datalim(np.column_stack([along.values[[0, -1]], [low, high]]))
             axes.grid(alpha=0.3)
+            axes.locator_params("x", nbins=6)
             label(axes, caption(along.name, along.attrs), name)
         else:
             where = ", ".join(f"{caption(dim)} = {float(field[dim]):.4g}" for dim in cut)
@@ -57,14 +58,12 @@ def plot_eigenvalues(
 ) -> Figure:
     """The complex plane, with the axis that parts decay from growth."""
     figure, grid = new_figure(panel=(6, 4), title=title)
-    axes, entries = grid[0, 0], []
+    axes = grid[0, 0]
     axes.axvline(0, color="0.4", linewidth=1)
-    for chosen, colour, words in (~growing, "C0", "does not grow"), (growing, "C3", "grows"):
-        if (own := values.values[chosen]).size:
-            entries.append((axes.plot(own.real, own.imag, "o", color=colour, alpha=0.8)[0], words))
+    axes.scatter(values.real, values.imag, c=np.where(growing, "C3", "C0"), alpha=0.8, zorder=3)
     reach = max(np.abs(values.values.imag).max(), 0.1 * np.abs(values.values).max()) or 1.0
     axes.set_ylim(-1.2 * reach, 1.2 * reach)
     axes.grid(alpha=0.3)
-    label(axes, caption("real part", values.attrs), caption("imaginary part", values.attrs))
-    legend(axes, entries)
+    parts = (caption(f"{part} part", values.attrs) for part in ("real", "imaginary"))
+    label(axes, next(parts), next(parts), f"growing: {growing.sum()} of {growing.size}")
     return save(figure, path, inputs)

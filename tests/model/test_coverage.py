@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -151,3 +152,10 @@ def test_steady_states_of_a_learned_function_are_marked_and_warned_of(model):
         branch = narrow.continuation(state(0.1, 0.1), "lam", (0, 2))
     assert branch.covered[branch.lam < 0.2].all()
     assert not branch.covered[branch.lam > 1.1].any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_round_off_in_a_uniform_steady_state_is_no_new_wavenumber():
+    folder = Path(__file__).parents[1] / "formats" / "2"
+    guess = xr.load_dataset(folder / "learned-multiplier-expected.nc")[["u"]]
+    assert rl.load(folder / "learned-multiplier.nc").steady_state(guess).u.std() < 1e-9
