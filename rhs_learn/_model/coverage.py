@@ -28,15 +28,24 @@ class Coverage:
     reach: float
 
     @classmethod
-    def of(cls, names: Sequence[str], runs: Sequence[np.ndarray], parameters: Collection[str]) -> Coverage:
-        """Thin the runs' points as little as the size allows. Every value of the parameters stays."""
+    def of(
+        cls,
+        names: Sequence[str],
+        runs: Sequence[np.ndarray],
+        parameters: Collection[str],
+        unseen: float = 0.0,
+    ) -> Coverage:
+        """Thin the runs' points as little as the size allows. Every value of the parameters stays.
+
+        `unseen` is how far from them the training data that were not sampled lie.
+        """
         points, reach = np.concatenate(runs), _FINEST
         exact = [name in parameters for name in names]
         sites = np.unique(points[:, exact], axis=0, return_inverse=True)[1].reshape(-1, 1)
         labelled = np.hstack([points - points.min(axis=0), 1e3 * sites])
         while len(kept := one_per_cell(labelled, reach)) > max(_MOST_NUMBERS // len(names), len(runs)):
             reach *= 1.25
-        return cls(list(names), points[kept], reach)
+        return cls(list(names), points[kept], reach + unseen)
 
     def gaps(self, names: Sequence[str], points: np.ndarray, parameters: Collection[str]) -> np.ndarray:
         """How far `points` (n, names), which share their parameters' values, lie beyond the cloud's reach."""

@@ -115,6 +115,21 @@ def test_dask_data_give_the_same_cloud_and_noise_barely_widens_it(model, strips)
     assert max(clean.gaps(clean.names, one[None], ["lam"])[0] for one in noisy.points) < 0.02
 
 
+def test_the_reach_allows_for_snapshots_that_were_not_read(model, monkeypatch):
+    times = np.linspace(0, 2 * np.pi, 200)[:, None]
+    fields = {"u": np.cos(times) + 0.01 * np.sin(X), "v": np.sin(times) + 0.01 * np.cos(X)}
+    ring = xr.Dataset({k: (("time", "x"), one) for k, one in fields.items()}, {"time": times[:, 0], "x": X})
+    seen = survey(runs := make_runs(open_runs(ring)))
+    product = Term.of(Symbol("u", (0,)), Symbol("v", (0,)))
+    law = Law({"u": Equation((product,), np.ones(1))}, 2)
+    training = replace(model._record.training, parts={"u": ["u"], "v": ["v"]}, givens={}, ranges=seen.ranges)
+    whole = coverage_of(law, training, runs, seen)
+    monkeypatch.setattr("rhs_learn._fit.trust.coverage._VALUES", 1)
+    few = coverage_of(law, training, runs, seen)
+    assert whole.reach < 0.02 < few.reach < 0.3
+    assert few.gaps(few.names, whole.points, []).max() < 0.02
+
+
 def test_the_cloud_is_bounded_and_reaches_every_point():
     points = np.random.default_rng(0).random((20_000, 4))
     cloud = Coverage.of(list("abcd"), [points], [])

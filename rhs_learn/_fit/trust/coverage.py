@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from rhs_learn._fit.runs import Run, Values, spread_evenly
 from rhs_learn._fit.survey import Survey
@@ -17,6 +18,8 @@ _RUNS, _SNAPSHOTS = (
     8,
 )  # the least and the most that are read; and the least of each, for its course
 _POINTS = 2**17  # handed on to be thinned
+_ASKED, _MOST = 2**10, 0.95  # points that measure the gaps between snapshots; the share that must be in reach
+_PLACE = ""  # no quantity's name
 _BETWEEN = 4  # points per interval of a series, whose snapshots alone leave gaps along its path
 
 
@@ -33,21 +36,40 @@ def coverage_of(law: Law, training: Training, runs: Sequence[Run], survey: Surve
     runs = sorted(runs, key=lambda run: [float(run.data[name]) for name in parameters])
     count = int(np.clip(_VALUES // (_SNAPSHOTS * runs[0].grid.size), *_RUNS))
     chosen = [runs[index] for index in spread_evenly(len(runs), count)]
-    rng, clouds = np.random.default_rng(0), []
+    clouds, gaps = [], []
     for run in chosen:
         snapshots = spread_evenly(run.length, max(_SNAPSHOTS, _VALUES // (len(chosen) * run.grid.size)))
-        found = []
-        for values in _cleaned(run, snapshots, survey):
-            rows = shares({name: values[name] for name in names}, training.ranges)
-            if not run.grid.axes and len(rows) == run.length:
-                steps = np.arange(1 + _BETWEEN * (len(rows) - 1)) / _BETWEEN
-                rows = np.column_stack([np.interp(steps, np.arange(len(rows)), one) for one in rows.T])
-            share = _POINTS / (len(chosen) * len(snapshots) * run.grid.size)
-            kept = rng.random(len(rows)) < share
-            kept[rows.argmin(axis=0)] = kept[rows.argmax(axis=0)] = True
-            found.append(rows[kept])
-        clouds.append(np.concatenate(found))
-    return Coverage.of(names, clouds, parameters)
+        points, times = _sample(run, snapshots, names, training, survey, _POINTS // len(chosen))
+        clouds.append(points)
+        gaps.append(_unseen(points, times) if len(snapshots) < run.length else 0.0)
+    return Coverage.of(names, clouds, parameters, float(np.median(gaps)))
+
+
+def _sample(
+    run: Run, snapshots: np.ndarray, names: Sequence[str], training: Training, survey: Survey, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` points (n, names) with the extremes, and each one's place among the snapshots."""
+    rng, found, start = np.random.default_rng(0), [], 0
+    for values in _cleaned(run, snapshots, survey):
+        length = len(values[training.fields[0]])
+        places = np.arange(start, start := start + length).reshape(-1, *[1] * len(run.grid.axes))
+        own = {**{name: values[name] for name in names}, _PLACE: places}
+        rows = shares(own, {**training.ranges, _PLACE: (0, 1)})
+        if not run.grid.axes and len(rows) == run.length:
+            steps = np.arange(1 + _BETWEEN * (len(rows) - 1)) / _BETWEEN
+            rows = np.column_stack([np.interp(steps, np.arange(len(rows)), one) for one in rows.T])
+        kept = rng.random(len(rows)) < count / (len(snapshots) * run.grid.size)
+        kept[rows.argmin(axis=0)] = kept[rows.argmax(axis=0)] = True
+        found.append(rows[kept])
+    rows = np.concatenate(found)
+    return rows[:, :-1], rows[:, -1]
+
+
+def _unseen(points: np.ndarray, places: np.ndarray) -> float:
+    """How far the snapshots that were not read may lie: half as far as every other one is from the rest."""
+    odd = places % 2 == 1
+    asked = points[odd][:: 1 + odd.sum() // _ASKED]
+    return float(np.quantile(KDTree(points[~odd]).query(asked, p=np.inf)[0], _MOST)) / 2
 
 
 def _cleaned(run: Run, snapshots: np.ndarray, survey: Survey) -> Iterator[Values]:
