@@ -91,6 +91,7 @@ class _Way:
         turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
         self._step = min(step * min(2.0, 0.5 * _TURN / (turn + 1e-9)), _before_crossing(last, new))
         self.going = not _leaves(new, 0.0)
+        last.modes = replace(last.modes, vectors=np.zeros((0, 0)))  # they would outweigh the states
         return met
 
     def _stepped(self, last: Point, step: float) -> Point:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from rhs_learn._analysis.eigen import Modes, rightmost
+from rhs_learn._analysis.eigen import NEAR, Modes, rightmost
 from rhs_learn._analysis.linear import Solve, bordered, orthonormal, outside
 from rhs_learn._analysis.neutral import Neutral
 from rhs_learn._analysis.newton import drift, is_rounding, settled
@@ -21,6 +21,7 @@ _DECADE = 10.0  # a range of more than this ratio is walked by its logarithm
 _NUDGE = 1e-5  # of the range, for the rate's slope in the parameter
 _CORRECTIONS = 12
 _WATCHED = 2  # stable eigenvalues
+_COPIES = 24  # the most of one eigenvalue, as in a periodic cube
 
 
 def dot(one: np.ndarray, other: np.ndarray) -> float:
@@ -56,7 +57,10 @@ class Range:
 
 @dataclass(eq=False)
 class Point:
-    """A steady state with the curve's unit `tangent`. A special one has a `kind`, and `critical` modes."""
+    """A steady state with the curve's unit `tangent`. A special one has a `kind`, and `critical` modes.
+
+    The first of those crosses the axis there, and the others do so with it or nearly.
+    """
 
     curve: Curve
     place: np.ndarray
@@ -77,8 +81,10 @@ class Point:
         while True:
             modes = rightmost(jacobian, count, neutral.pace, basis, unstable=True)
             if modes.unstable < len(modes.values) or count >= jacobian.size:
-                kept = slice(max(modes.unstable, self.expected) + _WATCHED)
-                return Modes(modes.values[kept], modes.vectors[:, kept].copy(), modes.blur[kept], modes.sure)
+                count = min(max(modes.unstable, self.expected) + _WATCHED, len(modes.values))
+                real = modes.values.real
+                copies = np.count_nonzero(real[count:][:_COPIES] > real[count - 1 : count] - NEAR * neutral.pace)
+                return modes.chosen(np.arange(count + copies))
             count = modes.unstable + _WATCHED
 
 

@@ -21,6 +21,7 @@ _SPARE = 4  # eigenvalues beyond those wanted, which open a gap behind them
 _POLES_APART = 12.0  # the filter then damps the negative axis by a factor of 3 or more
 _TIGHT, _LOOSE = 1e-12, 0.02
 _ROUNDS = 12
+NEAR = 1e-3  # of the pace: eigenvalues this close may be copies that the errors of a fit have parted
 _TIED = 1e-7  # of an eigenvalue: real parts that differ by less are equal
 
 
@@ -39,6 +40,9 @@ class Modes:
     @property
     def unstable(self) -> int:
         return int(np.count_nonzero(self.values.real > self.blur))
+
+    def chosen(self, which: np.ndarray) -> Modes:
+        return Modes(self.values[which], self.vectors[:, which], self.blur[which], self.sure)
 
 
 def rightmost(
@@ -107,15 +111,15 @@ class _Search:
         def shifted(vector: np.ndarray) -> np.ndarray:
             return operator @ vector + shift * vector
 
-        line = -np.inf
+        self._add(shifted, self._count + _SPARE, "LR")
         for attempt in range(_ROUNDS):
-            found = self._add(shifted, _SPARE if attempt else self._count + _SPARE, "LR")
             basis = self._basis[:, self._neutral.shape[1] :]
             values, vectors = linalg.eig(basis.T @ (operator @ basis))
-            modes = self.sorted(values, basis @ vectors)
-            if found.real.max() - shift <= line + _TIED * self._pace:
+            line = self._line(modes := self.sorted(values, basis @ vectors))
+            doubt = _LOOSE * self._pace
+            if self._arnoldi(shifted, 1, "LR", doubt / shift)[0].real.max() - shift < line - doubt:
                 return modes
-            line = self._line(modes)
+            self._add(shifted, _SPARE * (1 + attempt), "LR")
         raise Stuck("too many eigenvalues lie near the rightmost")
 
     def nearest(self) -> Modes:
@@ -141,8 +145,9 @@ class _Search:
         return Modes(values[order], vectors[:, order].astype(complex), blur[order])
 
     def _line(self, modes: Modes) -> float:
+        """All to its right are wanted, with the copies of the last."""
         last = float(modes.values.real[: self._count][-1])
-        return min(last, 0.0) if self._unstable else last
+        return (min(last, 0.0) if self._unstable else last) - NEAR * self._pace
 
     def _inverse(self) -> tuple[Solve, float]:
         shift = self._pace / np.e  # no round number, lest it be an eigenvalue
@@ -165,7 +170,7 @@ class _Search:
         self, apply: Callable[[np.ndarray], np.ndarray], count: int, which: str, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         basis, size = self._basis, self._jacobian.size
-        width = 10 if tolerance == _LOOSE else 2 * count + (30 if which == "LR" else 12)
+        width = 2 * count + (30 if which == "LR" else 12 if count > 1 else 8)
         if basis.shape[1] + width >= size:
             raise Stuck("too many eigenvalues lie near the rightmost")
         operator = LinearOperator(

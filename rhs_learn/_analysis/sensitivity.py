@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from rhs_learn._analysis.curve import Point
 from rhs_learn._analysis.linear import bordered
-from rhs_learn._analysis.system import STRIDE, System
+from rhs_learn._analysis.system import STRIDE, Stuck, System
 
 _VARIANTS = 100  # beyond this many sources of error, random mixes of them give a spread to within 7 %
 _ASIDE = 2e-3  # along the curve
 
 
 def standard_errors(points: Sequence[Point]) -> np.ndarray:
-    """Of the parameter at each point; NaN if the law has no uncertainty."""
+    """Of the parameter at each point; NaN where it cannot be had."""
     if not points or not (variants := list(points[0].curve.system.variants(_VARIANTS))):
         return np.full(len(points), np.nan)
-    return np.array([np.linalg.norm(list(map(_shift(one), variants))) / STRIDE for one in points])
+    errors = np.full(len(points), np.nan)
+    for index, point in enumerate(points):
+        with suppress(Stuck):
+            errors[index] = np.linalg.norm(list(map(_shift(point), variants))) / STRIDE
+    return errors
 
 
 def _shift(point: Point) -> Callable[[System], float]:

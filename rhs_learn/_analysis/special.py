@@ -22,6 +22,7 @@ _LOCATED = 1e-11
 _HALVINGS = 6  # of a step, to part events that hide each other
 _ALIGNED = 0.7  # the cosine between the unstable subspaces at the ends of a step that hides nothing
 _TOGETHER = 1e-6  # of their change over the step: real parts that differ by less cross at one point
+_NEARLY = 1e3  # times that: modes whose eigenvalues are too small there to solve for
 _NARROW = 0.04  # of an arc, to each side of a branch point: the cubic's error falls 25,000 times
 _LEVEL = 1e-9  # a tangent with less of the parameter in it points neither way
 _SECANTS = 40
@@ -41,9 +42,8 @@ def between(start: Point, end: Point, halvings: int = _HALVINGS) -> list[Point]:
     found: list[Point] = []
     index, last = sorted((start.modes.unstable, end.modes.unstable))
     while index < last:
-        found.append(point := _crossing(arc, index))
-        assert point.critical is not None
-        index += len(point.critical.values)
+        point, together = _crossing(arc, index)
+        found, index = [*found, point], index + together
     return sorted(found, key=lambda one: arc.share(one.place))
 
 
@@ -85,8 +85,8 @@ def _vertex(arc: Arc) -> Point:
     return Point(arc.start.curve, place, arc.tangent(tip(arc)), "branch", expected=arc.start.expected)
 
 
-def _crossing(arc: Arc, index: int) -> Point:
-    """Where the eigenvalue of this rank has no real part."""
+def _crossing(arc: Arc, index: int) -> tuple[Point, int]:
+    """Where the eigenvalue of this rank has no real part, and how many from it on cross there."""
     ends = [_ranked(one, index) for one in (arc.start, arc.end)]
     close = _TOGETHER * abs(ends[0].values[index].real - ends[1].values[index].real)
     modes = max(ends, key=lambda one: one.values[index].real)
@@ -95,7 +95,7 @@ def _crossing(arc: Arc, index: int) -> Point:
     if not modes.values[index].imag:
         # The cubic alone says where the branch is along the critical modes. Unless symmetry makes that
         # exact, a shorter one must.
-        critical = orthonormal(modes.vectors[:, _with(modes, index, close)])
+        critical = orthonormal(modes.vectors[:, _with(modes, index, _NEARLY * close)])
         bend = arc.place(0.5) - (arc.start.place + arc.end.place) / 2
         if np.abs(bend[:-1] @ critical).max() > SAME * np.sqrt(len(critical)):
             with suppress(Stuck):
@@ -103,10 +103,10 @@ def _crossing(arc: Arc, index: int) -> Point:
                 low, high = (_ranked(one, index).values[index].real for one in (short.start, short.end))
                 point = _root(short, index, low, high, modes, close)[1] if low * high < 0 else point
                 modes = _ranked(point, index)
-    own = _with(modes, index, close) & (np.arange(len(modes.values)) >= index)
+    near = np.flatnonzero(_with(modes, index, _NEARLY * close))
     found = replace(point, kind="hopf" if modes.values[index].imag else "branch")
-    found.critical, found.modes = Modes(modes.values[own], modes.vectors[:, own], modes.blur[own]), modes
-    return found
+    found.critical, found.modes = modes.chosen(near[np.argsort(near != index, kind="stable")]), modes
+    return found, int(np.argmin([*_with(modes, index, close)[index:], False]))
 
 
 def _root(arc: Arc, index: int, first: float, last: float, modes: Modes, close: float) -> tuple[float, Point]:
@@ -118,7 +118,7 @@ def _root(arc: Arc, index: int, first: float, last: float, modes: Modes, close: 
     for _ in range(_SECANTS):
         # At a branch point the corrector is singular along the critical modes, so it leaves them be.
         real = not modes.values[index].imag
-        frozen = orthonormal(modes.vectors[:, _with(modes, index, close)]) if real else None
+        frozen = orthonormal(modes.vectors[:, _with(modes, index, _NEARLY * close)]) if real else None
         point = _near(arc, share, frozen)
         modes = _ranked(point, index)
         tried.append((share, growth := modes.values[index].real))

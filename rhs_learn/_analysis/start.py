@@ -7,13 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from rhs_learn._analysis.curve import Curve, Point, length
-from rhs_learn._analysis.eigen import Modes, rightmost
 from rhs_learn._analysis.linear import bordered, orthonormal
 from rhs_learn._analysis.system import Stuck
 
 # Shares of the pace below which an eigenvalue is zero: at a point said to be a branch point, and at any.
 _CRITICAL, _SINGULAR = 1e-4, 1e-7
-_COPIES = 12  # the most critical modes, as in a periodic cube
 _NUDGE = 1e-3  # for second differences
 _UPRIGHT = 1e-4  # a tangent with less of the parameter in it is that of a fold or a pitchfork
 
@@ -50,7 +48,7 @@ def _crossing(point: Point) -> list[Point]:
     """The point on each branch. Their tangents are the roots of the algebraic bifurcation equation."""
     curve, place, state = point.curve, point.place, point.place[:-1]
     jacobian, basis, pace = curve.jacobian(place), curve.neutral.at(state), curve.neutral.pace
-    modes = rightmost(jacobian, point.modes.unstable + _COPIES, pace, basis, unstable=True)
+    modes = point.modes
     sizes = np.abs(modes.values)
     if not sizes.size or sizes.min() > _CRITICAL * pace + jacobian.rounding:
         raise Stuck("no eigenvalue is zero there")
@@ -82,6 +80,6 @@ def _crossing(point: Point) -> list[Point]:
         tangent /= length(tangent)
         upright = abs(tangent[-1]) < _UPRIGHT
         tangent *= np.copysign(1.0, weights[0] if upright else weights[1])
-        crossing = None if upright else Modes(modes.values[own], modes.vectors[:, own], modes.blur[own])
+        crossing = None if upright else modes.chosen(own)
         found.append(Point(curve, place, tangent, "branch", crossing))
     return found
