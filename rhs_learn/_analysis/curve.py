@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from rhs_learn._analysis.eigen import NEAR, Modes, rightmost
-from rhs_learn._analysis.linear import Solve, bordered, orthonormal, outside
+from rhs_learn._analysis.linear import Solve, bordered
 from rhs_learn._analysis.neutral import Neutral
 from rhs_learn._analysis.newton import drift, is_rounding, settled
 from rhs_learn._analysis.system import Jacobian, Stuck, System
@@ -83,7 +83,9 @@ class Point:
             if modes.unstable < len(modes.values) or count >= jacobian.size:
                 count = min(max(modes.unstable, self.expected) + _WATCHED, len(modes.values))
                 real = modes.values.real
-                copies = np.count_nonzero(real[count:][:_COPIES] > real[count - 1 : count] - NEAR * neutral.pace)
+                copies = np.count_nonzero(
+                    real[count:][:_COPIES] > real[count - 1 : count] - NEAR * neutral.pace
+                )
                 return modes.chosen(np.arange(count + copies))
             count = modes.unstable + _WATCHED
 
@@ -111,17 +113,13 @@ class Curve:
 
         That has no part along the neutral directions, nor along the `frozen` ones (n, k).
         """
-        size, basis = place.size - 1, self.neutral.at(place[:-1])
-        if frozen is not None:
-            basis = np.hstack([basis, orthonormal(outside(basis, frozen), 0.1)])
+        size, basis = place.size - 1, self.neutral.at(place[:-1], more=frozen)
         rows = np.zeros((size + 1 + basis.shape[1], 1 + basis.shape[1]))
         rows[:size, 0], rows[size, 0], rows[:size, 1:] = normal[:-1] / size, normal[-1], basis
         solve = bordered(self.jacobian(place), np.column_stack([self.slope(place), basis]), rows)
         return lambda side: solve(np.append(side, np.zeros(basis.shape[1])))[: size + 1]
 
-    def corrected(
-        self, place: np.ndarray, normal: np.ndarray, frozen: np.ndarray | None = None, checked: bool = True
-    ) -> Point:
+    def corrected(self, place: np.ndarray, normal: np.ndarray, frozen: np.ndarray | None = None) -> Point:
         """The steady state in the plane through `place` that is perpendicular to `normal`."""
         before = np.inf
         for _ in range(_CORRECTIONS):
@@ -140,16 +138,15 @@ class Curve:
             place, before = place + step, size
         else:
             raise Stuck("Newton's method does not converge")
-        if checked:
-            self.check(place)
+        self.check(place, frozen)
         tangent = solve(np.eye(1, place.size, place.size - 1)[0])
         if not np.isfinite(tangent).all():
             raise Stuck("the Jacobian is singular")
         return Point(self, place, tangent / length(tangent))
 
-    def check(self, place: np.ndarray) -> None:
+    def check(self, place: np.ndarray, critical: np.ndarray | None = None) -> None:
         state, value = place[:-1], self.range.value(place[-1])
-        if not self.neutral.unrest(state, value, self.jacobian(place)) <= 1:
+        if not self.neutral.unrest(state, value, self.jacobian(place), critical) <= 1:
             raise Stuck(drift(self.neutral, state, value))
 
 

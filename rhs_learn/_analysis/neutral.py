@@ -16,6 +16,7 @@ _PROBE = 0.05  # the size of the changes of state that test the law
 _VARIANTS, _SIGMAS = 12, 4.0
 _VAGUEST = 0.05  # of a rate: a law that is less certain than this shows nothing to be conserved
 _TRACE = 0.02  # of the largest weight in an integral: a smaller one may be an error of the fit
+_IDLE = 1e-8  # of the fastest pace
 _UNIFORM = 1e-7  # a state that a symmetry moves by less is left in place by it
 
 
@@ -50,32 +51,41 @@ class Neutral:
         if levels.size and integrals.size:  # a level that an integral fixes needs no condition of its own
             _, sizes, mixes = np.linalg.svd(integrals.T @ levels)
             levels = levels @ mixes[np.count_nonzero(sizes > _TRACE) :].T
-        paces = _largest(system, np.abs(trial.changes).max(axis=1)) / _PROBE
+        # The median leaves out the walls, beside which no probe is smooth.
+        paces = (
+            np.array([np.median(np.abs(trial.changes[own > 0]), axis=0).max() for own in trial.uniform.T])
+            / _PROBE
+        )
         return cls(system, integrals, orthonormal(outside(integrals, levels)), paces)
 
     @property
     def pace(self) -> float:
-        return float(self.paces.max())
+        """That of the slowest field that moves."""
+        return float(self.paces[self.paces >= _IDLE * self.paces.max()].min())
 
-    def at(self, state: np.ndarray, moving: bool = True) -> np.ndarray:
-        """An orthonormal basis of them all at a state; without the symmetries that are `moving` it."""
-        fixed = np.hstack([self.integrals, self.levels])
-        motions = list(self.system.symmetries(state).values()) if moving else []
-        if not motions:
-            return fixed
-        least = _UNIFORM * np.sqrt(state.size)
-        return np.hstack([fixed, orthonormal(outside(fixed, np.transpose(motions)), least)])
+    def at(self, state: np.ndarray, moving: bool = True, more: np.ndarray | None = None) -> np.ndarray:
+        """An orthonormal basis of them at a state, with the symmetries if it may be `moving`, and `more`."""
+        basis = np.hstack([self.integrals, self.levels])
+        if moving and (motions := list(self.system.symmetries(state).values())):
+            least = _UNIFORM * np.sqrt(state.size)
+            basis = np.hstack([basis, orthonormal(outside(basis, np.transpose(motions)), least)])
+        return basis if more is None else np.hstack([basis, orthonormal(outside(basis, more), _TRACE)])
 
-    def unrest(self, state: np.ndarray, value: float, jacobian: Jacobian) -> float:
-        """The rate, as a multiple of what rounding and the errors of the fit can account for."""
-        system, rate, basis = self.system, self.system.rate(state, value), self.at(state)
+    def unrest(
+        self, state: np.ndarray, value: float, jacobian: Jacobian, critical: np.ndarray | None = None
+    ) -> float:
+        """The rate, as a multiple of what rounding and the errors of the fit can account for.
+
+        Those may break a conservation law or a symmetry, or part two branches along the `critical` modes.
+        """
+        system, rate, basis = self.system, self.system.rate(state, value), self.at(state, more=critical)
         own = np.abs(jacobian.operator @ (state - _means(system, state)))
         sizes = np.maximum(self.paces, _largest(system, own))
         rounding = jacobian.rounding * max(np.abs(state).max(), 1.0) + 1e-300
         rest = np.max(_largest(system, np.abs(outside(basis, rate))) / (system.accuracy * sizes + rounding))
         drift = np.linalg.norm(basis.T @ rate) / np.sqrt(state.size)
         allowed = system.accuracy * sizes.max() + rounding
-        if drift > allowed:  # the errors of the fit may have broken a conservation law or a symmetry
+        if drift > allowed:
             moves = [basis.T @ (one.rate(state, value) - rate) for one in self._variants]
             doubt = np.linalg.norm(moves) / np.sqrt(state.size) / STRIDE
             allowed += min(_SIGMAS * doubt, _VAGUEST * sizes.max())

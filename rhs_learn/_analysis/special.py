@@ -130,13 +130,12 @@ def _root(arc: Arc, index: int, first: float, last: float, modes: Modes, close: 
         share = share + step if bracket[0] < share + step < bracket[1] else sum(bracket) / 2
     if abs(growth) > np.sqrt(_TOGETHER) * abs(first - last) + modes.blur.max():
         raise Stuck("an eigenvalue jumps across zero")
-    point.curve.check(point.place)
     return tried[-1][0], point
 
 
 def _near(arc: Arc, share: float, frozen: np.ndarray | None) -> Point:
     curve, guess = arc.start.curve, arc.place(share)
-    place = curve.corrected(guess, arc.tangent(share), frozen, checked=False).place
+    place = curve.corrected(guess, arc.tangent(share), frozen).place
     if length(place - guess) > 0.1 * arc.length + SAME:
         raise Stuck("two branches come too close to tell apart")
     return Point(curve, place, arc.tangent(share), expected=max(arc.start.expected, arc.end.expected))

@@ -27,7 +27,10 @@ def first_point(curve: Curve, state: np.ndarray, value: float, old: float, switc
     """At a branch point, on the branch whose `steepness` is like `old`; or to `switch`, on the other."""
     place = np.append(state, curve.range.share(value))
     point = Point(curve, place, place)
-    singular = np.abs(point.modes.values).min(initial=np.inf) <= _SINGULAR * curve.neutral.pace
+    singular = (
+        np.abs(point.modes.values).min(initial=np.inf)
+        <= _SINGULAR * curve.neutral.pace + curve.jacobian(place).rounding
+    )
     width = curve.range.high - curve.range.low
     with suppress(*([] if switch else [Stuck])):
         if switch or singular:
@@ -47,13 +50,13 @@ def first_point(curve: Curve, state: np.ndarray, value: float, old: float, switc
 def _crossing(point: Point) -> list[Point]:
     """The point on each branch. Their tangents are the roots of the algebraic bifurcation equation."""
     curve, place, state = point.curve, point.place, point.place[:-1]
-    jacobian, basis, pace = curve.jacobian(place), curve.neutral.at(state), curve.neutral.pace
+    jacobian, basis, pace = curve.jacobian(place), curve.neutral.at(state), curve.neutral.paces.max()
     modes = point.modes
     sizes = np.abs(modes.values)
     if not sizes.size or sizes.min() > _CRITICAL * pace + jacobian.rounding:
         raise Stuck("no eigenvalue is zero there")
     own = sizes <= min(100 * sizes.min() + _SINGULAR * pace, _CRITICAL * pace) + modes.blur
-    critical = orthonormal(modes.vectors[:, own])
+    curve.check(place, critical := orthonormal(modes.vectors[:, own]))
     # Of several modes, the mix that peaks at one point is the most symmetric, and so is sure of a branch.
     heights = np.linalg.norm(critical, axis=1)
     mode = critical @ critical[np.argmax(heights > (1 - 1e-6) * heights.max())]

@@ -48,7 +48,8 @@ def find_steady_state(record: Record, layout: Layout, givens: Givens) -> Found:
 
 
 def find_spectrum(record: Record, layout: Layout, givens: Givens, count: int) -> Found:
-    system = stationary(record, layout, givens)
+    system = stationary(record, layout, givens, linearised=True)
+    _check_names(layout, ["mode", "eigenvalue"])
     state, count = system.guess, min(whole_number("count", count, 1), system.guess.size)
     with np.errstate(all="ignore"):
         if not np.isfinite(system.rate(state, 0.0)).all():
@@ -69,7 +70,6 @@ def find_spectrum(record: Record, layout: Layout, givens: Givens, count: int) ->
     shapes /= shapes[np.abs(shapes).argmax(axis=0), np.arange(shapes.shape[1])]
     result = _modes(layout, shapes.T).assign_coords(_parameters(layout, givens) | {"mode": np.arange(count)})
     per = {"units": f"1/{unit}"} if (unit := layout.training.time_unit) else {}
-    _check_names(result, ["eigenvalue"])
     return result.assign(eigenvalue=("mode", modes.values[:count], per)), doubts
 
 
@@ -91,13 +91,11 @@ def find_branch(
             f"The state is at {name}={value:g}, outside the range {span.low:g} to {span.high:g}. Widen the "
             "range, or start within it."
         )
-    _check_names(layout.state, ["stable", "point", "covered", f"{name}_low", f"{name}_high"])
+    _check_names(layout, ["step", "steepness", "stable", "point", "covered", f"{name}_low", f"{name}_high"])
     system = stationary(record, layout, givens, name)
     with np.errstate(all="ignore"):
         curve = Curve(Neutral.of(system, system.guess, [span.value(0.382), span.value(0.707)]), span)
         try:
-            if switch:
-                curve.check(np.append(system.guess, span.share(value)))
             state = system.guess if switch else _steady(layout, system, curve.neutral, value)
             branch = follow(first_point(curve, state, value, heading, switch), max_steps, on_step)
         except Stuck as error:
@@ -136,7 +134,10 @@ def parameter_range(record: Record, name: str, ends: Any) -> Range:
 
 def _steady(layout: Layout, system: OnGrid | OnFamily, neutral: Neutral, value: float) -> np.ndarray:
     try:
-        return steady(neutral, system.guess, value)
+        state = steady(neutral, system.guess, value)
+        if isinstance(system, OnFamily) and system.leak(state) > system.accuracy * neutral.paces.max():
+            raise Unsteady("it leaves the states that the global model has learned", state)
+        return state
     except Unsteady as error:
         residual, words = _residual(layout, system, error.state, value)
         raise ConvergenceError(
@@ -152,7 +153,7 @@ def _residual(
 ) -> tuple[float, str]:
     """The largest rate of the field that moves most for its spread, also in words."""
     names, spreads = layout.training.fields, layout.training.spreads
-    rates = np.abs(system.spread(system.rate(state, value))).reshape(len(names), -1).max(axis=1)
+    rates = np.abs(system.whole_rate(state, value)).reshape(len(names), -1).max(axis=1)
     worst = int(np.argmax(rates / [spreads[name] or 1.0 for name in names]))
     return float(rates[worst]), f"|d{names[worst]}/dt| = {rates[worst]:.3g}"
 
@@ -229,10 +230,12 @@ def _modes(layout: Layout, shapes: np.ndarray) -> xr.Dataset:
     return result
 
 
-def _check_names(data: xr.Dataset, names: Sequence[str]) -> None:
-    if taken := [name for name in names if name in data.data_vars]:
+def _check_names(layout: Layout, names: Sequence[str]) -> None:
+    if taken := [
+        name for name in names if name in (*layout.names.values(), *layout.dims, *layout.training.givens)
+    ]:
         raise DataError(
-            f"The result needs the name {taken[0]!r}, which a field has. Rename it, and fit again."
+            f"The result needs the name {taken[0]!r}, which the model uses. Rename it, and fit again."
         )
 
 

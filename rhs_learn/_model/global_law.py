@@ -11,7 +11,7 @@ from rhs_learn._operator import BranchMap
 
 _MOST_DIRECTIONS = 128
 _MOST_STATES = 1500
-_THINNEST = 1e-3  # of the widest direction: a departure below this does little harm
+THINNEST = 1e-3  # of the widest direction: a departure below this does little harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class Family:
         centre = states.mean(axis=0)
         some = np.random.default_rng(0).permutation(len(states))[:_MOST_STATES]
         _, sizes, directions = linalg.svd(states[some] - centre, full_matrices=False)
-        count = min(_MOST_DIRECTIONS, 1 + np.count_nonzero(sizes > _THINNEST * sizes[0]))
-        shape = cls(centre, directions[:count], np.maximum(sizes[:count], _THINNEST * sizes[0]))
+        count = min(_MOST_DIRECTIONS, 1 + np.count_nonzero(sizes > THINNEST * sizes[0]))
+        shape = cls(centre, directions[:count], np.maximum(sizes[:count], THINNEST * sizes[0]))
         return replace(shape, sizes=shape.sizes * shape.distance(states).max())
 
     def distance(self, states: np.ndarray) -> np.ndarray:
