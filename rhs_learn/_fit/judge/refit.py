@@ -78,7 +78,8 @@ def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: 
     # Rates treat their errors as independent, which wastes much where a disturbance outlives many snapshots;
     # and they keep clear of the walls.
     sound = not survey.errors.pointwise and candidate.explained and law.closed_form and not survey.masked
-    sound = sound and not ruling.winner.walls.unexplained  # or trajectories would bend the law to suit them
+    # Trajectories would bend the law to suit a wrong wall, or a scheme that only resembles the simulator's.
+    sound = sound and not (ruling.winner.walls.unexplained or law.capturing)
     lasting = sound and (bool(fitted_numbers(grid)) or is_lasting(law, ruling.sample))
     if not (candidate.walls or lasting):
         return None
