@@ -295,6 +295,11 @@ CASES = {
     "one snapshot": command(f"{SIMULATE} run.nc", [{"snapshots": 21}], {"snapshots": 1}),
     "too many snapshots": command(f"{SIMULATE} run.nc", [{"snapshots": 21}], {"snapshots": 10**9}),
     "a seed without a band": command(f"{SIMULATE} run.nc", [{"members": 4}, {"seed": None}], {"seed": 1}),
+    "moving walls at rest": Case(
+        lambda **options: model("window").steady_state(WINDOW.isel(time=0), **options),
+        [{"boundaries": "dirichlet"}],
+        expected=None,
+    ),
     "no such state": command(f"{STEADY} run.nc", [{"at": "time=0.5"}], {"at": "run=1"}, None),
     "a whole branch": command(f"{STEADY} branch.nc", [{"at": "step=0"}], None, None),
     "two parameters": command(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rhs_learn._analysis.curve import Arc, Point, dot, length
+from rhs_learn._analysis.linear import orthonormal
 from rhs_learn._analysis.newton import rms
 from rhs_learn._analysis.special import SAME, between
 from rhs_learn._analysis.system import Stuck
@@ -62,7 +63,7 @@ class _Way:
     """One direction. From a special point, the first step is not searched for others."""
 
     def __init__(self, start: Point) -> None:
-        self.points, self._blind = [start], bool(start.kind)
+        self.points, self._blind, self._fading = [start], bool(start.kind), False
         self._step = _FIRST / 10 if start.kind else _FIRST
         self.going = not _leaves(start, SAME)
 
@@ -85,7 +86,8 @@ class _Way:
             except Stuck:
                 if (step := step / 2) < _SHORTEST:
                     raise
-        new.expected, self._blind = new.modes.unstable, False
+        new.expected, self._blind = new.unstable, False
+        self._fading = bool(last.faded.any() and new.faded.any())
         for point in [*special, new]:
             self._append(point)
         turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
@@ -95,20 +97,25 @@ class _Way:
         return met
 
     def _stepped(self, last: Point, step: float) -> Point:
-        curve, place, normal = last.curve, last.place + step * last.tangent, last.tangent
+        place, normal = last.place + step * last.tangent, last.tangent
         end = float(last.tangent[-1] > 0)
         left = abs(end - last.place[-1])
         if 0 < left < 1.1 * step * abs(last.tangent[-1]):  # land on the end of the range
-            step = left / abs(last.tangent[-1])
-            place = np.append((last.place + step * last.tangent)[:-1], end)
+            place = np.append((last.place + left / abs(last.tangent[-1]) * last.tangent)[:-1], end)
             normal = np.append(np.zeros(place.size - 1), 2 * end - 1)
-        new = curve.corrected(place, normal)
-        if dot(new.tangent, last.tangent) < np.cos(_TURN) or length(new.place - place) > _TURN * step + SAME:
-            raise Stuck("the branch has a corner, or others come too close to it")
+        # Nothing decides the state along a mode whose eigenvalue stays at zero, so there it is left be.
+        frozen = orthonormal(last.modes.vectors[:, last.faded])
+        first, second = (frozen, None) if self._fading else (None, frozen)
+        try:
+            new = _onward(last, place, normal, first)
+        except Stuck:
+            if not frozen.size:
+                raise
+            new = _onward(last, place, normal, second)
         arc = Arc(last, new)
         if not all(-SAME <= arc.place(share)[-1] <= 1 + SAME for share in np.linspace(0, 1, 9)):
             raise Stuck("the branch touches the end of the range")
-        new.expected = last.expected
+        new.before = new.expected = last.unstable
         return new
 
     def _append(self, point: Point) -> None:
@@ -119,6 +126,14 @@ class _Way:
             last.kind, last.critical = point.kind, point.critical
         else:  # the step ended on a special point, and the next starts from its own tangent and modes
             point.kind, point.critical, self.points[-1] = last.kind, last.critical, point
+
+
+def _onward(last: Point, guess: np.ndarray, normal: np.ndarray, frozen: np.ndarray | None) -> Point:
+    new = last.curve.corrected(guess, normal, frozen)
+    astray = length(new.place - guess) > _TURN * length(guess - last.place) + SAME
+    if astray or dot(new.tangent, last.tangent) < np.cos(_TURN):
+        raise Stuck("the branch has a corner, or others come too close to it")
+    return new
 
 
 def _leaves(point: Point, least: float) -> bool:

@@ -5,7 +5,7 @@ A place is (n + 1,): the state, and then the parameter as a share of its range.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from rhs_learn._analysis.system import Jacobian, Stuck, System
 
 _DECADE = 10.0  # a range of more than this ratio is walked by its logarithm
 _NUDGE = 1e-5  # of the range, for the rate's slope in the parameter
+_FADED = 1e-7  # of the pace: what the corrector's tolerance can do to an eigenvalue
 _CORRECTIONS = 12
 _WATCHED = 2  # stable eigenvalues
 _COPIES = 24  # the most of one eigenvalue, as in a periodic cube
@@ -67,11 +68,23 @@ class Point:
     tangent: np.ndarray
     kind: str = ""
     critical: Modes | None = None
-    expected: int = field(default=0, repr=False)  # how many modes are likely to be unstable
+    before: int = 0  # how many modes were unstable at the point before
+    expected: int = 0  # how many may be here
 
     @property
     def value(self) -> float:
         return self.curve.range.value(self.place[-1])
+
+    @property
+    def faded(self) -> np.ndarray:
+        """Which eigenvalues are too small to have a sign, as that of a distant front's place is."""
+        return np.abs(self.modes.values) <= self.modes.blur + _FADED * self.curve.neutral.pace
+
+    @property
+    def unstable(self) -> int:
+        """How many modes grow. A faded one counts as it did before."""
+        growing = np.count_nonzero((self.modes.values.real > self.modes.blur) & ~self.faded)
+        return int(np.clip(self.before, growing, growing + np.count_nonzero(self.faded)))
 
     @cached_property
     def modes(self) -> Modes:
@@ -175,5 +188,5 @@ class Arc:
         found = self.start.curve.corrected(guess, self.tangent(share))
         if length(found.place - guess) > 0.1 * self.length + 1e-9:
             raise Stuck("two branches come too close to tell apart")
-        found.expected = max(self.start.expected, self.end.expected)
+        found.before, found.expected = self.start.unstable, max(self.start.expected, self.end.expected)
         return found

@@ -30,7 +30,7 @@ _SECANTS = 40
 
 def between(start: Point, end: Point, halvings: int = _HALVINGS) -> list[Point]:
     """The special points, in order."""
-    arc, change = Arc(start, end), abs(end.modes.unstable - start.modes.unstable)
+    arc, change = Arc(start, end), abs(end.unstable - start.unstable)
     turns = (start.tangent[-1] > _LEVEL) != (end.tangent[-1] > _LEVEL)
     turns &= max(abs(start.tangent[-1]), abs(end.tangent[-1])) > 2 * _LEVEL
     if halvings and ((turns and change > 1) or not _nested(start.modes, end.modes)):
@@ -40,7 +40,7 @@ def between(start: Point, end: Point, halvings: int = _HALVINGS) -> list[Point]:
     if turns:
         return [_fold(arc) if change % 2 else _vertex(arc)]
     found: list[Point] = []
-    index, last = sorted((start.modes.unstable, end.modes.unstable))
+    index, last = sorted((start.unstable, end.unstable))
     while index < last:
         point, together = _crossing(arc, index)
         found, index = [*found, point], index + together
@@ -88,9 +88,10 @@ def _vertex(arc: Arc) -> Point:
 def _crossing(arc: Arc, index: int) -> tuple[Point, int]:
     """Where the eigenvalue of this rank has no real part, and how many from it on cross there."""
     ends = [_ranked(one, index) for one in (arc.start, arc.end)]
-    close = _TOGETHER * abs(ends[0].values[index].real - ends[1].values[index].real)
+    first, last = (one.values[index].real for one in ends)
+    close = _TOGETHER * abs(first - last)
     modes = max(ends, key=lambda one: one.values[index].real)
-    share, point = _root(arc, index, *(one.values[index].real for one in ends), modes, close)
+    share, point = _root(arc, index, first, last, modes, close)
     modes = _ranked(point, index)
     if not modes.values[index].imag:
         # The cubic alone says where the branch is along the critical modes. Unless symmetry makes that

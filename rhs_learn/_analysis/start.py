@@ -10,8 +10,8 @@ from rhs_learn._analysis.curve import Curve, Point, length
 from rhs_learn._analysis.linear import bordered, orthonormal
 from rhs_learn._analysis.system import Stuck
 
-# Shares of the pace below which an eigenvalue is zero: at a point said to be a branch point, and at any.
-_CRITICAL, _SINGULAR = 1e-4, 1e-7
+# Shares of the pace: an eigenvalue that counts as zero at a branch point, and a gap between its copies.
+_CRITICAL, _COPY = 1e-4, 1e-7
 _NUDGE = 1e-3  # for second differences
 _UPRIGHT = 1e-4  # a tangent with less of the parameter in it is that of a fold or a pitchfork
 
@@ -27,10 +27,7 @@ def first_point(curve: Curve, state: np.ndarray, value: float, old: float, switc
     """At a branch point, on the branch whose `steepness` is like `old`; or to `switch`, on the other."""
     place = np.append(state, curve.range.share(value))
     point = Point(curve, place, place)
-    singular = (
-        np.abs(point.modes.values).min(initial=np.inf)
-        <= _SINGULAR * curve.neutral.pace + curve.jacobian(place).rounding
-    )
+    singular = point.faded.any()
     width = curve.range.high - curve.range.low
     with suppress(*([] if switch else [Stuck])):
         if switch or singular:
@@ -55,7 +52,7 @@ def _crossing(point: Point) -> list[Point]:
     sizes = np.abs(modes.values)
     if not sizes.size or sizes.min() > _CRITICAL * pace + jacobian.rounding:
         raise Stuck("no eigenvalue is zero there")
-    own = sizes <= min(100 * sizes.min() + _SINGULAR * pace, _CRITICAL * pace) + modes.blur
+    own = sizes <= min(100 * sizes.min() + _COPY * pace, _CRITICAL * pace) + modes.blur
     curve.check(place, critical := orthonormal(modes.vectors[:, own]))
     # Of several modes, the mix that peaks at one point is the most symmetric, and so is sure of a branch.
     heights = np.linalg.norm(critical, axis=1)

@@ -65,7 +65,7 @@ def find_spectrum(record: Record, layout: Layout, givens: Givens, count: int) ->
                 f"The state is not steady ({_residual(layout, system, state, 0.0)[1]}), so its eigenvalues "
                 "do not tell its stability. Find a steady one with model.steady_state(state)."
             )
-    count = min(count, np.count_nonzero(modes.values.real > -0.99 * system.barrier))
+    count = min(count, int(np.sum(modes.values.real > -0.99 * system.barrier)))
     shapes = system.spread(modes.vectors[:, :count])
     shapes /= shapes[np.abs(shapes).argmax(axis=0), np.arange(shapes.shape[1])]
     result = _modes(layout, shapes.T).assign_coords(_parameters(layout, givens) | {"mode": np.arange(count)})
@@ -176,7 +176,7 @@ def _branch_dataset(
         }
     )
     # A special point has an eigenvalue on the axis, so it is as stable as the more stable of its neighbours.
-    stable = np.array([not point.kind and not point.modes.unstable for point in points])
+    stable = np.array([not point.kind and not point.unstable for point in points])
     stable |= special & (np.append(stable[1:], False) | np.append(False, stable[:-1]))
     variables = {
         "stable": ("step", stable),

@@ -6,7 +6,6 @@ import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, sparse
@@ -15,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from rhs_learn._analysis.linear import orthonormal
 from rhs_learn._analysis.system import STRIDE, Jacobian
 from rhs_learn._domains import domain_of
+from rhs_learn._domains.contract import Domain
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import accuracy_on, is_spectral
 from rhs_learn._grid.geometry import metric
@@ -113,8 +113,8 @@ class OnGrid:
         if self._name and law.closure:  # it reads its parameters once
             values |= {self._name: setting[0], reciprocal(self._name): 1 / np.float64(setting[0])}
         elif self._name:
-            values[self._name] = lambda time: np.float64(setting[0])
-            values[reciprocal(self._name)] = lambda time: 1 / np.float64(setting[0])
+            values[self._name] = lambda time: np.array(setting[0])
+            values[reciprocal(self._name)] = lambda time: 1 / np.array(setting[0])
         system = system_on(law, self._layout, replace(self._givens, values=values))
         assert isinstance(system, DiscreteLaw)
         self.law = system
@@ -223,13 +223,14 @@ class OnGrid:
         return self._pick @ sparse.block_array(blocks, format="csr") @ self._spread
 
     @cached_property
-    def _plain(self) -> Any:
+    def _plain(self) -> Domain:
         return domain_of(self.law.grid, 2)
 
     @cached_property
-    def _motions(self) -> dict[str, Any]:
+    def _motions(self) -> dict[str, _Shift | _Turn]:
         """The motions under which the law stays the same. Each gives a finite one, or else its rate."""
-        grid, training, found = self._layout.grid, self._layout.training, {}
+        grid, training = self._layout.grid, self._layout.training
+        found: dict[str, _Shift | _Turn] = {}
         for index, axis in enumerate(grid.axes):
             if axis.periodic and axis.uniform:
                 found[f"travels along {axis.name}"] = _Shift(index + 1)
@@ -242,7 +243,7 @@ class OnGrid:
         fields = self._placed(state, self._setting[0]).reshape(-1, *grid.shape)
         rate = self.law.rate(0.0, fields.ravel()).reshape(fields.shape)
 
-        def keeps(move: Any) -> bool:
+        def keeps(move: _Shift | _Turn) -> bool:
             moved = self.law.rate(
                 0.0, self._offset + self._spread @ (self._pick @ move(fields, True).ravel())
             )
