@@ -29,8 +29,9 @@ def untested(law: Law | GlobalLaw, training: Training, extremes: Extremes, value
         least, most = training.ranges[name]
         slack = _reach(law, name, training.fields) * (most - least) + _NOISE * training.noise.get(name, 0.0)
         if low < least - slack or high > most + slack:
+            extent = f"spans {low:.4g} to {high:.4g}" if low < high else f"is {low:.4g}"
             found[name] = (
-                f"{name} spans {low:.4g} to {high:.4g}, outside the range of the training data "
+                f"{name} {extent}, outside the range of the training data "
                 f"({least:.4g} to {most:.4g}), where the law was never tested. Train on data that cover "
                 "this range."
             )

@@ -98,7 +98,7 @@ def test_a_law_that_is_not_exact_warns_once_of_its_steps_and_once_of_its_points(
         rough.continuation(zero, "lam", (1.5, 2.5), parameters={"lam": 1.7})
     points, steps = (str(one.message) for one in caught)
     assert "(hopf) may be misplaced" in points
-    assert "lam spans 2 to 2, outside" in points
+    assert "lam is 2, outside" in points
     assert "The law is extrapolated at" in steps
 
 
