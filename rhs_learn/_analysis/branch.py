@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,10 @@ from rhs_learn._analysis.system import Stuck
 # The most that a step changes: the parameter, of its range; the state, of its size; and the heading.
 _ACROSS, _ALONG, _TURN = 0.04, 0.15, 0.3
 _FIRST, _SHORTEST = 0.02, 1e-7
+_SWERVE, _WIDEST = 1.3, 0.3  # the growth of curvature in a step, and the distance, that call for a leap
 _FARTHEST = 1e6  # times the fields' spread
+
+_Step = tuple[Point, list[Point], bool]  # its end, the special points on it, and whether it closes a loop
 
 
 @dataclass(eq=False)
@@ -65,6 +69,7 @@ class _Way:
     def __init__(self, start: Point) -> None:
         self.points, self._blind, self._fading = [start], bool(start.kind), False
         self._step = _FIRST / 10 if start.kind else _FIRST
+        self._bend, self._gap = np.inf, 0.0
         self.going = not _leaves(start, SAME)
 
     def advance(self, other: Point | None) -> bool:
@@ -74,27 +79,42 @@ class _Way:
         if size > _FARTHEST:
             raise Stuck("the state grows without bound")
         speed = max(abs(last.tangent[-1]) / _ACROSS, rms(last.tangent[:-1]) / (_ALONG * size))
-        step = min(self._step, 1 / speed)
+        new, special, met = self._leap(last) or self._next(last, min(self._step, 1 / speed), other)
+        new.expected, self._blind = new.unstable, False
+        self._fading = bool(last.faded.any() and new.faded.any())
+        for point in [*special, new]:
+            self._append(point)
+        step, due = length(new.place - last.place), _due(last, new)
+        turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
+        # A step ends soon after the next eigenvalue is due to cross, lest it cross back unseen.
+        self._step = min(step * min(2.0, 0.5 * _TURN / (turn + 1e-9)), max(1.5 * due, _ACROSS / 4))
+        swerves = turn / step > max(_SWERVE * self._bend, _TURN / 20 / due)
+        self._bend, self._gap = turn / step, 2 * due if swerves and due < _WIDEST else 0.0
+        self.going = not _leaves(new, 0.0)
+        last.modes = replace(last.modes, vectors=np.zeros((0, 0)))  # they would outweigh the states
+        return met
+
+    def _next(self, last: Point, step: float, other: Point | None) -> _Step:
+        # Near a branch point that the errors of a fit have parted there is no branch, so longer steps follow.
+        longer = [4 * step, 16 * step, 64 * step, _WIDEST] if self._blind else []
         while True:
             try:
                 new = self._stepped(last, step)
                 if met := other is not None and _passes(Arc(last, new), other):
                     assert other is not None
                     new = replace(other, tangent=-other.tangent, kind="")
-                special = [] if self._blind else between(last, new)
-                break
+                return new, [] if self._blind else between(last, new), met
             except Stuck:
-                if (step := step / 2) < _SHORTEST:
+                if (step := longer.pop(0) if longer else step / 2) < _SHORTEST:
                     raise
-        new.expected, self._blind = new.unstable, False
-        self._fading = bool(last.faded.any() and new.faded.any())
-        for point in [*special, new]:
-            self._append(point)
-        turn = np.arccos(min(dot(last.tangent, new.tangent), 1.0))
-        self._step = min(step * min(2.0, 0.5 * _TURN / (turn + 1e-9)), _before_crossing(last, new))
-        self.going = not _leaves(new, 0.0)
-        last.modes = replace(last.modes, vectors=np.zeros((0, 0)))  # they would outweigh the states
-        return met
+
+    def _leap(self, last: Point) -> _Step | None:
+        """Across a branch point that the errors of a fit have parted, from which the curve swerves away."""
+        with suppress(Stuck):
+            if self._gap and (new := self._stepped(last, self._gap)).unstable != last.unstable:
+                special = between(last, new)
+                return (new, special, False) if [one.kind for one in special] == ["branch"] else None
+        return None
 
     def _stepped(self, last: Point, step: float) -> Point:
         place, normal = last.place + step * last.tangent, last.tangent
@@ -147,10 +167,10 @@ def _passes(arc: Arc, point: Point) -> bool:
     return near and dot(arc.tangent(share), point.tangent) < -np.cos(_TURN)
 
 
-def _before_crossing(last: Point, new: Point) -> float:
-    """A step that ends soon after the next eigenvalue is due to cross, lest it cross back unseen."""
+def _due(last: Point, new: Point) -> float:
+    """How far on the next eigenvalue crosses the axis, if they all keep their pace."""
     step, count = length(new.place - last.place), min(len(last.modes.values), len(new.modes.values))
     before, now = (one.modes.values.real[:count] for one in (last, new))
     nearing = (before * now > 0) & (np.abs(now) < np.abs(before) - new.modes.blur[:count])
     due = step * now[nearing] / (before - now)[nearing]
-    return max(1.5 * due.min(initial=np.inf), _ACROSS / 4)
+    return float(due.min(initial=np.inf))

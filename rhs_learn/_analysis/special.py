@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from rhs_learn._analysis.curve import Arc, Point, length
+from rhs_learn._analysis.curve import Arc, Point, dot, length
 from rhs_learn._analysis.eigen import Modes
 from rhs_learn._analysis.linear import orthonormal
 from rhs_learn._analysis.system import Stuck
@@ -21,9 +21,10 @@ SAME = 1e-8  # points that are closer are one
 _LOCATED = 1e-11
 _HALVINGS = 6  # of a step, to part events that hide each other
 _ALIGNED = 0.7  # the cosine between the unstable subspaces at the ends of a step that hides nothing
-_TOGETHER = 1e-6  # of their change over the step: real parts that differ by less cross at one point
-_NEARLY = 1e3  # times that: modes whose eigenvalues are too small there to solve for
+_TOGETHER = 2e-5  # of their change over the step: real parts that differ by less cross at one point
+_NEARLY = 100.0  # times that: modes whose eigenvalues are too small there to solve for
 _NARROW = 0.04  # of an arc, to each side of a branch point: the cubic's error falls 25,000 times
+_STRAIGHT = 0.999  # the cosine of a smaller turn than that of two branches which the fit has parted
 _LEVEL = 1e-9  # a tangent with less of the parameter in it points neither way
 _SECANTS = 40
 
@@ -102,8 +103,9 @@ def _crossing(arc: Arc, index: int) -> tuple[Point, int]:
             with suppress(Stuck):
                 short = Arc(arc.point(share - _NARROW), arc.point(share + _NARROW))
                 low, high = (_ranked(one, index).values[index].real for one in (short.start, short.end))
-                point = _root(short, index, low, high, modes, close)[1] if low * high < 0 else point
-                modes = _ranked(point, index)
+                if low * high < 0 and dot(short.start.tangent, point.tangent) > _STRAIGHT:
+                    point = _root(short, index, low, high, modes, close)[1]
+                    modes = _ranked(point, index)
     near = np.flatnonzero(_with(modes, index, _NEARLY * close))
     found = replace(point, kind="hopf" if modes.values[index].imag else "branch")
     found.critical, found.modes = modes.chosen(near[np.argsort(near != index, kind="stable")]), modes

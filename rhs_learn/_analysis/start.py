@@ -11,7 +11,7 @@ from rhs_learn._analysis.linear import bordered, orthonormal
 from rhs_learn._analysis.system import Stuck
 
 # Shares of the pace: an eigenvalue that counts as zero at a branch point, and a gap between its copies.
-_CRITICAL, _COPY = 1e-4, 1e-7
+_CRITICAL, _COPY = 1e-4, 1e-6
 _NUDGE = 1e-3  # for second differences
 _UPRIGHT = 1e-4  # a tangent with less of the parameter in it is that of a fold or a pitchfork
 

@@ -107,6 +107,21 @@ def test_crossings_that_cancel_within_a_step_are_found(built):
     np.testing.assert_allclose(points.p, [0.5, 0.501, 0.79, 0.81], atol=1e-8)
 
 
+@pytest.mark.parametrize("offset", [1e-5, 3e-4])
+def test_a_pitchfork_is_reported_if_only_the_errors_of_the_fit_part_it(built, offset):
+    law = {"u": {"p u": 1, "u u u": -1, "": offset}}
+    model, zero = built(law, scatter={"u": [0, 0, offset]})
+    branch = model.continuation(zero, "p", (-0.5, 0.5), parameters={"p": -0.5})
+    assert special(branch).p.item() == pytest.approx(0, abs=10 * offset)
+    assert abs(branch.u[-1]) < 3 * offset
+    sides = model.continuation(special(branch), "p", (-0.5, 0.5), switch=True)
+    np.testing.assert_allclose(np.sort(sides.u[[0, -1]]), np.sqrt(0.5) * np.array([-1, 1]), atol=2 * offset)
+    model, zero = built(law)
+    branch = model.continuation(zero, "p", (-0.5, 0.5), parameters={"p": -0.5})
+    assert branch.stable.all()
+    assert branch.u[-1] > 0.7
+
+
 def test_a_loop_closes(built):
     model, zero = built({"u": {"u u": -1, "p p": -1, "": 1}})
     branch = model.continuation(zero + 1, "p", (-2, 2), parameters={"p": 0})
