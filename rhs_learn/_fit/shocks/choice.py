@@ -20,7 +20,7 @@ from rhs_learn._fit.shocks.fluxes import (
     is_viscous,
     plan_of,
 )
-from rhs_learn._fit.shocks.hearing import Hearing, waves
+from rhs_learn._fit.shocks.hearing import Hearing, is_promising, waves
 from rhs_learn._fit.shocks.schemes import LAX
 from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Term
@@ -69,7 +69,11 @@ def _searched(problem: Problem) -> Shortlist | None:
     if not (first := first_search(problem.runs, problem.survey, wishes)):
         return None
     best = (found := beside_schemes(first)).best
-    return found if has_flux(best.law) and (wishes.scheme or best.left_over < _EXPLAINED) else None
+    return (
+        found
+        if has_flux(best.law) and (wishes.scheme or (best.left_over < _EXPLAINED and is_promising(found)))
+        else None
+    )
 
 
 def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:

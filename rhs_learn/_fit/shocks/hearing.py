@@ -15,6 +15,7 @@ from rhs_learn._fit.shocks.biases import TOLERANCE
 from rhs_learn._fit.shocks.ends import best_ends
 from rhs_learn._fit.shocks.fluxes import plan_of
 from rhs_learn._fit.shocks.schemes import Error, matching_scheme, sharpest_scheme
+from rhs_learn._fit.walls import first_walls
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled
 from rhs_learn._law.capturing import Capturing
@@ -24,8 +25,21 @@ from rhs_learn._law.law import Law
 # Of the second differences: schemes smear a jump each in its own way, and samples hide its place in a cell.
 _BLUR, _BLUR_OF_SAMPLES = 0.03, 0.15
 _BRIEF, _LONG = 10, 150  # cells that the fastest wave crosses in the trials of a scheme, in 1-D
+_PROMISING = 0.75  # of the change
 _SPEED_SAMPLES = 4096
 _ROBUST = Capturing("minmod", "hll")  # for trying walls, before any scheme is known
+
+
+def is_promising(found: Shortlist) -> bool:
+    """Whether its law, with any walls and scheme, predicts clearly better than that nothing happens."""
+    sample, survey = found.laws.sample, plan_of(found).survey
+    law, windows = (
+        replace(found.best.law, capturing=_ROBUST),
+        [load_window(sample.runs[one.run], one, survey) for one in sample.held_out[:2]],
+    )
+    ruling = Ruling(sample, survey, found.laws.wishes, found, windows)
+    verdict = ruling.integrate(law, first_walls(law, sample.runs[0].grid, survey), windows, TOLERANCE)
+    return verdict.error < _PROMISING * verdict.change
 
 
 class Hearing:
