@@ -118,7 +118,7 @@ def test_four_viscosities_carry_to_a_fifth(burgers, error, method):
     assert error(model, test.assign_coords(nu=0.25)) < 1e-4
     with pytest.raises(rl.DataError, match="parameters="):
         error(model, test)
-    with pytest.warns(rl.TrustWarning, match="nu spans"):
+    with pytest.warns(rl.TrustWarning, match="nu is"):
         error(model, test, parameters={"nu": 2.0})
 
 

@@ -76,7 +76,7 @@ def test_an_older_file_falls_back_to_the_ranges(model, tmp_path):
     write_model(tmp_path / "older.nc", kind, content)
     older = rl.load(tmp_path / "older.nc")
     assert departures(older, state(0.25, 1.6)) == []
-    assert "u spans" in departures(older, state(0.25, 3.0))[0]
+    assert "outside the range" in departures(older, state(0.25, 3.0))[0]
 
 
 def test_a_closed_form_carries_further(model):

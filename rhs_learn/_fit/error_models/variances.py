@@ -107,9 +107,10 @@ class VarianceRows(Rows):
         matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
         now = self._misfit(matrix, response, coefficients)
         for _ in range(4 if len(columns) else 0):
-            trial = newton_step(triangle(self._linearised(matrix, response, now)), coefficients, penalty)
-            then = self._misfit(matrix, response, trial)
-            gain = objective(now, coefficients) - objective(then, trial)
+            with np.errstate(over="ignore", invalid="ignore"):  # such a step gains nothing
+                trial = newton_step(triangle(self._linearised(matrix, response, now)), coefficients, penalty)
+                then = self._misfit(matrix, response, trial)
+                gain = objective(now, coefficients) - objective(then, trial)
             if gain > 0:
                 coefficients, now = trial, then
             if not gain > _CONVERGED * self.unit:

@@ -15,7 +15,7 @@ from rhs_learn._fit.refine.shooting import NUDGE, Guess, OutOfWork, Shooter
 from rhs_learn._fit.refine.windows import Batch, load_batches, pick_windows
 from rhs_learn._fit.rows import Rows, Sample, Target
 from rhs_learn._fit.runs import Run, Stretch, whole_runs
-from rhs_learn._fit.search import Candidate, Shortlist, follow
+from rhs_learn._fit.search import Candidate, Shortlist, follow, ranked
 from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.search.formulas import CLEARLY
 from rhs_learn._fit.survey import Survey
@@ -143,6 +143,11 @@ class _Attempt:
                 and self.misfit.is_close(first := misfit.descend(first, 3))
             ):  # steps are cheap, and cannot make a law ill-posed
                 self._search(misfit.descend(first))
+        if chained and (plain := ranked(self.shortlist.plain)[0]).parts != self.origin.parts:
+            # Rates err at fast phases, and the richer families may only have followed those errors.
+            with suppress(OutOfWork), misfit.shooter.sparing(0.5):
+                guess = Guess(replace(plain.law, functions=law.functions), self.grid, starts)
+                self._search(misfit.descend(misfit.shoot(guess)))
         # Among noise, a wrong law may fit too, so there a second start is always worth having.
         settled = self.found and self.found.explained and survey.errors.pointwise
         if (survey.rare or chained) and law.closed_form and not settled:

@@ -26,6 +26,7 @@ _NUDGE = 1e-6  # of the rate: what a finite difference should change
 _STEPS, _ROUNDS = 25, 3  # of Gauss-Newton; and of choosing the terms again
 _CONVERGED = 0.1  # of one row's mean square: a lesser gain is within the constants' uncertainty
 _STALLED = 1e-3  # of the squares: the same where they are no noise, and a step must be damped
+_FAR = 1e70  # beyond it, or its reciprocal, a formula's column or its coefficient overflows when squared
 _DAMPINGS = (0.0, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # of each constant's own slope
 _MOVED = 0.7  # of the misfit: fitted constants that leave less may change the choice of terms
 
@@ -139,7 +140,11 @@ def descend(
             break
         for damping in _DAMPINGS:
             moved = values + ridge_solve(factor, damping * norms)
-            trial = [_solved(_like(rows, e.rows), e) for rows, e in zip(rows_at(moved), current, strict=True)]
+            with np.errstate(all="ignore"):
+                every = rows_at(moved)
+            if not all(_is_near(rows, e.rows) for rows, e in zip(every, current, strict=True)):
+                continue
+            trial = [_solved(_like(rows, e.rows), e) for rows, e in zip(every, current, strict=True)]
             if (gain := squares - sum(one.squares for one in trial)) > 0:
                 break
         else:
@@ -203,6 +208,12 @@ def reduced(triangles: Sequence[np.ndarray], penalties: Sequence[np.ndarray], co
         for factor, penalty in zip(triangles, penalties, strict=True)
     ]
     return triangle(np.vstack([one[-count - 1 :, -count - 1 :] for one in rest]))
+
+
+def _is_near(rows: Rows, other: Rows) -> bool:
+    """A long step in an exponent can take a column beyond the range of floats, up or down."""
+    new, old = (np.abs(one.design.matrix).max(axis=0) for one in (rows, other))
+    return bool(np.all((new == old) | ((new < _FAR) & (_FAR * new > 1))))
 
 
 def _like(rows: Rows, other: Rows) -> Rows:
