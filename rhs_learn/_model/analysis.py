@@ -21,7 +21,8 @@ from rhs_learn._model.followers import follow as followers_of
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.record import Record
-from rhs_learn._model.stationary import OnFamily, OnGrid, stationary
+from rhs_learn._model.stationary import OnGrid, stationary
+from rhs_learn._model.stationary_global import OnFamily
 from rhs_learn._model.steady_ground import state_doubts, with_coverage
 from rhs_learn._numbers import plain_number, whole_number
 
