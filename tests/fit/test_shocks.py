@@ -121,7 +121,7 @@ def test_a_moving_jump_is_no_spike(staged):
 
 def test_jumps_are_told_from_short_waves_and_noise():
     noise = np.random.default_rng(0).normal(size=(1, X.size))
-    assert sharpest_jump([np.sign(X - 0.5)[None] + 0.05 * noise], 0.05) == pytest.approx(1, abs=0.1)
+    assert sharpest_jump([np.sign(X - 0.5)[None] + 0.05 * noise], 0.05) == pytest.approx(0.9, abs=0.1)
     assert not sharpest_jump([np.exp(-((30 * X[None] - 15) ** 2))], 0.0)
     assert not sharpest_jump([np.sin(90 * X)[None], np.tanh(8 * (X[None] - 0.5))], 0.0)
     assert not sharpest_jump([noise], 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 _BENT = 0.12  # second over first differences: a dozen cells, as first-order schemes smear a weak shock
 _LONE = 3.0  # times the upper quartile of the steps, which no wave reaches however short
-_CLEAR = 6.0  # times the noise
+_CLEAR = 6.0  # times the noise: what it may add to a step or a bend
 _FLANK, _NEAR = 0.4, 2.0  # a pulse falls back at this share of its rise, within so many of the rise's widths
 
 
@@ -27,5 +27,5 @@ def _sharpness(state: np.ndarray, axis: int, noise: float) -> float:
     own = np.roll(steps[line], -place) / steps[line, place]
     reach = int(_NEAR * (np.nanmax(lines[line]) - np.nanmin(lines[line])) / size) + 1
     near = own.take(np.arange(-reach, reach + 1), mode="wrap")
-    bend = float(np.abs(np.diff(near)).max())
+    bend = float(np.abs(np.diff(near)).max() - _CLEAR * noise / size)
     return bend if bend > _BENT and near.min() > -_FLANK else 0.0
