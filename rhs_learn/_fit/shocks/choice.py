@@ -32,7 +32,7 @@ _PER_TERM = 0.78  # of the held-out error: what a further term must leave, as fo
 _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less well than a viscosity
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _LAX = 0.25  # how closely rows give a simulator's step
-_SHARP, _STEP = 0.6, 0.9  # the sharpness of a front of three cells, and of one with none
+_SHARP, _STEP = 0.5, 0.9  # the sharpness of a front of four cells, and of one with none
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
 
 
