@@ -146,16 +146,12 @@ def is_averaged(run: Run) -> bool:
     return any(COARSENED in run.data[name].attrs for name in run.grid.names)
 
 
-def _captures(trial: Trial) -> bool:
-    return isinstance(trial.law, Law) and trial.law.capturing is not None
-
-
 def _falls_short(ruling: Ruling) -> bool:
     """Along a lone run a closure can imitate anything, unless that run keeps reaching new states."""
     winner, runs = ruling.winner, ruling.sample.runs
     if len(runs) == 1:
-        return winner.verdict.change > _RENEWED and not (winner.within(LOOSE) or _captures(winner))
-    if _captures(winner):
+        return winner.verdict.change > _RENEWED and not (winner.within(LOOSE) or winner.captured)
+    if winner.captured:
         # Its rows and windows allow for any scheme's errors, so they pass a coarse run too.
         coarse = min(runs[0].grid.shape) <= _COARSE and winner.error > _SCHEMES * winner.verdict.change
         return is_averaged(runs[0]) or coarse or not winner.within(LOOSE)
@@ -185,7 +181,7 @@ def _on_unseen_runs(ruling: Ruling) -> Ruling:
         spared = spread_evenly(len(runs), 3 + (len(runs) >= _SPARED))[1:-1].tolist() or [1]
         held = [Stretch(index, 0, min(runs[index].length, _SNAPSHOTS)) for index in spared]
         training = [one for one in whole_runs(runs) if one.run not in spared]
-    elif not _captures(ruling.winner):
+    elif not ruling.winner.captured:
         return ruling
     windows = [load_window(runs[one.run], one, ruling.survey) for one in held]
     sample = replace(ruling.sample, training=training, held_out=held)

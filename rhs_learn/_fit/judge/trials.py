@@ -57,6 +57,11 @@ class Trial:
         return self.error <= share * self.verdict.change + noise + _NEGLIGIBLE
 
     @property
+    def captured(self) -> bool:
+        """Whether it is a conservation law with a shock-capturing scheme."""
+        return isinstance(self.law, Law) and self.law.capturing is not None
+
+    @property
     def poor(self) -> bool:
         """Whether it misses much of the change. A small error counts only if it misses far more."""
         return not self.within(max(LOOSE, min(USELESS, SMALL / (self.verdict.change or 1.0))))

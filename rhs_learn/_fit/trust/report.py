@@ -32,7 +32,7 @@ def validation_text(fit: Fit) -> str:
         f"{verdict.change:.1e} (both relative to their standard deviation)"
     )
     text += "" if fit.sample.tested else "; the snapshots are so few that the fit saw these too"
-    cause = "noise and the width of jumps account" if fit.captured else "noise alone accounts"
+    cause = "noise and the width of jumps account" if fit.winner.captured else "noise alone accounts"
     return text + (f"; {cause} for about {verdict.floor:.1e}" if verdict.floor else "")
 
 

@@ -60,7 +60,7 @@ def unexplained(fit: Fit) -> Iterator[str]:
 
 def unconserved(fit: Fit) -> Iterator[str]:
     """A velocity carries a density and is pushed by it. Its law may have a flux, yet fail at jumps."""
-    if not (fit.captured and fit.survey.jumps and (candidate := fit.winner.candidate)):
+    if not (fit.winner.captured and fit.survey.jumps and (candidate := fit.winner.candidate)):
         return
     for name, equation in candidate.law.equations.items():
         for term in equation.terms() if fit.survey.ranges[name][0] > 0 else ():

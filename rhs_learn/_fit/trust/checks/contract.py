@@ -38,11 +38,6 @@ class Fit:
         return self.winner.law.closure if isinstance(self.winner.law, Law) else None
 
     @property
-    def captured(self) -> bool:
-        """Whether it is a conservation law with a shock-capturing scheme."""
-        return isinstance(self.winner.law, Law) and self.winner.law.capturing is not None
-
-    @property
     def axes(self) -> tuple[str, ...]:
         return self.sample.runs[0].grid.names
 

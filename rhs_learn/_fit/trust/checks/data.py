@@ -29,7 +29,7 @@ def rare_snapshots(fit: Fit) -> Iterator[str]:
     shot = (candidate := fit.winner.candidate) and candidate.walls and candidate.explained
     if (
         fit.survey.coarse
-        and not fit.winner.within(LOOSE if shot or fit.closure or fit.captured else _ACCURATE)
+        and not fit.winner.within(LOOSE if shot or fit.closure or fit.winner.captured else _ACCURATE)
         and not any(jumps(fit))
     ):
         yield (
@@ -54,7 +54,7 @@ def _jumps_in_time(fit: Fit) -> Iterator[str]:
 def jumps(fit: Fit) -> Iterator[str]:
     if not fit.axes:
         yield from _jumps_in_time(fit)
-    if fit.winner.within(_ACCURATE) or fit.closure or fit.captured:
+    if fit.winner.within(_ACCURATE) or fit.closure or fit.winner.captured:
         return
     if fit.survey.jumps and len(fit.estimates) > 1 and fit.winner.poor and not fit.survey.coarse:
         yield f"The fields have steep fronts, and no conservation law was found for them. {_CONSERVED}"

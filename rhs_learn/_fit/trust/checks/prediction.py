@@ -50,14 +50,16 @@ def unrepeatable(fit: Fit) -> Iterator[str]:
     close = not (candidate := fit.winner.candidate) or (candidate.short and candidate.left_over < SMALL)
     sound = close and not (grid.walls or grid.coasts or (candidate and learns_time(candidate.law)))
     # A single point may be chaotic, and nothing averages the noise in its start.
-    if (sound and not fit.captured) or not grid.axes or not fit.winner.within(LOOSE):
+    if (sound and not fit.winner.captured) or not grid.axes or not fit.winner.within(LOOSE):
         return
     for whole, twin in fit.replays():
         allowed = _LONGER * held_out.error + 3 * whole.floor + SMALL
-        if fit.captured:  # shocks wear errors down, so only a wrong law or scheme gathers them
+        if fit.winner.captured:  # shocks wear errors down, so only a wrong law or scheme gathers them
             allowed = max(_SCHEMES, _WORN * held_out.error)
-        if whole.failure or (whole.error > allowed and (fit.captured or twin() < _SENSITIVE * whole.error)):
-            suspects = "A wall, a term or the scheme" if fit.captured else "A wall or a term"
+        if whole.failure or (
+            whole.error > allowed and (fit.winner.captured or twin() < _SENSITIVE * whole.error)
+        ):
+            suspects = "A wall, a term or the scheme" if fit.winner.captured else "A wall or a term"
             outcome = whole.failure or f"the error is {whole.error:.1%} of the fields' spread"
             yield f"A whole training run cannot be repeated: {outcome}. {suspects} may be wrong."
             return
