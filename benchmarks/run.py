@@ -16,7 +16,7 @@ from pathlib import Path
 from tables import paste, show
 
 NAMES = ("atlas", "accuracy", "noise", "speed", "closures", "bifurcations", "scale", "peers")
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+PAGES = Path(__file__).parents[1] / "docs" / "benchmarks"
 
 
 def parse_options():
@@ -24,7 +24,7 @@ def parse_options():
     add = parser.add_argument
     add("names", nargs="+", choices=[*NAMES, "all"])
     add("--only", nargs="+", default=[""], metavar="TEXT", help="rows whose table or label holds a TEXT")
-    add("--write", action="store_true", help="put the measured rows into docs/benchmarks.md")
+    add("--write", action="store_true", help="put the measured rows into docs/benchmarks/NAME.md")
     add("--threads", type=int, default=1, help="threads for BLAS, Numba and PyTorch (default: 1)")
     add("--cpu-time", action="store_true", help="count CPU time, for a machine that is busy")
     add("--draws", type=int, help="draws for each coverage in noise (default: 100), or noisy atlas case (1)")
@@ -65,7 +65,7 @@ def run_tables(name, options, conditions):
             rows = show(table, options.only, conditions)
             results += rows.values()
             if options.write and rows:
-                paste(PAGE, table, rows, conditions)
+                paste(PAGES / f"{name}.md", table, rows, conditions)
     return results
 
 
@@ -88,7 +88,7 @@ def main():
     for name in NAMES if "all" in options.names else options.names:
         start = time.perf_counter()
         if name == "atlas":
-            results += import_module("atlas.command").run(options, PAGE)
+            results += import_module("atlas.command").run(options, PAGES / "atlas.md")
         else:
             results += run_tables(name, options, conditions)
         print(f"\n{name} took {time.perf_counter() - start:.0f} s.")

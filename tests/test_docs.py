@@ -15,7 +15,7 @@ from rhs_learn._cli import main
 from rhs_learn._model.rhs import RightHandSide
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -25,7 +25,7 @@ def text_of(path):
 
 
 def name_of(path):
-    return path.name
+    return path.relative_to(ROOT).as_posix()
 
 
 def commands(script):
@@ -82,8 +82,8 @@ def test_links_resolve(page):
         assert not anchor or anchor in anchors(target)
 
 
-def test_readme_links_every_page_and_notebook():
-    linked = {target for target, _ in links(PAGES[0])}
+def test_every_page_and_notebook_is_in_a_list_of_contents():
+    linked = {target for page in (PAGES[0], ROOT / "docs" / "benchmarks.md") for target, _ in links(page)}
     assert {path.resolve() for path in PAGES[1:] + NOTEBOOKS} <= linked
 
 
