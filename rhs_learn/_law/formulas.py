@@ -89,6 +89,7 @@ SHAPES = {
     "rising": Shape(lambda x, a, c: _power(x / c, a) * _falling(x, a, c), _rising_slope),
     "falling": Shape(_falling, lambda x, a, c: -_rising_slope(x, a, c)),
 }
+DIFFUSIONS = ("field", "slopes", "other", "carried")  # the kinds of `Diffusion`
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ class Diffusion:
     kind: str
 
     def __post_init__(self) -> None:
-        if self.kind not in ("field", "slopes", "other", "carried"):
+        if self.kind not in DIFFUSIONS:
             raise ValueError(f"{self.kind!r} is no kind of diffusion")
 
     @property

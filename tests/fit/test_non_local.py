@@ -2,7 +2,6 @@
 
 import pickle
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from scipy.integrate import solve_ivp
 
 import rhs_learn as rl
 
-FOLDER = Path(__file__).parents[1] / "formats" / "2"
 TIMES = np.linspace(0, 0.6, 25)
 
 
@@ -124,13 +122,6 @@ def test_the_law_holds_from_another_start_and_survives_saving(name, tmp_path):
     assert not model.warnings and model.summary() == fitted(name).summary()
     assert error(model, RUNS[name](1)) < 1e-4
     assert r"\begin{aligned}" in model._repr_latex_() and "\0" not in model._repr_latex_() + repr(model)
-
-
-@pytest.mark.filterwarnings("ignore:.* spans ")
-@pytest.mark.parametrize("name", RUNS)
-def test_a_stored_model_gives_the_stored_trajectory(name):
-    expected = xr.load_dataset(FOLDER / f"{name}-expected.nc")
-    assert error(rl.load(FOLDER / f"{name}.nc"), expected) < 1e-6
 
 
 def test_a_right_hand_side_goes_to_another_process():

@@ -1,6 +1,11 @@
 """Files saved in each format version open whole, and give the results that they gave when they were saved.
 
-Each folder is one version, and is never regenerated.
+Each folder is one version. Files are added to it, and never regenerated. Beside a model NAME.nc stands
+NAME-expected.nc, in one of two forms:
+
+- A state, with `u_rate` and `u_later` for each field u that is checked: its rate, and the field at the last
+  of the attribute `times`. The attributes `method` and `terms` are the model's.
+- A trajectory.
 """
 
 import json
@@ -11,59 +16,70 @@ import pytest
 import xarray as xr
 
 import rhs_learn as rl
-from rhs_learn._model_file import FORMAT_VERSION
+from rhs_learn._model_file import FORMAT_VERSION, read_model
 
 VERSIONS = [Path(__file__).parent / str(version) for version in range(1, FORMAT_VERSION + 1)]
-MODELS = {
-    1: ["sparse", "local", "function", "global"],
-    2: [
-        "robin",
-        "replayed",
-        "tied",
-        "mask",
-        "fixed-coast",
-        "disc",
-        "pole",
-        "layers",
-        "leapfrog",
-        "formulas",
-        "time",
-        "capturing",
-        "closure",
-        "coverage",
-    ],
-}  # by the first version that has them
-FILES = [
-    (folder, name)
-    for folder in VERSIONS
-    for since, names in MODELS.items()
-    for name in names
-    if since <= int(folder.name)
-]
+FILES = [path for folder in VERSIONS for path in sorted(folder.glob("*.nc")) if "expected" not in path.name]
+MODELS = [path for path in FILES if path.stem != "randonet"]
+LIBRARY = {"s": lambda u: np.sin(2 * u)}
 
 
-@pytest.mark.parametrize(("folder", "name"), FILES, ids=lambda one: getattr(one, "name", one))
-def test_a_model_opens(folder, name):
-    model = rl.load(folder / f"{name}.nc", library={"s": lambda u: np.sin(2 * u)})
-    expected = xr.load_dataset(folder / f"{name}-expected.nc")
-    state = expected.drop_vars(["u_rate", "u_later"], errors="ignore")
-    assert model.method == expected.attrs["method"]
+def name_of(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+def check_rates_and_later_state(model, expected):
+    checked = [name.removesuffix("_rate") for name in expected if name.endswith("_rate")]
+    state = expected.drop_vars([f"{name}_{kind}" for name in checked for kind in ("rate", "later")])
+    forcing = {name: state[name] for name, role in model.summary()["givens"].items() if role == "forcing"}
+    rates = model.predict(state)
+    times = expected.attrs.get("times", [0, 0.01])
+    later = model.simulate(state, times, forcing=forcing, tolerance=1e-9).isel(time=-1)
+    assert checked and model.method == expected.attrs["method"]
     assert model.terms == json.loads(expected.attrs["terms"])
-    np.testing.assert_allclose(model.predict(state).u, expected.u_rate, atol=1e-8)
+    for name in checked:
+        np.testing.assert_allclose(rates[name], expected[f"{name}_rate"], atol=1e-8)
+        np.testing.assert_allclose(later[name], expected[f"{name}_later"], atol=1e-6)
+
+
+def check_trajectory(model, expected):
+    result = model.simulate(expected.isel(time=0), expected.time, tolerance=1e-9)
+    for name, field in expected.items():
+        assert abs(result[name] - field).max() < 1e-6 * field.std()
+
+
+@pytest.mark.filterwarnings("ignore:.* spans ")
+@pytest.mark.parametrize("path", MODELS, ids=name_of)
+def test_a_model_gives_its_stored_results(path):
+    model = rl.load(path, library=LIBRARY)
+    expected = xr.load_dataset(path.with_stem(f"{path.stem}-expected"), auto_complex=True)
+    (check_trajectory if "time" in expected.dims else check_rates_and_later_state)(model, expected)
     assert "Held out" in str(model)
-    forcing = {"g": float(state.g)} if name == "tied" else None
-    later = model.simulate(state, expected.attrs.get("times", [0, 0.01]), forcing=forcing).u[-1]
-    if "u_later" in expected:
-        np.testing.assert_allclose(later, expected.u_later, atol=1e-6)
-    else:
-        assert np.isfinite(later).all()
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
-def test_an_operator_opens(folder):
+def test_an_operator_gives_its_stored_results(folder):
     expected = xr.load_dataset(folder / "randonet-expected.nc")
     prediction = rl.load(folder / "randonet.nc").predict(expected["input"], expected["y"].values)
     np.testing.assert_allclose(prediction, expected["output"], atol=1e-8)
+
+
+def leaves(node, path=()):
+    """Every number and text of a file's content, with the keys that lead to it."""
+    if isinstance(node, dict | list):
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from leaves(child, (*path, key))
+    else:
+        yield path, node
+
+
+@pytest.mark.parametrize("path", FILES, ids=name_of)
+def test_a_file_opens_whole(path, tmp_path):
+    """Saved again, it still holds all that it held."""
+    rl.load(path, library=LIBRARY).save(tmp_path / "again.nc")
+    stored, again = (dict(leaves(read_model(one)[1])) for one in (path, tmp_path / "again.nc"))
+    for keys, value in stored.items():
+        np.testing.assert_array_equal(again[keys], value, err_msg=str(keys))
 
 
 def test_a_saved_cloud_still_marks_the_corner_that_no_run_visited():
