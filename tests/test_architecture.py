@@ -12,7 +12,7 @@ import rhs_learn as rl
 ROOT = Path(__file__).parents[1]
 # A part may import only from the layers before its own.
 LAYERS = [
-    ["_errors", "_process"],
+    ["_errors", "_process", "_budget"],
     ["_numbers", "_kernels", "_least_squares", "_analysis"],
     ["_atomic", "_parallel", "_grid"],
     ["_domains"],

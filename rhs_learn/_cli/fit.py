@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,6 +15,7 @@ from rhs_learn._cli.flags import option
 from rhs_learn._cli.show import model_summary
 from rhs_learn._cli.terminal import progress, report
 from rhs_learn._errors import DataError
+from rhs_learn._numbers import positive_number
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,9 @@ class LawFlags:
     conserve_only: Annotated[flags.Texts, option("Conserve that of these fields.", metavar="NAMES")] = None
     no_subsample: Annotated[bool, option("Use all the data, however large.", "--no-subsample")] = False
     scheduler: flags.Scheduler = None
+    time_limit: Annotated[
+        float | None, option("Return the best law found in about this many seconds.", metavar="SECONDS")
+    ] = None
 
 
 def _operator(text: str, metavar: str) -> Any:
@@ -71,6 +77,7 @@ def fit(
 
     Which of the two follows from the file, or from the options given.
     """
+    start = time.monotonic()
     from rhs_learn._operator import holds_function_pairs
 
     inputs = input_paths(files)
@@ -80,16 +87,20 @@ def fit(
         flags.refuse(for_snapshots, "with the options for input and output functions")
         model = _fit_operator(inputs, operator, seed)
     else:
-        model = _fit_law(inputs, law, seed, reading.options())
+        model = _fit_law(inputs, law, seed, reading.options(), start)
     model.save(output)
     report(model_summary(model) | {"output": output}, f"{model}\n\nWrote {output}", as_json)
 
 
-def _fit_law(inputs: Sequence[Path], law: LawFlags, seed: int, reading: Mapping[str, Any]) -> Any:
+def _fit_law(
+    inputs: Sequence[Path], law: LawFlags, seed: int, reading: Mapping[str, Any], start: float
+) -> Any:
     from rhs_learn._fit import fit as fit_snapshots
 
     if law.conserve_only:
         flags.refuse({"conserve": law.conserve}, "with --conserve-only")
+    if (limit := law.time_limit) is not None:  # loading the libraries counts too
+        limit = max(positive_number("time_limit", limit) - (time.monotonic() - start), sys.float_info.epsilon)
     with progress("Reading") as tell:
         return fit_snapshots(
             inputs,
@@ -103,6 +114,7 @@ def _fit_law(inputs: Sequence[Path], law: LawFlags, seed: int, reading: Mapping[
             subsample=not law.no_subsample,
             scheduler=law.scheduler,
             progress=tell,
+            time_limit=limit,
             **reading,
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from rhs_learn._budget import OutOfTime, spending
 from rhs_learn._errors import DataError
 from rhs_learn._fit.runs import make_runs
 from rhs_learn._fit.stages import learn
@@ -16,7 +17,7 @@ from rhs_learn._law.functions import Library
 from rhs_learn._least_squares.blas import threads_for_lapack
 from rhs_learn._model.model import Model, warn_of
 from rhs_learn._model.quantities import field_parts
-from rhs_learn._numbers import whole_number
+from rhs_learn._numbers import positive_number, whole_number
 from rhs_learn._parallel import Scheduler, connected
 from rhs_learn._process import keeping_filters, one_blas_thread
 from rhs_learn._snapshots import open_runs, source_paths
@@ -39,6 +40,7 @@ def fit(
     subsample: bool = True,
     scheduler: Scheduler = None,
     progress: Callable[[str, float], None] | None = None,
+    time_limit: float | None = None,
     **reading: Any,
 ) -> Model:
     """Learn du/dt = L[u] from snapshots.
@@ -76,14 +78,17 @@ def fit(
     scheduler : distributed.Client or str, optional
         A Dask client or a scheduler's address for the final fit. Dask-backed data use Dask's default.
     progress : callable, optional
-        Called with a description of the stage and the share done.
+        Called with a description of the stage and an estimate of the share done, several times a second.
+    time_limit : float, optional
+        Seconds by the wall clock, kept within a fifth. If they run short, the model is the best that was
+        judged in time, and a warning says what was cut.
     **reading
         Options of `open_snapshots`.
 
     Raises
     ------
     DataError
-        If the data or an option cannot be used.
+        If the data or an option cannot be used, or `time_limit` passes before any law is judged.
 
     Warns
     -----
@@ -97,20 +102,14 @@ def fit(
         raise TypeError("unknown option 'boundary'; fit calls it 'boundaries'")
     if scheme is not None:
         parse_scheme(scheme)
-    done = 0.0
-
-    def tell(stage: str, share: float) -> None:
-        nonlocal done
-        done = max(done, share)  # a stage may be repeated
-        if progress:
-            progress(stage, done)
-
+    limit = None if time_limit is None else positive_number("time_limit", time_limit)
     # The local fits' matrices are too small to gain from BLAS threads, which only contend with the kernels.
     with (
+        spending(limit, progress) as budget,
         connected(scheduler) as client,
         threads_for_lapack() if method == "global" else one_blas_thread(),
     ):
-        tell("Reading", 0.0)
+        budget.announce("Reading", 0.0)
         datasets = open_runs(data, **reading)
         runs, parts = with_geometry(make_runs(datasets), geometry), field_parts(datasets[0])
         requests = parse_boundaries(boundaries, parts, runs[0].grid.names)
@@ -119,9 +118,16 @@ def fit(
         if conserve and not runs[0].grid.axes:
             raise DataError("conserve: with no space axis a field has no integral to keep. Leave it out.")
         wishes = Wishes(
-            method, requests, known, library, conserved_fields(conserve, parts), seed, tell, scheme
+            method, requests, known, library, conserved_fields(conserve, parts), seed, budget.announce, scheme
         )
-        record = learn(runs, wishes, subsample, client)
+        try:
+            record = learn(runs, wishes, subsample, client)
+        except OutOfTime:
+            raise DataError(
+                f"{runs[0].data.attrs['source']}: the time limit passed while {budget.stage.lower()}, before "
+                "any law was judged. Raise time_limit= (--time-limit) several times over, or fit less of the "
+                "data with trim= (--trim) or fields= (--fields)."
+            ) from None
     model = Model(record, [path for one in datasets for path in source_paths(one)])
     warn_of(model.warnings)
     return model

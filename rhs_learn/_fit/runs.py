@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._errors import DataError
 from rhs_learn._fit.mending import smoothly_filled, without_spikes
 from rhs_learn._grid.derivatives import MIN_POINTS
@@ -81,6 +82,7 @@ class Run:
 
     def _stored(self) -> tuple[Values, Values]:
         """The values, and where those that have holes have them."""
+        checkpoint()
         data = self.data.compute()
         damaged = check_values(data)
         dims = ("time", *self.grid.names)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from rhs_learn._budget import JUDGING, LAST, OutOfTime, optional
 from rhs_learn._errors import DataError
 from rhs_learn._fit.closures import Contest, is_averaged
 from rhs_learn._fit.error_models import Exact
@@ -29,22 +30,28 @@ _UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boun
 
 
 def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
-    seen = survey(runs)
-    own, followers = set_followers_aside(runs, seen, wishes)
-    record = _learn_state(own, survey(own) if followers else seen, wishes, subsample, scheduler)
+    """Raises `OutOfTime` only if no law has been judged by the last deadline."""
+    contest, heard = Contest(), None
+    with optional("the search", LAST):
+        wishes.progress("Surveying the data", 0.02)
+        seen = survey(runs)
+        own, followers = set_followers_aside(runs, seen, wishes)
+        heard = _best_law(own, survey(own) if followers else seen, wishes, contest)
+    if not heard:
+        raise OutOfTime
+    ruling, closure, remarks = contest.last(heard[0], subsample)
+    record = make_record(ruling, closure or refit(ruling, subsample, scheduler), [*heard[1], *remarks])
     return with_followers(record, followers, runs, seen)
 
 
-def _learn_state(
-    runs: Sequence[Run], seen: Survey, wishes: Wishes, subsample: bool, scheduler: Scheduler
-) -> Record:
+def _best_law(
+    runs: Sequence[Run], seen: Survey, wishes: Wishes, contest: Contest
+) -> tuple[Ruling, list[str]]:
     if wishes.method == "global" and (reason := obstacle(runs, seen, wishes)):
         source = runs[0].data.attrs["source"]
         raise DataError(f"{source}: a global model cannot be fitted, as {reason}. Use method='local'.")
-    contest, first = Contest(), _posed(runs, seen, wishes, wishes.requests.periodic)
-    ruling, notes = across_jumps(runs, first[0], lambda: _smooth_law(runs, first, contest))
-    ruling, closure, remarks = contest.last(ruling, subsample)
-    return make_record(ruling, closure or refit(ruling, subsample, scheduler), [*notes, *remarks])
+    first = _posed(runs, seen, wishes, wishes.requests.periodic)
+    return across_jumps(runs, first[0], lambda: _smooth_law(runs, first, contest))
 
 
 def _posed(runs: Sequence[Run], seen: Survey, wishes: Wishes, periodic: dict[int, bool]) -> _Posed:
@@ -61,18 +68,19 @@ def _smooth_law(runs: Sequence[Run], first: _Posed, contest: Contest) -> tuple[R
         return in_best_order(problem, finish), notes
 
     ruling, notes = attempt(*first)
-    if _is_clean_after_all(ruling):
-        exact = Exact(dict.fromkeys(seen.fields, 0.0), seen.spreads, damage=seen.errors.damage)
-        other, _ = attempt(*_posed(runs, replace(seen, errors=exact, rare=True), wishes, {}))
-        ruling = other if other.winner.error < ruling.winner.error * _CLEARLY_BETTER else ruling
-    if disputed := ruling.disputed_seams():
-        other, other_notes = attempt(*_posed(runs, seen, wishes, disputed))
-        # Walls have numbers to fit and a seam has none, so they must do clearly better.
-        fewer = len(other.sample.runs[0].grid.walls) < len(ruling.sample.runs[0].grid.walls)
-        if other.winner.error < ruling.winner.error * _CLEARLY_BETTER ** (-1 if fewer else 1):
-            if ruling.winner.error * _CLEARLY_BETTER < other.winner.error:
-                other_notes.append(_UNCLEAR)
-            ruling, notes = other, other_notes
+    with optional("a second reading of the noise and the ends", JUDGING):
+        if _is_clean_after_all(ruling):
+            exact = Exact(dict.fromkeys(seen.fields, 0.0), seen.spreads, damage=seen.errors.damage)
+            other, _ = attempt(*_posed(runs, replace(seen, errors=exact, rare=True), wishes, {}))
+            ruling = other if other.winner.error < ruling.winner.error * _CLEARLY_BETTER else ruling
+        if disputed := ruling.disputed_seams():
+            other, other_notes = attempt(*_posed(runs, seen, wishes, disputed))
+            # Walls have numbers to fit and a seam has none, so they must do clearly better.
+            fewer = len(other.sample.runs[0].grid.walls) < len(ruling.sample.runs[0].grid.walls)
+            if other.winner.error < ruling.winner.error * _CLEARLY_BETTER ** (-1 if fewer else 1):
+                if ruling.winner.error * _CLEARLY_BETTER < other.winner.error:
+                    other_notes.append(_UNCLEAR)
+                ruling, notes = other, other_notes
     return ruling, notes
 
 

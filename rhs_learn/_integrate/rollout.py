@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import OdeSolver
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._integrate.choice import (
     EXPLICIT,
     LEAPFROG,
@@ -98,6 +99,7 @@ def roll_out(
 
         solver, failure, last = solver_from(method, 0.0, state), None, state
         for count in range(1, max_steps + times.size + 1):
+            checkpoint()
             if point and free and method in EXPLICIT and not count % _REVIEW:
                 slopes = np.nan_to_num(
                     sparse.csr_array(system.jacobian(start + span * solver.t, solver.y)).toarray()

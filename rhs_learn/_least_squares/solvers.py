@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._least_squares.triangular import panel_width, triangle
 
 Solution = Callable[[float], np.ndarray]
@@ -59,6 +60,7 @@ def factorise(
 
 def reduce_rows(matrix: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A triangular system, shapes (p, p) and (p, k), with the same least-squares solutions."""
+    checkpoint()
     missing = matrix.shape[1] - len(matrix)
     if missing > 0:
         matrix, targets = (np.pad(each, ((0, missing), (0, 0))) for each in (matrix, targets))
@@ -70,6 +72,7 @@ def reduce_rows(matrix: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np
 
 def _damp(upper: np.ndarray, damping: float) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
     """The triangle of `upper` stacked on λ I, and the leading block of the rotation that gives it."""
+    checkpoint()
     size = len(upper)
     ridge = np.zeros((size, size), order="F")
     np.fill_diagonal(ridge, damping)

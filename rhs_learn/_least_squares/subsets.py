@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._least_squares.projections import without
 from rhs_learn._least_squares.triangular import triangle
 
@@ -69,6 +70,7 @@ class SubsetSearch:
         columns, residual = np.array(self._columns, order="F"), self._target.copy()
         path = [self._record((), float(residual @ residual))]
         while len(chosen) < longest:
+            checkpoint()
             squares = self._squares_with_each(columns, residual)
             if not np.isfinite(squares).any():
                 break
@@ -104,6 +106,7 @@ class SubsetSearch:
 
     def neighbours(self, support: Support) -> list[Support]:
         """The most promising supports that one addition, removal or exchange reaches."""
+        checkpoint()
         smaller = [support[:place] + support[place + 1 :] for place in range(len(support))]
         bases = [*smaller, support] if len(support) < self._most else smaller
         return smaller + [

@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from rhs_learn._budget import checkpoint
+
 _BLOCK_VALUES = 2**18
 _TINY_RIDGE = 1e-12  # of a column's norm: only there to settle exactly dependent columns
 
@@ -23,6 +25,7 @@ def triangle(rows: np.ndarray) -> np.ndarray:
     step = max(_BLOCK_VALUES // max(width, 1), 8 * width)
     top = np.zeros((0, width))
     for start in range(0, count if width else 0, step):
+        checkpoint()
         block = rows[start : start + step]
         stack = np.empty((len(top) + len(block), width), order="F")
         stack[: len(top)], stack[len(top) :] = top, block

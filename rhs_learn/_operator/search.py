@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
+from rhs_learn._budget import SEARCHING, optional
 from rhs_learn._errors import DataError
 from rhs_learn._least_squares.solvers import Trial, factorise, reduce_rows
 from rhs_learn._operator.branch import Branch, InputCloud, norm
@@ -62,13 +63,19 @@ def candidate_maps(
 ) -> list[BranchMap]:
     """The maps that `fit_map` chooses among, each with its best regularisation times each of `stronger`.
 
-    They are in order of held-out error. `fit_map(inputs, outputs, **asdict(map.settings))` refits one.
+    They are in order of held-out error; a time limit may leave only the simplest.
+    `fit_map(inputs, outputs, **asdict(map.settings))` refits one.
     """
     asked = Settings(**options)
     maps = []
-    for fit in _search(_Problem.split(inputs, outputs, groups, asked), asked):
-        strengths = [fit.strength * factor for factor in stronger if factor == 1 or fit.strength * factor < 1]
-        maps += [fit.at(strength).finish() for strength in strengths]
+    fits = _search(_Problem.split(inputs, outputs, groups, asked), asked)
+    first = next(fits)
+    maps.append(first.at(first.strength * stronger[0]).finish())
+    with optional("the choice among global RandONets", SEARCHING):
+        for fit in chain([first], fits):
+            for factor in stronger[fit is first :]:
+                if factor == 1 or fit.strength * factor < 1:
+                    maps.append(fit.at(fit.strength * factor).finish())
     return sorted(maps, key=lambda each: each.error or 0.0)
 
 

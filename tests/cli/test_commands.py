@@ -42,8 +42,10 @@ def test_fit_hands_on_its_options(shell, monkeypatch):
 
     monkeypatch.setattr("rhs_learn._fit.fit", fit)
     shell.text(
-        "fit run.nc 'ot*.nc' -o m.nc --method local --seed 7 --conserve-only u,v --no-subsample --dt 2"
+        "fit run.nc 'ot*.nc' -o m.nc --method local --seed 7 --conserve-only u,v --no-subsample --dt 2 "
+        "--time-limit 900"
     )
+    assert 800 < seen["time_limit"] < 900  # less what the command has taken
     expected = {"method": "local", "seed": 7, "conserve": ["u", "v"], "subsample": False, "dt": 2}
     assert seen == seen | expected | {"files": ["run.nc", "other.nc"]}
 

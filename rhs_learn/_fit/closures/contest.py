@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from rhs_learn._budget import FINISHING, JUDGING, checkpoint, optional
 from rhs_learn._fit.closures.lessons import Lessons, cut, load
 from rhs_learn._fit.closures.rates import ROWS, RateFit
 from rhs_learn._fit.closures.setting import settings
@@ -45,6 +46,7 @@ _STARTS, _LONGEST, _REPLAYED = 8, 200, 2**17  # runs that try a ridge; their sna
 _STIFFER = 1.2  # times the error that the next stronger ridge may have: it is safer at states not yet seen
 _AS_GOOD = 1.2  # times the held-out error: random features differ by as much
 _EVERY_ROW = 2**62
+_TRAINING = "fitting a closure"
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Contest:
 
     def __init__(self) -> None:
         self._entry: _Entry | None = None
+        self._won: tuple[Ruling, _Entry] | None = None  # at the early hearing
 
     def early(self, found: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Ruling | None:
         """The ruling on the laws so far, if a closure does so much better that no dearer one is worth it."""
@@ -70,15 +73,19 @@ class Contest:
             return None
         (found := copy(found)).waiting = []
         ruling = replace(judge(found, sample, survey, replace(wishes, method="sparse")), wishes=wishes)
-        if not (heard := self._heard(ruling)):
-            return None
-        contest, entry = heard
-        far_better = entry.trial.within(LOOSE) and _wins(entry.trial, contest.winner)
-        return replace(ruling, outdone=True) if far_better else None
+        with optional(_TRAINING, JUDGING):
+            heard = self._heard(ruling)
+            if not (heard and heard[1].trial.within(LOOSE) and _wins(heard[1].trial, heard[0].winner)):
+                return None
+            self._won = heard
+        return replace(ruling, outdone=True)  # or there is no time for any other
 
     def last(self, ruling: Ruling, subsample: bool) -> tuple[Ruling, Refit | None, list[str]]:
         """The ruling that stands; if a closure won it, that fitted to all the data; and notes."""
-        if not (heard := self._heard(ruling)):
+        heard = self._won
+        with optional(_TRAINING, JUDGING):
+            heard = self._heard(ruling)
+        if not heard:
             return ruling, None, []
         contest, entry = heard
         if not _wins(entry.trial, contest.winner):
@@ -109,13 +116,15 @@ class Contest:
             return None
         ruling.wishes.progress("Fitting a closure", 0.7)
         entries = []
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), optional(_TRAINING, JUDGING):
             for lessons in settings(ruling, *load(pieces, contest.sample.runs, ruling.survey)):
                 symmetries = found_in(lessons)
                 trial = _trained(contest, with_images(lessons, symmetries))
                 entries.append(_Entry(trial, lessons, symmetries, pieces, rival))
                 if _wins(trial, rival) and trial.within(LOOSE):
                     break
+        if not entries:
+            checkpoint()  # it was not tried in vain, if there was no time
         self._entry = min(entries, key=lambda one: one.trial.error, default=None)
         return (contest, self._entry) if self._entry else None
 
@@ -231,14 +240,17 @@ def _on_all(contest: Ruling, entry: _Entry, subsample: bool) -> Refit:
     law, lessons, used = entry.trial.law, entry.lessons, entry.pieces
     rows = sum(one.length for one in used) * lessons.grid.size * len(entry.symmetries)
     if len(runs) < MANY_RUNS or rows < ROWS or not subsample:
-        wishes.progress("Fitting all the data", 0.85)
-        pieces = cut(whole_runs(runs), lessons.grid.size, not subsample, wishes.seed)
-        taught, checks = load(pieces, runs, contest.survey)
-        every = replace(lessons, taught=taught, checks=checks)
-        with np.errstate(all="ignore"):
-            anew = _trained(contest, with_images(every, entry.symmetries), ROWS if subsample else _EVERY_ROW)
-        if anew.error < _AS_GOOD * entry.trial.error:
-            law, lessons, used = anew.law, every, pieces
+        with optional("the final fit to all the data", FINISHING):
+            wishes.progress("Fitting all the data", 0.85)
+            pieces = cut(whole_runs(runs), lessons.grid.size, not subsample, wishes.seed)
+            taught, checks = load(pieces, runs, contest.survey)
+            every = replace(lessons, taught=taught, checks=checks)
+            with np.errstate(all="ignore"):
+                anew = _trained(
+                    contest, with_images(every, entry.symmetries), ROWS if subsample else _EVERY_ROW
+                )
+            if anew.error < _AS_GOOD * entry.trial.error:
+                law, lessons, used = anew.law, every, pieces
     ranges = [
         value_ranges(dict(zip(contest.survey.fields, one.states.swapaxes(0, 1), strict=True)))
         for one in lessons.pieces

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._fit.closures.lessons import Lessons
 from rhs_learn._fit.closures.patches import Offer, stencils
 from rhs_learn._fit.judge.held_out import Window
@@ -144,6 +145,7 @@ class RateFit:
             readers.append((own, [spreading[:, used + count * (field * slots + k)] for k in range(slots)]))
         step = 1 + _CHUNK // cells.size
         for first in range(0, len(triples.states), step):
+            checkpoint()
             part, columns = slice(first, first + step), []
             states, weights = triples.states[part], triples.weights[part]
             for patch, (sites, spreadings) in zip(closure.patches, readers, strict=True):

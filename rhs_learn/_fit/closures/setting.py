@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from rhs_learn._budget import SEARCHING, optional
 from rhs_learn._fit.closures.lessons import Lessons
 from rhs_learn._fit.closures.rates import ROWS, RateFit
 from rhs_learn._fit.judge import Ruling
@@ -45,24 +46,31 @@ def settings(ruling: Ruling, taught: Sequence[Window], checks: Sequence[Window])
         return RateFit(lessons, ROWS // 6, wishes.seed).quick()[1]
 
     least = left(best := on(axes))
-    # A coarse grid is rough everywhere, so a seam is hard to tell from walls by its looks.
-    for index, axis in enumerate(axes):
-        stated = (
-            index in wishes.requests.periodic or "periodic" in ruling.sample.runs[0].data[axis.name].attrs
-        )
-        if not (stated or axis.repeats_end):
-            flipped = (
-                replace(axis, periodic=not axis.periodic) if one is axis else one for one in best.grid.axes
+    with optional("the walls of a closure", SEARCHING):
+        # A coarse grid is rough everywhere, so a seam is hard to tell from walls by its looks.
+        for index, axis in enumerate(axes):
+            stated = (
+                index in wishes.requests.periodic or "periodic" in ruling.sample.runs[0].data[axis.name].attrs
             )
-            if (own := left(other := on(tuple(flipped)))) < _CLEARLY * least:
-                best, least = other, own
-    # Walls change an integral too, so there only the residual shows whether a source is needed.
-    if best.grid.walls and _CLEARLY * (own := left(other := replace(best, conserved=survey.fields))) < least:
-        best, least = other, own
-    others = [(key, wall) for key in best.grid.walls for wall in list(_walls(ruling, key))[1:]]
-    for key, wall in others:
-        if (own := left(other := replace(best, grid=best.grid.with_walls({key: wall})))) < _BETTER * least:
+            if not (stated or axis.repeats_end):
+                flipped = (
+                    replace(axis, periodic=not axis.periodic) if one is axis else one
+                    for one in best.grid.axes
+                )
+                if (own := left(other := on(tuple(flipped)))) < _CLEARLY * least:
+                    best, least = other, own
+        # Walls change an integral too, so there only the residual shows whether a source is needed.
+        if (
+            best.grid.walls
+            and _CLEARLY * (own := left(other := replace(best, conserved=survey.fields))) < least
+        ):
             best, least = other, own
+        others = [(key, wall) for key in best.grid.walls for wall in list(_walls(ruling, key))[1:]]
+        for key, wall in others:
+            if (
+                own := left(other := replace(best, grid=best.grid.with_walls({key: wall})))
+            ) < _BETTER * least:
+                best, least = other, own
     found = [(least, best)]
     found += [
         (left(other := replace(best, base=law)) / _NEEDED, other) for law in _discovered(ruling, best.grid)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from rhs_learn._budget import SHARPENING, checkpoint, optional
 from rhs_learn._fit.closures.lessons import Lessons
 from rhs_learn._fit.closures.rates import RateFit, by_field, by_patch
 from rhs_learn._fit.judge.held_out import Window
@@ -34,26 +35,27 @@ def refined(closure: Closure, rates: RateFit) -> Closure:
     grams = zip(rates.normals(closure), shooter.active, strict=True)
     metric = linalg.block_diag(*(normal.gram[np.ix_(own, own)] for normal, own in grams))
     metric += 1e-8 * np.diag(metric).mean() * np.eye(len(metric))
-    best = shooter.squares(closure, checks)
-    for _ in range(_ROUNDS):
-        taught = shooter.affordable(waiting, _WORK)
-        waiting = waiting[len(taught) :] + taught
-        hessian, gradient = shooter.normal(closure, taught)
-        if not (np.isfinite(hessian).all() and hessian.any()):
-            break
-        gains, directions = linalg.eigh(hessian, metric)
-        gains, trials = np.maximum(gains, 0.0), []
-        for caution in _CAUTION:
-            step = np.zeros_like(weights)
-            step[shooter.active] = directions @ (gradient @ directions / (gains + caution * gains.mean()))
-            moved = by_field(closure, fields) + step * lessons.spreads[:, None]
-            trial = closure.with_weights(by_patch(closure, moved))
-            trials.append((shooter.squares(trial, checks), trial))
-        squares, trial = min(trials, key=lambda one: one[0])
-        closure = trial if squares < best else closure
-        if squares > _WORTHWHILE * best:
-            break
-        best = squares
+    with optional("fitting the closure to trajectories", SHARPENING):
+        best = shooter.squares(closure, checks)
+        for _ in range(_ROUNDS):
+            taught = shooter.affordable(waiting, _WORK)
+            waiting = waiting[len(taught) :] + taught
+            hessian, gradient = shooter.normal(closure, taught)
+            if not (np.isfinite(hessian).all() and hessian.any()):
+                break
+            gains, directions = linalg.eigh(hessian, metric)
+            gains, trials = np.maximum(gains, 0.0), []
+            for caution in _CAUTION:
+                step = np.zeros_like(weights)
+                step[shooter.active] = directions @ (gradient @ directions / (gains + caution * gains.mean()))
+                moved = by_field(closure, fields) + step * lessons.spreads[:, None]
+                trial = closure.with_weights(by_patch(closure, moved))
+                trials.append((shooter.squares(trial, checks), trial))
+            squares, trial = min(trials, key=lambda one: one[0])
+            closure = trial if squares < best else closure
+            if squares > _WORTHWHILE * best:
+                break
+            best = squares
     return closure
 
 
@@ -157,6 +159,7 @@ class _Shooter:
         state = states[0]
         for start, step, truth in zip(piece.times, np.diff(piece.times) / count, states[1:], strict=False):
             for number in range(count):
+                checkpoint()
                 time = start + (number + 0.5) * step
                 first = rate(time - step / 2, state)
                 second = rate(time, state + step / 2 * first)

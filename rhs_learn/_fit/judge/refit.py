@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from rhs_learn._budget import FINISHING, optional
 from rhs_learn._fit.judge.posedness import is_lasting
 from rhs_learn._fit.judge.rounding import settle_constants
 from rhs_learn._fit.judge.trials import Ruling
 from rhs_learn._fit.refine import final_rows, fitted_numbers, pick_windows
-from rhs_learn._fit.rows import Columns, Pilot, Plan
+from rhs_learn._fit.rows import Columns, Pilot, Plan, Rows
 from rhs_learn._fit.runs import Ranges, Run, Stretch, spread_evenly, value_ranges, whole_runs, widest
 from rhs_learn._fit.search import Candidate, Estimate
-from rhs_learn._fit.search.whole_state import refit_global
+from rhs_learn._fit.search.whole_state import MAX_PAIRS, refit_global
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.boundaries import wall_scale
 from rhs_learn._grid.grid import Grid
@@ -28,6 +29,7 @@ from rhs_learn._parallel import Scheduler, map_reduce
 _Summary = tuple[list[np.ndarray], Ranges]  # each equation's triangle, and the fields' ranges
 _WORK = 2**28  # points times columns, unless the user asks for everything
 _SHOT_POINTS = 2**13  # in the starts of all windows, likewise
+_FINAL = "the final fit to all the data"
 _TRACE = 0.1  # of the noise
 _ROUNDING = 3e-9  # of the rate: what rounding the coefficients for print may change
 
@@ -51,16 +53,23 @@ class Refit:
 
 
 def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
+    """If time runs out, the law stays as the search fitted it to its sample."""
     ruling.wishes.progress("Fitting all the data", 0.8)
-    effects = settle_constants(ruling)
+    effects, final = {}, None
+    with optional(_FINAL, FINISHING):
+        effects = settle_constants(ruling)
     runs, winner = ruling.sample.runs, ruling.winner
     if isinstance(law := winner.law, GlobalLaw):
-        return Refit(*refit_global(law, runs, ruling.survey, subsample), winner.walls.grid)
+        with optional(_FINAL, FINISHING):
+            return Refit(*refit_global(law, runs, ruling.survey, subsample), winner.walls.grid)
+        return Refit(law, min(MAX_PAIRS, _count(ruling.sample.training)), winner.walls.grid)
     assert winner.candidate is not None
     estimates = winner.candidate.estimates
-    final = _by_trajectories(ruling, law, winner.candidate, subsample) or _by_rates(
-        ruling, law, estimates, subsample, scheduler
-    )
+    with optional(_FINAL, FINISHING):
+        final = _by_trajectories(ruling, law, winner.candidate, subsample) or _by_rates(
+            ruling, law, estimates, subsample, scheduler
+        )
+    final = final or _as_searched(ruling, law, winner.candidate)
     fitted = {
         name: newton_step(final.triangles[name], e.coefficients, e.penalty) for name, e in estimates.items()
     }
@@ -85,17 +94,27 @@ def _by_trajectories(ruling: Ruling, law: Law, candidate: Candidate, subsample: 
         return None
     span = max(run.length for run in runs) if lasting else survey.errors.span
     windows = pick_windows(runs, whole_runs(runs), span, _SHOT_POINTS if subsample else 2**62)
-    if found := final_rows(law, grid, windows, runs, survey, ruling.wishes):
-        rows, grid = found[0], _without_traces(found[1], survey)
-    elif candidate.walls:
-        rows, windows = [one.rows for one in candidate.estimates.values()], ruling.sample.training
-    else:
-        return None
-    triangles = {
+    if not (found := final_rows(law, grid, windows, runs, survey, ruling.wishes)):
+        return _as_searched(ruling, law, candidate) if candidate.walls else None
+    grid = _without_traces(found[1], survey)
+    return Refit(law, _count(windows), grid, triangles=_triangles(found[0], candidate), shot=True)
+
+
+def _as_searched(ruling: Ruling, law: Law, candidate: Candidate) -> Refit:
+    """From the rows that the candidate was chosen on."""
+    sample, shot = ruling.sample, bool(candidate.walls)
+    triangles = _triangles([one.rows for one in candidate.estimates.values()], candidate)
+    count = _count(sample.training)
+    if not shot and ruling.shortlist:
+        count = min(count, sum(one.shape[0] for one in ruling.shortlist.laws.sample.segments))
+    return Refit(law, count, ruling.winner.walls.grid, triangles=triangles, shot=shot)
+
+
+def _triangles(rows: Sequence[Rows], candidate: Candidate) -> dict[str, np.ndarray]:
+    return {
         name: triangle(own.linearised(one.columns, one.coefficients))
         for own, (name, one) in zip(rows, candidate.estimates.items(), strict=True)
     }
-    return Refit(law, _count(windows), grid, triangles=triangles, shot=True)
 
 
 def _without_traces(grid: Grid, survey: Survey) -> Grid:

@@ -1,10 +1,12 @@
 """Trying candidates on the held-out windows, and the one score that picks the winner."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rhs_learn._budget import JUDGING, LAST, SHARPENING, OutOfTime, optional
 from rhs_learn._fit.families import learned
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
@@ -34,6 +36,8 @@ _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt on it
 _UNCONFIRMED = 1.5  # terms, for being longer than noisy data can confirm
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
+_BRIEF = 2  # snapshots that are integrated where there is no time for the windows
+_HEARING, _FIRST_HEARING = "testing the other candidates", "the held-out test, down to one interval"
 _CLOSURE = 2.8  # less than that, as a closure carries over to other states: it must halve the error
 
 
@@ -123,6 +127,19 @@ class Ruling:
         } | given
 
     def hear(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
+        """No law is returned unheard, so the first gets a brief hearing if there is no time for more."""
+        with optional(_HEARING if self.trials else _FIRST_HEARING, JUDGING):
+            return self._heard(law, candidate, walls)
+        if self.trials:
+            raise OutOfTime
+        window, stretch = self.windows[0], self.sample.held_out[0]
+        self.windows = [replace(window, times=window.times[:_BRIEF], states=window.states[:_BRIEF])]
+        brief = replace(stretch, stop=min(stretch.stop, stretch.start + _BRIEF))
+        self.sample = replace(self.sample, held_out=[brief])
+        return self._heard(law, candidate, walls)
+
+    def _heard(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
+        self.wishes.progress("Integrating held-out windows", 0.6)
         tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
         verdict = self.integrate(law, walls.grid, self._fair_windows(law), tolerance)
         self.trials.append(
@@ -173,7 +190,16 @@ def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: W
     runs = sample.runs
     windows = [load_window(runs[one.run], one, survey) for one in sample.held_out]
     ruling = Ruling(sample, survey, wishes, shortlist, windows)
-    wishes.progress("Integrating held-out windows", 0.6)
+    with suppress(OutOfTime):
+        _hear_all(ruling)
+    if not ruling.trials:
+        raise OutOfTime
+    return ruling
+
+
+def _hear_all(ruling: Ruling) -> None:
+    shortlist, sample, survey, wishes = ruling.shortlist, ruling.sample, ruling.survey, ruling.wishes
+    runs = sample.runs
     if shortlist:
         leaders = ranked([group[0] for group in shortlist.groups])
         for group in sorted(shortlist.groups, key=lambda one: leaders.index(one[0])):
@@ -181,15 +207,18 @@ def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: W
         # Rows discount fronts, so a law that is close in them yet predicts badly may still lack a function.
         close = not shortlist.best.explained and shortlist.best.left_over < LOOSE
         if close and learned.FAMILY in shortlist.waiting and not ruling.winner.within(LOOSE):
-            _hear_group(
-                ruling, shortlist.laws, shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY])
-            )
+            with optional(_HEARING, JUDGING):
+                _hear_group(
+                    ruling,
+                    shortlist.laws,
+                    shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY]),
+                )
     may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
     if not shortlist or (may_be_global and not _settled(ruling.winner)):
-        wishes.progress("Fitting global RandONets", 0.7)
-        for law in global_candidates(runs, sample.training, survey, wishes.seed):
-            ruling.hear(law, None, WallFit(runs[0].grid))
-    return ruling
+        with optional("fitting global RandONets", JUDGING if shortlist else LAST):
+            wishes.progress("Fitting global RandONets", 0.7)
+            for law in global_candidates(runs, sample.training, survey, wishes.seed):
+                ruling.hear(law, None, WallFit(runs[0].grid))
 
 
 def _settled(trial: Trial) -> bool:
@@ -206,14 +235,16 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     if not rivals and (best := ruling.winner.candidate) and best.explained and best.law.closed_form:
         return
     if rivals and not first.walls and first.left_over < LOOSE and walls.grid.axes:
-        walls = fit_walls(
-            first.law,
-            walls.grid,
-            gather_evidence(first.law, runs, survey),
-            runs[0],
-            survey,
-            ruling.wishes.requests,
-        )
+        with optional("the search for the walls", SHARPENING):
+            ruling.wishes.progress("Trying walls", 0.6)
+            walls = fit_walls(
+                first.law,
+                walls.grid,
+                gather_evidence(first.law, runs, survey),
+                runs[0],
+                survey,
+                ruling.wishes.requests,
+            )
     for candidate in group if rivals else group[:1]:
         if candidate.estimates in heard:
             continue

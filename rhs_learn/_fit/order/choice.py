@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from rhs_learn._budget import JUDGING, optional, rival
 from rhs_learn._fit.families import flows, wavenumber
 from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.trials import LOOSE
@@ -21,6 +23,7 @@ from rhs_learn._law.velocities import second_order
 _CLEAR = 0.1  # a `Sign.ratio` that leaves no doubt
 _PLAIN = 0.4  # one that is worth a trial where a first-order law comes near
 _FAINT = 0.75  # and where none does
+_SECOND = "second order in time"
 _RESTORING = 0.2  # of the acceleration; lesser terms may be spurious
 _EXACT = 1e-6  # a held-out error below which a law with fewer terms is as good
 _CLEARLY_BETTER = 0.5  # of the held-out error, which a velocity to start from lowers by itself
@@ -41,14 +44,15 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
         second = _tried(_raised(first, signs, lambda one: one.wavelike), finish, widely=True)
         if second and _is_wave(second):
             return second
-    ruling = _stepped(first, finish)
+    ruling = rival("first order in time", partial(_stepped, first, finish), second)
     if not (wavelike or ruling.outdone) and not (
         (candidate := ruling.winner.candidate) and candidate.explained
     ):
-        failed = not ruling.winner.within(LOOSE)
-        raised = _raised(first, signs, lambda one: one.ratio < (_FAINT if failed else _PLAIN))
-        widely = failed and any(one.reversible for one in signs.values())
-        second = None if raised is first else _tried(raised, finish, widely)
+        with optional(_SECOND, JUDGING):
+            failed = not ruling.winner.within(LOOSE)
+            raised = _raised(first, signs, lambda one: one.ratio < (_FAINT if failed else _PLAIN))
+            widely = failed and any(one.reversible for one in signs.values())
+            second = None if raised is first else _tried(raised, finish, widely)
     return second if second and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
 
 
@@ -81,7 +85,7 @@ def _of_series(first: Problem, signs: Mapping[str, Sign], finish: Callable[[Prob
     ruling = _stepped(first, finish)
     if not names or promising or ruling.winner.within(LOOSE):
         return ruling
-    second = _stepped(raised, finish)
+    second = rival(_SECOND, partial(_stepped, raised, finish), ruling)
     better = _holds(second) and second.winner.error < _CLEARLY_BETTER * ruling.winner.error
     return second if better else ruling
 
@@ -95,9 +99,10 @@ def _stepped(problem: Problem, finish: Callable[[Problem], Ruling]) -> Ruling:
         return finish(leaping)
     ruling = finish(problem)
     # Not the winner, which may be a law that imitates the steps.
-    if problem.plain.best is not best and (leaping := with_leapfrog(problem, problem.plain.best)):
-        other = finish(leaping)
-        return other if other.winner.error < max(ruling.winner.error, _EXACT) else ruling
+    with optional("the test for leapfrog steps", JUDGING):
+        if problem.plain.best is not best and (leaping := with_leapfrog(problem, problem.plain.best)):
+            other = finish(leaping)
+            return other if other.winner.error < max(ruling.winner.error, _EXACT) else ruling
     return ruling
 
 

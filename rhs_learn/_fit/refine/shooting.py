@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._fit.refine.windows import Batch
 from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.survey import Survey
@@ -273,6 +274,7 @@ class Shooter:
         self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int
     ) -> np.ndarray:
         def paid(time: np.ndarray, state: np.ndarray) -> np.ndarray:
+            checkpoint()
             self.work -= self._dearness * state.size + _OVERHEAD
             return rate(time, state)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._budget import SHARPENING, optional
 from rhs_learn._fit.families import formulas
 from rhs_learn._fit.refine.chains import ChainMisfit, load_chain, misfit_of
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
@@ -41,6 +42,17 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
     best = shortlist.best
     if not (survey.rare or chained) and (best.explained or not 0 < best.left_over < CLOSE):
         return shortlist
+    attempt = None
+    with optional("fitting trajectories", SHARPENING):
+        attempt = _attempt(shortlist, sample, survey, wishes)
+        attempt.complete()
+    if attempt and attempt.found and (survey.rare or not chained or not attempt.found.left_over):
+        shortlist.settle(attempt.found)
+    return shortlist
+
+
+def _attempt(shortlist: Shortlist, sample: Sample, survey: Survey, wishes: Wishes) -> "_Attempt":
+    wishes.progress("Fitting trajectories", 0.5)
     windows = pick_windows(sample.runs, sample.training, survey.errors.span, _SEARCH_POINTS)
     law, walls = shortlist.best.law, WallFit(sample.runs[0].grid)
     if walls.grid.walls and not survey.rare:
@@ -53,20 +65,7 @@ def refine(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: 
             wishes.requests,
         )
     batches = _batches(sample.runs, windows, survey, walls.grid)
-    attempt = _Attempt(shortlist, _shooter(batches, survey, wishes, _WORK, 0.5), walls, wishes)
-    with suppress(OutOfWork):
-        attempt.run()
-    with suppress(OutOfWork):
-        attempt.shorten()
-    if survey.rare and not (attempt.found and attempt.found.explained):
-        follow(shortlist)
-        if shortlist.best is not attempt.origin and shortlist.best.left_over < CLOSE:
-            attempt.misfit.shooter.work += _WORK / 2
-            with suppress(OutOfWork):
-                attempt.run()
-    if attempt.found and (survey.rare or not chained or not attempt.found.left_over):
-        shortlist.settle(attempt.found)
-    return shortlist
+    return _Attempt(shortlist, _shooter(batches, survey, wishes, _WORK, 0.5), walls, wishes)
 
 
 def _batches(runs: Sequence[Run], windows: Sequence[Stretch], survey: Survey, grid: Grid) -> list[Batch]:
@@ -122,6 +121,19 @@ class _Attempt:
         self.found: Candidate | None = None
         self._best: Shot | None = None
         self._walls = walls
+
+    def complete(self) -> None:
+        shortlist, shooter = self.shortlist, self.misfit.shooter
+        with suppress(OutOfWork):
+            self.run()
+        with suppress(OutOfWork):
+            self.shorten()
+        if shooter.survey.rare and not (self.found and self.found.explained):
+            follow(shortlist)
+            if shortlist.best is not self.origin and shortlist.best.left_over < CLOSE:
+                shooter.work += _WORK / 2
+                with suppress(OutOfWork):
+                    self.run()
 
     def run(self) -> None:
         misfit, survey, self.origin = self.misfit, self.misfit.shooter.survey, self.shortlist.best

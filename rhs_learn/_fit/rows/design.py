@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._domains import Domain, domain_of
 from rhs_learn._domains.eigenbasis import Ends, Projection
 from rhs_learn._fit.rows.multipliers import multiplier_means
@@ -240,6 +241,7 @@ class _Evaluator:
         return self._project(time @ values.reshape(1, time.shape[1], -1), flux)
 
     def _project(self, means: np.ndarray, flux: tuple[int, int] | None) -> np.ndarray:
+        checkpoint()
         means = means.reshape(*means.shape[:2], *self.segment.grid.shape)
         if flux:
             means = self.domain.of("", tuple(flux[1] * (i == flux[0]) for i in range(means.ndim - 2)))(means)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rhs_learn._budget import SEARCHING, SHARPENING, cuts, optional
 from rhs_learn._fit.families import learned
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
@@ -34,10 +35,21 @@ def widened(found: Shortlist | None, survey: Survey) -> Shortlist | None:
 
 def follow(found: Shortlist, kinds: Sequence[type[Scout]] = SCOUTS) -> None:
     """Grow until nothing is left to explain, or no family promises to."""
+    with optional("the search beyond the plain terms", SEARCHING):
+        _grow(found, kinds)
+    if cuts():  # a trial that was stopped may have left other constants
+        found.laws.adopt(found.best.law.functions)
+    if found.laws.wishes.method == "local":
+        with optional("putting learned functions in place of terms", SHARPENING):
+            _promote(found)
+
+
+def _grow(found: Shortlist, kinds: Sequence[type[Scout]]) -> None:
     laws, scouts, failures = found.laws, [kind(found) for kind in kinds], 0
     _discover(found)
     first, plain = found.best, list(found.grown)
     while found.waiting and not found.complete and failures < _IN_VAIN:
+        found.report("Weighing families of terms")
         promises, before = _promises(found, scouts), found.best
         if not any(one.gain > _SOMETHING for one in promises.values()):
             break
@@ -53,12 +65,12 @@ def follow(found: Shortlist, kinds: Sequence[type[Scout]] = SCOUTS) -> None:
             found.grow(learned.FAMILY, hope.blocks, plain)
     for scout in scouts:
         scout.shorten()
-    if laws.wishes.method == "local":
-        groups = {group[0]: group for group in found.groups}
-        by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
-        found.groups = [
-            variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])
-        ]
+
+
+def _promote(found: Shortlist) -> None:
+    laws, groups = found.laws, {group[0]: group for group in found.groups}
+    by_scheme = {one.law.scheme: one for one in groups[ranked(list(groups))[0]]}
+    found.groups = [variants.regularised(laws, [variants.promoted(laws, one) for one in by_scheme.values()])]
 
 
 def _discover(found: Shortlist) -> None:

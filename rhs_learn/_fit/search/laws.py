@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from rhs_learn._budget import SEARCHING, optional
 from rhs_learn._fit.families import FAMILIES, Family, conserved, conserves
 from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
@@ -28,6 +29,7 @@ Wanted = Mapping[str, Sequence[Block]]  # by field
 _FURTHER_MEAN = 2.0  # in terms: two means can follow nearly any drift along a run
 PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
+_SCHEMES = "the choice of the difference scheme"
 
 
 def constants_cost(law: Law) -> float:
@@ -80,14 +82,19 @@ class LawSearch:
 
         Among many terms a greedy search may lose its way, so an `old` law's equations compete too.
         """
-        found = [self._chosen(terms, scheme, old=old) for scheme in self.leading[:2]]
-        if not any(candidate.explained for candidate in found):
-            found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
+        found = [self._chosen(terms, self.leading[0], old=old)]
+        with optional(_SCHEMES, SEARCHING):
+            found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[1:2]]
+            if not any(candidate.explained for candidate in found):
+                found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
         fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
         used = {part for one in found for part in one.parts}
         related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
         few = [term for term in terms if term in used or related.issuperset(term.expanded())]
-        found += [self._chosen(few, scheme, best) for scheme in self.schemes if few and scheme not in tried]
+        with optional(_SCHEMES, SEARCHING):
+            found += [
+                self._chosen(few, scheme, best) for scheme in self.schemes if few and scheme not in tried
+            ]
         # On data with few modes, extra terms can cancel a coarse stencil's error exactly.
         return [one for one in found if fine.plain_misfit > _SUFFICES or len(one.parts) <= len(fine.parts)]
 

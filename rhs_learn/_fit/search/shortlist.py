@@ -69,8 +69,11 @@ class Shortlist:
             self._promises[key] = promise(self.laws, family, self.grown, self.best)
         return self._promises[key]
 
+    def report(self, stage: str) -> None:
+        self.laws.wishes.progress(stage, 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
+
     def begin(self, family: Family) -> None:
-        self.laws.wishes.progress(f"Trying {family.name}", 0.6 - 0.4 * len(self.waiting) / len(FAMILIES))
+        self.report(f"Trying {family.name}")
         self.waiting = [one for one in self.waiting if one is not family]
 
     def grow(self, family: Family, blocks: Iterable[Block], beside: Sequence[Family] = ()) -> list[Candidate]:
@@ -111,10 +114,12 @@ class Shortlist:
     def on_trial(self) -> Iterator[Trial]:
         """Forget what is found meanwhile, unless told to keep it."""
         trial, saved = Trial(self.best), (self.pilot, [*self.groups], [*self.grown], self.blocks)
-        yield trial
-        if not trial.keep:
-            self.best, (self.pilot, self.groups, self.grown, self.blocks) = trial.before, saved
-            self.laws.adopt(self.best.law.functions)
+        try:
+            yield trial
+        finally:
+            if not trial.keep:
+                self.best, (self.pilot, self.groups, self.grown, self.blocks) = trial.before, saved
+                self.laws.adopt(self.best.law.functions)
 
     def gain_over(self, other: Candidate) -> float:
         """By how much the best law is shorter, whatever their schemes."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from rhs_learn._budget import JUDGING, optional, rival
 from rhs_learn._errors import DataError
 from rhs_learn._fit.judge import Ruling, Trial
 from rhs_learn._fit.judge.trials import GOOD, LOOSE
@@ -33,6 +34,7 @@ _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less 
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _LAX = 0.25  # how closely rows give a simulator's step
 _SHARP, _STEP = 0.5, 0.9  # the sharpness of a front of four cells, and of one with none
+_FLUXES = "sharpening the fluxes"
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
 
 
@@ -55,12 +57,14 @@ def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Hea
     captured = _heard(found, runs) if found and (wishes.scheme or _is_plainly_inviscid(found.best)) else None
     if captured and (wishes.scheme or _stands_alone(captured[0].winner)):
         return captured
-    other = smooth()
-    schemed = possible and _may_show_a_scheme(other[0])
-    if possible and not early and (schemed or (survey.jumps and other[0].winner.poor)):
-        found = _searched(problem)
-    if found and not captured and (schemed or not _is_settled(other[0].winner)):
-        captured = _heard(found, runs)
+    if (other := rival("a law for smooth data", smooth, captured)) is captured:
+        return other
+    with optional("a conservation law", JUDGING):
+        schemed = possible and _may_show_a_scheme(other[0])
+        if possible and not early and (schemed or (survey.jumps and other[0].winner.poor)):
+            found = _searched(problem)
+        if found and not captured and (schemed or not _is_settled(other[0].winner)):
+            captured = _heard(found, runs)
     return captured if captured and _beats(captured[0], other[0]) else other
 
 
@@ -79,6 +83,13 @@ def _searched(problem: Problem) -> Shortlist | None:
 def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:
     hearing = Hearing(found, runs)
     ruling = hearing.ruling(found)
+    with optional(_FLUXES, JUDGING):
+        ruling = _reconsidered(hearing, ruling, found)
+    return _by_trajectories(hearing, ruling), hearing.notes
+
+
+def _reconsidered(hearing: Hearing, ruling: Ruling, found: Shortlist) -> Ruling:
+    """The data may be samples, not cell averages; or their viscosity a scheme's."""
     survey = hearing.survey
     if not survey.errors.pointwise and survey.jumps > _STEP and not ruling.winner.within(LOOSE):
         other = hearing.ruling(as_samples(found))  # noise hides from the rows that they are
@@ -89,7 +100,7 @@ def _heard(found: Shortlist, runs: Sequence[Run]) -> Heard:
         if stepped or inviscid.best.explained:
             other = hearing.ruling(inviscid, diffusivity=diffusivity * stepped)
             ruling = other if _beats(other, ruling) else ruling
-    return _by_trajectories(hearing, ruling), hearing.notes
+    return ruling
 
 
 def _by_trajectories(hearing: Hearing, ruling: Ruling) -> Ruling:
@@ -98,15 +109,18 @@ def _by_trajectories(hearing: Hearing, ruling: Ruling) -> Ruling:
     assert found
     if found.best.explained or not hearing.survey.errors.pointwise or plan_of(found).sampled:
         return ruling
-    for _ in range(_ROUNDS):
-        law, error, before = ruling.winner.law, ruling.winner.error, found.best
-        assert isinstance(law, Law)
-        other = hearing.ruling(found := beside_trajectories(found, law, hearing.walls.grid), law.capturing)
-        if other.winner.error > error / _SAME:
-            break
-        ruling = other
-        if found.best.parts == before.parts and other.winner.error > error * _SAME:
-            break
+    with optional(_FLUXES, JUDGING):
+        for _ in range(_ROUNDS):
+            law, error, before = ruling.winner.law, ruling.winner.error, found.best
+            assert isinstance(law, Law)
+            other = hearing.ruling(
+                found := beside_trajectories(found, law, hearing.walls.grid), law.capturing
+            )
+            if other.winner.error > error / _SAME:
+                break
+            ruling = other
+            if found.best.parts == before.parts and other.winner.error > error * _SAME:
+                break
     return ruling
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rhs_learn._budget import SEARCHING, optional
 from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly
 from rhs_learn._fit.shocks.biases import followed
@@ -22,6 +23,7 @@ End = tuple[int, int]  # axis and side
 Walls = dict[WallKey, Wall]
 
 _OPEN = Wall("neumann", "face", 0.0, "mirror")
+_WALLS = "the search for the walls"
 _DEPTH = 4  # cells beside an end in which its wall shows
 _SNAPSHOTS, _VALUES = 64, 2**21  # looked through for something that happens there
 _WINDOWS, _STEPS = 3, 3
@@ -44,15 +46,18 @@ def best_ends(
         return ends, ends.fitted(first_walls(law, bounded[0].grid, survey)), notes
 
     ends, walls, notes = read(periodic := requests.periodic)
-    for index, axis in enumerate(walls.grid.axes):
-        stated = index in periodic or "periodic" in runs[0].data[axis.name].attrs
-        doubted = [key for key in (*walls.unexplained, *driven.followed(walls.grid)) if key[1] == index]
-        if stated or not (axis.periodic or doubted):
-            continue
-        if (error := ends.error_at_ends(walls.grid, index)) > 2 * _GOOD or doubted:
-            other = read(flipped := periodic | {index: not axis.periodic})
-            if other[0].error_at_ends(other[1].grid, index) < max(_OTHER_AXIS * error, _POOR * bool(doubted)):
-                (ends, walls, notes), periodic = other, flipped
+    with optional(_WALLS, SEARCHING):
+        for index, axis in enumerate(walls.grid.axes):
+            stated = index in periodic or "periodic" in runs[0].data[axis.name].attrs
+            doubted = [key for key in (*walls.unexplained, *driven.followed(walls.grid)) if key[1] == index]
+            if stated or not (axis.periodic or doubted):
+                continue
+            if (error := ends.error_at_ends(walls.grid, index)) > 2 * _GOOD or doubted:
+                other = read(flipped := periodic | {index: not axis.periodic})
+                if other[0].error_at_ends(other[1].grid, index) < max(
+                    _OTHER_AXIS * error, _POOR * bool(doubted)
+                ):
+                    (ends, walls, notes), periodic = other, flipped
     return ends.runs, walls, notes
 
 
@@ -71,11 +76,12 @@ class _Ends:
         windows = {end: self._busiest(end) for end in ends}
         grid = first.with_walls({key: wall for end in ends for key, wall in self._open(first, end).items()})
         reached, unexplained = [end for end in ends if windows[end]], []
-        for end in reached:
-            grid = grid.with_walls(self._best(first, grid, end, windows[end]))
-        for end in reached:
-            if self._error(grid, end, windows[end]) > _POOR + self._floor(windows[end], end):
-                unexplained += list(self._open(first, end))
+        with optional(_WALLS, SEARCHING):
+            for end in reached:
+                grid = grid.with_walls(self._best(first, grid, end, windows[end]))
+            for end in reached:
+                if self._error(grid, end, windows[end]) > _POOR + self._floor(windows[end], end):
+                    unexplained += list(self._open(first, end))
         notes = replay_notes(grid)
         for end in (one for one in ends if one not in reached and self._is_free(one)):
             grid = grid.with_walls(self._guess(grid, end, reached))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._budget import SHARPENING, optional
 from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch
@@ -60,7 +61,9 @@ class Hearing:
         blur = _BLUR_OF_SAMPLES if (sampled := plan_of(found).sampled) else _BLUR
         windows = [_blurred(load_window(self.runs[one.run], one, survey), blur) for one in sample.held_out]
         ruling = Ruling(sample, survey, self.wishes, found, windows)
-        found.laws.capturing = scheme or self._matching(ruling, found.best.law, sampled, diffusivity)
+        with optional("matching the scheme", SHARPENING):
+            scheme = scheme or self._matching(ruling, found.best.law, sampled, diffusivity)
+        found.laws.capturing = scheme or _ROBUST
         law = replace(found.best.law, capturing=found.laws.capturing)
         ruling.hear(law, replace(found.best, law=law), self.walls)
         return ruling

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhs_learn._budget import CHECKING, FINISHING, cuts, optional
 from rhs_learn._fit.judge import Refit, Ruling
 from rhs_learn._fit.runs import value_ranges, widest
 from rhs_learn._fit.trust import report
@@ -28,11 +29,20 @@ from rhs_learn._model.record import Record
 from rhs_learn._model.schemes import with_scheme
 from rhs_learn._model.training import Training, kept_attributes
 
+_UNCERTAINTY = "measuring the uncertainty, which is understated"
+
 
 def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     sample, winner, shortlist = ruling.sample, ruling.winner, ruling.shortlist
+    ruling.wishes.progress("Checking the model", 0.95)
     fit = Fit(
-        ruling.survey, sample, winner, shortlist.plain if shortlist else [], ruling.replays, ruling.trials
+        ruling.survey,
+        sample,
+        winner,
+        shortlist.plain if shortlist else [],
+        ruling.replays,
+        ruling.trials,
+        cuts,
     )
     notes = [
         *sample.runs[0].data.attrs["notes"].splitlines(),
@@ -43,8 +53,9 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     spreads, uncertainty, effects = {}, {}, {}
     if winner.candidate and isinstance(law := final.law, Law):
         pilots = [one.pilot for one in fit.estimates.values()]
-        independent = [np.ones(pilot.coefficients.size) for pilot in pilots]
-        widening = independent if final.shot else sample.plan.widening(law, pilots, sample.runs, sample.seed)
+        widening = [np.ones(pilot.coefficients.size) for pilot in pilots]
+        with optional(_UNCERTAINTY, FINISHING):
+            widening = widening if final.shot else sample.plan.widening(law, pilots, sample.runs, sample.seed)
         wider = max([1.0, *(float(one.mean()) for one in widening if one.size)])
         sizes = {name: one.coefficients.size for name, one in law.equations.items()}
         effects = {name: wider * one[: sizes.get(name)] for name, one in final.effects.items()}
@@ -53,11 +64,12 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
             spread = factors[:, None] * scatter(estimate, final.triangles[name], final.coefficients[name])
             spreads[name] = spread[: equation.coefficients.size]
             whole = np.hstack([spreads[name], effects[name]]) if effects else spreads[name]
-            rivals = [estimate, *search.rivals(estimate)]
+            rivals = [estimate]
+            with optional(_UNCERTAINTY, FINISHING):
+                rivals += search.rivals(estimate)
+                if fit.survey.errors.levels[name]:
+                    notes += hidden_diffusion(estimate, search, fit.notation)
             uncertainty[name] = intervals(rivals, equation, whole, fit.notation, sample.seed)
-            notes += (
-                hidden_diffusion(estimate, search, fit.notation) if fit.survey.errors.levels[name] else ()
-            )
     sources = list(
         dict.fromkeys(re.sub(r" \([^()]*\)$", "", run.data.attrs["source"]) for run in sample.runs)
     )
@@ -66,7 +78,7 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
         "method": "local" if ruling.wishes.method == "local" else report.kind_of(winner),
         "source": sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
         "held_out_error": winner.verdict.error,
-        "warnings": [cause for check in CHECKS for cause in check(fit)],
+        "warnings": _causes(fit),
         "uncertainty": uncertainty,
         "validation": report.validation_text(fit),
         "settings": settings,
@@ -87,6 +99,15 @@ def make_record(ruling: Ruling, final: Refit, notes: Sequence[str]) -> Record:
     if isinstance(kept, Law):
         training = replace(training, coverage=coverage_of(kept, training, sample.runs, fit.survey))
     return Record(kept, training, content, spreads, effects)
+
+
+def _causes(fit: Fit) -> list[str]:
+    """The first check goes last, since it tells of any other that there was no time for."""
+    causes: list[str] = []
+    for check in reversed(CHECKS):
+        with optional("the trust checks", CHECKING):
+            causes = [*check(fit), *causes]
+    return causes
 
 
 def _training(fit: Fit, final: Refit) -> Training:

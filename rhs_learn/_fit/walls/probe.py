@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.boundaries import STILL, wall_scale
 from rhs_learn._fit.walls.evidence import Evidence
@@ -110,6 +111,7 @@ class Probe:
         for known, residual in self._recent:
             if _members(known) == _members(grid):
                 return residual
+        checkpoint()
         self._recent.append((grid, residual := self.evidence.residual(grid)))
         return residual
 

@@ -129,6 +129,7 @@ def cases(search, fitted, periodic, sound, noisy):
 
     walked = cache(lambda: fitted(labelled(walk), search=search))
     made = {
+        "cut_short": lambda: replace(sound[0], cuts=lambda: ["fitting trajectories"]),
         "rare_snapshots": lambda: fitted(labelled(lambda t, x: decaying(t, x - 50 * t))),
         "jumps": lambda: fitted(labelled(lambda t, x: np.exp(-t) * (np.sin(x - t) > 0))),
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),

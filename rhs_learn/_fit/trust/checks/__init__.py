@@ -1,9 +1,10 @@
 """Trust checks, in the order in which their causes are reported. To add one, write it and list it here."""
 
-from rhs_learn._fit.trust.checks import ambiguity, closure, coarse_grid, data, prediction, timing
+from rhs_learn._fit.trust.checks import ambiguity, closure, coarse_grid, data, haste, prediction, timing
 from rhs_learn._fit.trust.checks.contract import Check, Fit
 
 CHECKS: tuple[Check, ...] = (
+    haste.cut_short,
     data.rare_snapshots,
     data.jumps,
     data.drowned_fields,

@@ -19,6 +19,7 @@ class Fit:
     """A finished fit: its `winner`, and the `plain` closed-form candidates under each scheme, if any.
 
     `replays` integrates whole training runs, as `Ruling.replays` does. `trials` are all that were heard.
+    `cuts` gives the work that the time limit has stopped so far.
     """
 
     survey: Survey
@@ -27,6 +28,7 @@ class Fit:
     plain: list[Candidate]
     replays: Callable[[], Iterator[tuple[Verdict, Callable[[], float]]]]
     trials: Sequence[Trial] = ()
+    cuts: Callable[[], Sequence[str]] = tuple
 
     @property
     def estimates(self) -> Mapping[str, Estimate]:
