@@ -24,6 +24,7 @@ from rhs_learn._numbers import plain_number
 
 _WRITTEN = "| "  # begins the key of a formula in a known term
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
+_COUPLED = 8  # fields; an equation of the usual length has room for a term with each
 # Centred differences with a step h add h² over these, times the third derivative of a field or its velocity.
 _VELOCITY_LEAPS, _ACCELERATION_LEAPS = 6, 12
 
@@ -123,7 +124,8 @@ def make_targets(known: Mapping[str, Any] | None, inventory: Inventory, survey: 
                     f"derivatives and parameters, such as '{name}^2{slope}'."
                 )
             terms[term] = number
-        targets.append(_target(name, terms, inventory, survey))
+        room = max(1.0, len(survey.fields) / _COUPLED)
+        targets.append(replace(_target(name, terms, inventory, survey), room=room))
     return targets
 
 

@@ -58,7 +58,7 @@ class RobustRows(Rows):
         The finer the residual, the likelier it is discretisation error, which spurious terms can reduce.
         """
         digits = -0.5 * np.log10(np.minimum(squares / (size or self.size) ** 2, 4.0) + 1e-24)
-        return -np.log(0.07 + 0.13 * digits) / 0.13
+        return -np.log(0.07 + 0.13 * digits) / 0.13 * self.target.room
 
     def joint_loss(self, squares: np.ndarray | float, equations: int) -> np.ndarray:
         return equations * self.loss(squares)

@@ -21,12 +21,15 @@ class Target:
         Whether those are all, as where the rate is the field's velocity.
     leaps
         If not zero, a leapfrog step h would add h² / `leaps` times the third derivative to the rate.
+    room
+        How many times as long as usual the equation may be, since it may have a term for each of many fields.
     """
 
     field: str
     known: Mapping[Term, float]
     closed: bool = False
     leaps: int = 0
+    room: float = 1.0
 
     @property
     def steppings(self) -> list[Rate]:

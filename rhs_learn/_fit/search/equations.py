@@ -14,7 +14,7 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.priors import Prior, likeliest_priors
 from rhs_learn._law.law import Block, width
 from rhs_learn._law.terms import Term
-from rhs_learn._least_squares.subsets import SubsetSearch, Support
+from rhs_learn._least_squares.subsets import MAX_TERMS, SubsetSearch, Support
 from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
 _MAX_BLOCKS = 5
@@ -218,8 +218,9 @@ class EquationSearch:
         # With no derivatives, all terms are functions along one curve, and the greedy choice misleads.
         curve = self.rows.dependent or not any(term.order for term in self.terms)
         wide = curve and not count and len(self.terms) <= _CLIMBABLE
+        most = int(MAX_TERMS * self.rows.target.room)
         return SubsetSearch(
-            columns, factor[count:, -1], costs, self.rows.loss, norms[count:], wide=wide
+            columns, factor[count:, -1], costs, self.rows.loss, norms[count:], most, wide
         ), occam
 
     def _factorise(self) -> None:

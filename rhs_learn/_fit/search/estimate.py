@@ -78,7 +78,7 @@ class Estimate:
     def is_short(self, dimensions: int) -> bool:
         """The phases and harmonics of one coefficient or source count once."""
         costs = {_course_of(part): min(cost(part), _LONGEST_PART) for part in self.parts}
-        return sum(costs.values()) < self.rows.longest(dimensions)
+        return sum(costs.values()) < self.rows.longest(dimensions) * self.rows.target.room
 
     def score(self, standard: Rows | None = None) -> float:
         """Lower is better. Estimates on different rows need one `standard` to be comparable."""
