@@ -78,8 +78,7 @@ def test_a_file_opens_whole(path, tmp_path):
     """Saved again, it still holds all that it held."""
     rl.load(path, library=LIBRARY).save(tmp_path / "again.nc")
     stored, again = (dict(leaves(read_model(one)[1])) for one in (path, tmp_path / "again.nc"))
-    for keys, value in stored.items():
-        np.testing.assert_array_equal(again[keys], value, err_msg=str(keys))
+    assert [keys for keys, value in stored.items() if not np.array_equal(again[keys], value)] == []
 
 
 def test_a_saved_cloud_still_marks_the_corner_that_no_run_visited():
