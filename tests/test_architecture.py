@@ -18,8 +18,6 @@ LAYERS = [
     ["_domains"],
     ["_model_file", "_law"],
     ["_snapshots", "_operator", "_integrate"],
-    ["_spectra"],
-    ["_statistics"],
     ["_compare"],
     ["_plots"],
     ["_model"],

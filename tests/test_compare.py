@@ -20,7 +20,7 @@ def total(prediction, truth, **options):
 
 @pytest.mark.parametrize("sizes", [{"time": 5, "x": 7}, {"run": 3, "time": 5, "x": 7, "y": 6}])
 def test_against_plain_numpy(sizes, tmp_path, monkeypatch):
-    monkeypatch.setattr("rhs_learn._compare._BLOCK_VALUES", 20)
+    monkeypatch.setattr("rhs_learn._compare.report._BLOCK_VALUES", 20)
     prediction, truth = snapshots(1, "uv", **sizes), snapshots(2, "uv", **sizes)
     report = rl.compare(prediction, truth)
     true, error = truth.to_dataarray("field"), (prediction - truth).to_dataarray("field")

@@ -29,7 +29,6 @@ class Branch:
 
     points: list[Point]
     stops: list[tuple[Point, str]] = field(default_factory=list)
-    exhausted: bool = False
     closed: bool = False
 
 
@@ -42,7 +41,6 @@ def follow(start: Point, max_steps: int, on_step: Callable[[float], None]) -> Br
     branch, steps, low, high = Branch([]), 0, start.place[-1], start.place[-1]
     while going := [way for way in ways if way.going]:
         if steps == max_steps:
-            branch.exhausted = True
             branch.stops += [(way.points[-1], f"it has taken {max_steps} steps") for way in going]
             break
         way = going[steps % len(going)]

@@ -20,25 +20,32 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
 from rhs_learn._law.readable.spelling import encodable
 from rhs_learn._law.text import as_text, stated_terms
-from rhs_learn._model.analysis import as_state, find_branch, find_spectrum, find_steady_state, parameter_range
+from rhs_learn._model.analysis.results import (
+    as_state,
+    find_branch,
+    find_spectrum,
+    find_steady_state,
+    parameter_range,
+)
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.export import to_sympy
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
-from rhs_learn._model.layout import Layout, read_history, read_snapshots, read_state, training_state
+from rhs_learn._model.layout import Layout
 from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
-from rhs_learn._model.readable import readable
 from rhs_learn._model.record import Record
+from rhs_learn._model.report.readable import readable
+from rhs_learn._model.report.summary import summary_text
+from rhs_learn._model.report.units import coefficient_units, stated_units
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.schemes import check_scheme, new_jumps, with_scheme
 from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
-from rhs_learn._model.summary import summary_text
+from rhs_learn._model.states import read_history, read_snapshots, read_state, training_state
 from rhs_learn._model.timed import beyond_training, watched
 from rhs_learn._model.training import Training
-from rhs_learn._model.units import coefficient_units, stated_units
 from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
 from rhs_learn._numbers import positive_number, whole_number
@@ -364,7 +371,7 @@ class Model:
     @keeping_filters()
     def plot_coefficients(self, path: PathLike | None = None) -> Figure:
         """Draw the function of the fields that multiplies each derivative, such as g(u) and D(u)."""
-        from rhs_learn._model.curves import coefficient_curves
+        from rhs_learn._model.report.curves import coefficient_curves
         from rhs_learn._plots.coefficients import plot_curves
 
         return plot_curves(coefficient_curves(self._record), path, self._inputs)

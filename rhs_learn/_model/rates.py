@@ -11,10 +11,11 @@ import xarray as xr
 from rhs_learn._errors import DataError
 from rhs_learn._grid.driven import followed
 from rhs_learn._model.givens import find_givens
-from rhs_learn._model.layout import Layout, read_snapshots, read_state
+from rhs_learn._model.layout import Layout
 from rhs_learn._model.points import labelled_numbers
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import system_on
+from rhs_learn._model.states import read_snapshots, read_state
 from rhs_learn._model.timed import reads_time, watched
 from rhs_learn._model.training import Training
 from rhs_learn._model.velocities import with_velocities

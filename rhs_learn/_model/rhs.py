@@ -15,8 +15,9 @@ from rhs_learn._kernels.polynomial import all_finite
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.launch import launch
-from rhs_learn._model.layout import Layout, read_history, read_state
+from rhs_learn._model.layout import Layout
 from rhs_learn._model.stalls import StallWatch
+from rhs_learn._model.states import read_history, read_state
 from rhs_learn._process import keeping_filters
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rhs_learn._errors import DataError
-from rhs_learn._model.layout import read_snapshots
 from rhs_learn._model.simulation import Simulation
+from rhs_learn._model.states import read_snapshots
 from rhs_learn._snapshots import time_numbers
 
 _SAME_TIME = 0.01  # of the interval between snapshots: what rounding a stored time can account for

@@ -19,7 +19,8 @@ from rhs_learn._grid.grid import WallKey
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._law.velocities import second_order
-from rhs_learn._model.layout import Layout, read_snapshots
+from rhs_learn._model.layout import Layout
+from rhs_learn._model.states import read_snapshots
 from rhs_learn._model.training import Replay, Training, fingerprint
 from rhs_learn._model.velocities import with_velocities
 from rhs_learn._snapshots import time_numbers

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rhs_learn as rl
-from rhs_learn._model.curves import coefficient_curves
+from rhs_learn._model.report.curves import coefficient_curves
 
 
 @pytest.fixture(scope="module")

@@ -18,8 +18,8 @@ from rhs_learn._law.notation import Notation
 from rhs_learn._law.readable import tree
 from rhs_learn._law.readable.digits import Measured
 from rhs_learn._law.terms import Symbol, Term, all_orders
-from rhs_learn._model.readable import readable
 from rhs_learn._model.record import Record
+from rhs_learn._model.report.readable import readable
 from rhs_learn._model.training import Training
 from rhs_learn._snapshots.core.units import unit_product
 

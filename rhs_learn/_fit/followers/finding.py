@@ -28,7 +28,7 @@ def set_followers_aside(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> 
     bounded = read_boundaries(runs, replace(survey, fields=telling), wishes.requests)[0]
     if not (region := read_region(bounded, survey)).ends:
         return runs, {}
-    relations = Relations(snapshots_of(bounded), survey, region.ends)
+    relations = Relations(region.samples, survey, region.ends)
     asked = {*(wishes.known or ()), *wishes.conserved}
     free = [name for name in survey.fields if name not in asked]
     if flow := region.flow:

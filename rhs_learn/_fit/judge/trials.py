@@ -66,6 +66,11 @@ class Trial:
         return isinstance(self.law, Law) and self.law.capturing is not None
 
     @property
+    def settled(self) -> bool:
+        """Whether no other kind of law is worth a trial. An explained one may miss by a simulator's steps."""
+        return self.within(LOOSE if self.candidate and self.candidate.explained else GOOD)
+
+    @property
     def poor(self) -> bool:
         """Whether it misses much of the change. A small error counts only if it misses far more."""
         return not self.within(max(LOOSE, min(USELESS, SMALL / (self.verdict.change or 1.0))))
@@ -214,16 +219,11 @@ def _hear_all(ruling: Ruling) -> None:
                     shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY]),
                 )
     may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
-    if not shortlist or (may_be_global and not _settled(ruling.winner)):
+    if not shortlist or (may_be_global and not ruling.winner.settled):
         with optional("fitting global RandONets", JUDGING if shortlist else LAST):
             wishes.progress("Fitting global RandONets", 0.7)
             for law in global_candidates(runs, sample.training, survey, wishes.seed):
                 ruling.hear(law, None, WallFit(runs[0].grid))
-
-
-def _settled(trial: Trial) -> bool:
-    # An explained law may still miss the snapshots by a simulator's own time-stepping error.
-    return trial.within(LOOSE if trial.candidate and trial.candidate.explained else GOOD)
 
 
 def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> None:

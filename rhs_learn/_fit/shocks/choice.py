@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from rhs_learn._budget import JUDGING, optional, rival
 from rhs_learn._errors import DataError
 from rhs_learn._fit.judge import Ruling, Trial
-from rhs_learn._fit.judge.trials import GOOD, LOOSE
+from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.order import Problem
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import Candidate, Shortlist
@@ -63,7 +63,7 @@ def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Hea
         schemed = possible and _may_show_a_scheme(other[0])
         if possible and not early and (schemed or (survey.jumps and other[0].winner.poor)):
             found = _searched(problem)
-        if found and not captured and (schemed or not _is_settled(other[0].winner)):
+        if found and not captured and (schemed or not _is_smooth_enough(other[0].winner)):
             captured = _heard(found, runs)
     return captured if captured and _beats(captured[0], other[0]) else other
 
@@ -131,9 +131,10 @@ def _is_plainly_inviscid(candidate: Candidate) -> bool:
     return curved and not any(map(is_viscous, candidate.parts))
 
 
-def _is_settled(trial: Trial) -> bool:
+def _is_smooth_enough(trial: Trial) -> bool:
+    """An explained law, or a flow's, gives way to a conservation law only if it predicts poorly."""
     candidate = trial.candidate
-    return not trial.poor if candidate and (candidate.explained or candidate.law.flow) else trial.within(GOOD)
+    return trial.settled or bool(candidate and (candidate.explained or candidate.law.flow) and not trial.poor)
 
 
 def _stands_alone(trial: Trial) -> bool:

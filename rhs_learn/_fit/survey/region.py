@@ -25,12 +25,16 @@ _MODES = 9  # per axis: the smooth ones, in which noise and stencils matter leas
 
 @dataclass(frozen=True)
 class Region:
-    """`ends` is empty unless the region is a plain box. `ranges` holds that of the excited wavenumbers."""
+    """`ends` is empty unless the region is a plain box. `ranges` holds that of the excited wavenumbers.
+
+    `samples` are the snapshots that it was read from.
+    """
 
     ends: Ends = ()
     periodic: bool = False
     flow: Flow | None = None
     ranges: Ranges = field(default_factory=dict)
+    samples: Sequence[tuple[Grid, Values]] = ()
 
 
 def read_region(runs: Sequence[Run], survey: Survey) -> Region:
@@ -49,7 +53,8 @@ def read_region(runs: Sequence[Run], survey: Survey) -> Region:
         for name, level in survey.errors.levels.items()
         if not dense and (span := wavenumber_span(values[name], own, _EXCITED, level))
     ]
-    return Region(ends, not dense, _flow(*samples[0], survey.fields, ends), widest(*spans) if spans else {})
+    flow = _flow(*samples[0], survey.fields, ends)
+    return Region(ends, not dense, flow, widest(*spans) if spans else {}, samples)
 
 
 def snapshots_of(runs: Sequence[Run]) -> list[tuple[Grid, Values]]:

@@ -17,13 +17,13 @@ from rhs_learn._analysis.sensitivity import standard_errors
 from rhs_learn._analysis.start import first_point, steepness
 from rhs_learn._analysis.system import Stuck
 from rhs_learn._errors import ConvergenceError, DataError
+from rhs_learn._model.analysis.doubts import state_doubts, with_coverage
+from rhs_learn._model.analysis.stationary import OnGrid, stationary
+from rhs_learn._model.analysis.stationary_global import OnFamily
 from rhs_learn._model.followers import follow as followers_of
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.record import Record
-from rhs_learn._model.stationary import OnGrid, stationary
-from rhs_learn._model.stationary_global import OnFamily
-from rhs_learn._model.steady_ground import state_doubts, with_coverage
 from rhs_learn._numbers import plain_number, whole_number
 
 Found = tuple[xr.Dataset, list[str]]

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from rhs_learn._compare.spectra import Segments, Shells, Waves
 from rhs_learn._snapshots.core.coordinates import is_uniform
 from rhs_learn._snapshots.core.lazy import as_slice
 from rhs_learn._snapshots.core.run import lines_along
 from rhs_learn._snapshots.core.units import unit_of, units_differ
-from rhs_learn._spectra import Segments, Shells, Waves
 
 SOURCES = ("prediction", "truth")
 _BLOCK_VALUES = 2**20

@@ -18,8 +18,8 @@ from rhs_learn._law.pointwise import Pointwise, Sum
 from rhs_learn._law.terms import FORMULA, Symbol, Term, length_name, reciprocal
 from rhs_learn._law.text import block_names
 from rhs_learn._law.transforms import FORMS, Multiplier, Operator, Transform
-from rhs_learn._model.closures import closure_curves
 from rhs_learn._model.record import Record
+from rhs_learn._model.report.closure_curves import closure_curves
 from rhs_learn._model.timed import frequencies
 
 _SAMPLES = 121

@@ -24,6 +24,7 @@ from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 from rhs_learn._law.matrix_free import jacobian_of
 from rhs_learn._law.terms import reciprocal
+from rhs_learn._model.analysis.stationary_global import OnFamily
 from rhs_learn._model.ensemble import drawn_law, error_sources
 from rhs_learn._model.givens import Givens
 from rhs_learn._model.global_law import GlobalLaw
@@ -31,7 +32,6 @@ from rhs_learn._model.layout import Layout
 from rhs_learn._model.record import Record
 from rhs_learn._model.rhs import finite_state
 from rhs_learn._model.simulation import system_on
-from rhs_learn._model.stationary_global import OnFamily
 from rhs_learn._model.timed import reads_time
 
 _FINEST, _COARSEST = 1e-6, 1e-4  # shares of a rate that a fit may be wrong by, unseen by its scatter

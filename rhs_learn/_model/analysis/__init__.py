@@ -1,0 +1,1 @@
+"""A model's steady states, spectra and branches: its law as `_analysis` takes it, and labelled results."""
