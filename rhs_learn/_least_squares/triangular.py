@@ -12,6 +12,7 @@ from scipy.linalg import lapack, solve_triangular
 from rhs_learn._budget import checkpoint
 
 _BLOCK_VALUES = 2**18
+_RESOLVED = 1e-4  # of a column's norm: with less outside the others' span, squaring costs too many digits
 _TINY_RIDGE = 1e-12  # of a column's norm: only there to settle exactly dependent columns
 
 
@@ -32,6 +33,15 @@ def triangle(rows: np.ndarray) -> np.ndarray:
         panel = panel_width(min(stack.shape))
         top = np.triu(lapack.dgeqrt(panel, stack, overwrite_a=True)[0][:width])
     return np.vstack([top, np.zeros((width - len(top), width))]) if len(top) < width else top
+
+
+def rough_triangle(rows: np.ndarray) -> np.ndarray:
+    """`triangle` to a few digits, and several times faster wherever the normal equations keep those."""
+    gram = rows.T @ rows
+    factor, failed = lapack.dpotrf(gram)
+    if failed or not (np.diag(factor) > _RESOLVED * np.sqrt(np.diag(gram))).all():
+        return triangle(rows)
+    return factor
 
 
 def merge(*triangles: np.ndarray) -> np.ndarray:

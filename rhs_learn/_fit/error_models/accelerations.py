@@ -56,17 +56,18 @@ class AccelerationRows(VarianceRows):
         super().__init__(design, target, np.sqrt(2) * exact[:, None] * both, noise.second, signal)
         self._apart = noise.second - self._pull * noise.shared
 
-    def _noise(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        noise = (self._target_response - np.tensordot(coefficients, response, 1)) / np.sqrt(2)
+    def _noise(self, chosen: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        noise = self._samples(chosen, coefficients) / np.sqrt(2)
         field, velocity = (noise[:, half] for half in self._halves)
-        products = [self._own**2, self._own * field, field**2, velocity**2]
-        own, crossed, squared, moving = np.mean(products, axis=2)[:, self.design.mode]
+        pairs = (self._own, self._own), (self._own, field), (field, field), (velocity, velocity)
+        products = np.array([np.einsum("ms,ms->m", *pair) for pair in pairs]) / field.shape[1]
+        own, crossed, squared, moving = products.take(self.design.mode, axis=1)
         together = self._pull**2 * own + 2 * self._pull * crossed + squared
         return np.sqrt(self._apart + together + self._speeds * moving), noise
 
-    def _covariance(self, noise: np.ndarray, response: np.ndarray) -> np.ndarray:
-        (still, moving), between = self._halves, super()._covariance
-        total = self._pull * between(self._own, response[..., still])
-        total += between(noise[:, still], response[..., still])
-        total += self._speeds * between(noise[:, moving], response[..., moving])
+    def _covariance(self, noise: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        (still, moving), between = self._halves, self._with_samples
+        total = self._pull * between(self._own, chosen, 0)
+        total += between(noise[:, still], chosen, 0)
+        total += self._speeds * between(noise[:, moving], chosen, moving.start)
         return total / np.sqrt(2)

@@ -100,7 +100,7 @@ class _KickedModes(Modes):
         for name, level in self.levels.items():
             variances = np.mean(_steps(one.project(values[name]), run.times) ** 2, axis=0)
             kicks[name] = np.maximum(_MARGIN * variances, _QUIETEST * level**2) / steps.mean()
-        return replace(_KickedSegment(**vars(one)), values=values, removed={}, kicks=kicks, steps=steps)
+        return replace(_KickedSegment(**one.parts()), values=values, removed={}, kicks=kicks, steps=steps)
 
 
 def _walk_variances(rows: np.ndarray, steps: np.ndarray) -> np.ndarray:

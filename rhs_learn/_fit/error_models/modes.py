@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,8 @@ from rhs_learn._fit.error_models.colour import Colour
 from rhs_learn._fit.error_models.variances import VarianceRows
 from rhs_learn._fit.error_models.wiener import denoise, noise_map
 from rhs_learn._fit.rows import Columns, Pilot, Plan, Segment, Target
-from rhs_learn._fit.rows.design import Evaluate
 from rhs_learn._fit.rows.sampling import SAMPLE_POINTS
+from rhs_learn._fit.rows.segments import Evaluable
 from rhs_learn._fit.rows.weak_form import DIFFERENCED, TimeTests, axis_modes, mode_tests, smooth_time_tests
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
 from rhs_learn._grid.grid import Grid
@@ -24,6 +26,7 @@ FEWEST_SNAPSHOTS = 5
 _FEWEST_MODES, _ROWS = 4, 6000  # along each axis, and in all
 _NUDGE = 1e-4  # the share of the noise by which terms are linearised
 _ALLOWANCE = 1.2  # the usual widening, for laws where it is too costly to measure
+_CACHED_POINTS = 2**15  # in single snapshots at once, whose derivatives then stay in the processor's cache
 _NOISE_VALUES = 2**23  # drawn in all to measure it
 
 
@@ -42,24 +45,31 @@ class ModeSegment(Segment):
     sources: Mapping[str, str] = field(default_factory=dict)
     derivative: np.ndarray | None = None
 
-    def rows(self, evaluate: Evaluate) -> np.ndarray:
-        # Linear in the noise, so that it averages out instead of biasing products of the data.
-        base = evaluate(self)
-        return base + _slope(evaluate, self, base, self.removed)
+    def parts(self) -> dict[str, Any]:
+        """What a segment of a subclass takes over."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
-    def response(self, evaluate: Evaluate) -> np.ndarray:
+    def rows(self, columns: Evaluable) -> np.ndarray:
+        # Linear in the noise, so that it averages out instead of biasing products of the data.
+        base = columns.on(self)
+        return base + _slope(columns, self, base, self.removed)
+
+    def response(self, columns: Evaluable) -> np.ndarray:
         """How the columns respond to fresh noise on single snapshots, (coefficients, modes, samples).
 
         Further samples, if there are `sources`, are for that noise in their velocities.
         """
-        single, noise = self._single()
-        base, moved = evaluate(single), {name: noise[source] for name, source in self.sources.items()}
-        slopes = [_slope(evaluate, single, base, one) for one in ((noise, moved) if moved else (noise,))]
-        return np.concatenate(slopes, axis=1).swapaxes(1, 2)
+        takers = [{name: name for name in self._singles[0][1]}, *[self.sources] * bool(self.sources)]
+        changes = [
+            columns.change(one, {name: one.values[name] + _NUDGE * noise[of] for name, of in taker.items()})
+            for taker in takers
+            for one, noise in self._singles
+        ]
+        return np.divide(np.concatenate(changes, axis=1).swapaxes(1, 2), _NUDGE, order="C")
 
     def own_noise(self, name: str) -> np.ndarray:
         """The noise in a field to which that is the response, (modes, samples)."""
-        return self.project(self._single()[1][name]).T
+        return np.concatenate([self.project(noise[name]) for _, noise in self._singles]).T
 
     def draw(self, rng: np.random.Generator, picks: np.ndarray | slice = slice(None)) -> Values:
         """Fresh noise. Single snapshots get as much as the slow test functions in time would gather."""
@@ -77,6 +87,10 @@ class ModeSegment(Segment):
 
     def signal(self) -> np.ndarray:
         """Per row, the power of the fields over that of their noise."""
+        return self._signal
+
+    @cached_property
+    def _signal(self) -> np.ndarray:
         scaled = [(self.values[n] - self.values[n].mean()) / _rms(one) for n, one in self.noise.items()]
         power = self.project(np.tensordot(self.time.mean, scaled, (1, 1))) ** 2
         for index, name in enumerate(self.noise):
@@ -98,15 +112,27 @@ class ModeSegment(Segment):
         # Errors that are not white may be louder than their level says.
         return TimeNoise(*(self.rate_variance(name) / first * one for one in (mean, first, second, shared)))
 
-    def _single(self) -> tuple[Segment, Values]:
+    @cached_property
+    def _singles(self) -> list[tuple[Segment, Values]]:
+        """Single snapshots, a few to a segment, and fresh noise for each."""
         samples = int(np.clip(SAMPLE_POINTS // self.grid.size, 12, 48))
         picks = np.resize(spread_evenly(self.shape[0], samples), samples)
-        values = {name: one[picks] if len(one) > 1 else one for name, one in self.values.items()}
-        single = Segment(self.grid, values, TimeTests.single_snapshots(samples), self.space)
-        return single, self.draw(np.random.default_rng(0), picks)
+        noise, singles = self.draw(np.random.default_rng(0), picks), []
+        for own in np.array_split(
+            np.arange(samples), min(samples, 1 + samples * self.grid.size // _CACHED_POINTS)
+        ):
+            values = {name: one[picks[own]] if len(one) > 1 else one for name, one in self.values.items()}
+            segment = Segment(self.grid, values, TimeTests.single_snapshots(own.size), self.space)
+            singles.append((segment, {name: one[own] for name, one in noise.items()}))
+        return singles
+
+    @cached_property
+    def _squares(self) -> Values:
+        """The noise's mean square in each snapshot."""
+        return {name: np.mean(one.reshape(len(one), -1) ** 2, axis=1) for name, one in self.noise.items()}
 
     def _variance(self, name: str, in_time: np.ndarray) -> np.ndarray:
-        squares = np.mean(self.noise[name].reshape(self.shape[0], -1) ** 2, axis=1)
+        squares = self._squares[name]
         if name in self.colours:
             return self._coloured(name, in_time * np.sqrt(squares)).ravel()
         return np.repeat(in_time**2 @ squares, self.families().size)
@@ -117,6 +143,7 @@ class ModeSegment(Segment):
 
 class Modes(Plan):
     leading, unbroken = (8, 2), True
+    glance = 1.0  # under noise, less data would hide what a law misses
 
     def __init__(self, levels: Mapping[str, float], colours: Mapping[str, Colour]) -> None:
         self.levels, self.colours = levels, colours
@@ -127,7 +154,6 @@ class Modes(Plan):
     def sample(
         self, runs: Sequence[Run], stretches: Sequence[Stretch], seed: int, share: float = 1.0
     ) -> list:
-        """No `share` is left out: under noise, less data would hide what a law misses."""
         pieces = _pieces(stretches, runs[0].grid.size)
         count = int(np.clip(SAMPLE_POINTS // (runs[0].grid.size * pieces[0].length), 1, 8))
         count = max(count, min(len(runs), 6) if runs[0].named("parameter") else 1)
@@ -182,7 +208,7 @@ class Modes(Plan):
         draws = int(np.clip(_NOISE_VALUES // sum(np.prod(one.shape) for one in segments), 12, 64))
         changes = []  # per segment (draws, coefficients, rows)
         for one, base in zip(segments, map(columns.on, segments), strict=True):
-            slopes = [_slope(columns.on, one, base, one.draw(rng)) for _ in range(draws)]
+            slopes = [_slope(columns, one, base, one.draw(rng)) for _ in range(draws)]
             changes.append(np.reshape(slopes, (draws, len(base), -1)))
         change, factors = np.concatenate(changes, axis=2).transpose(0, 2, 1), []
         for pilot, rows in zip(pilots, self.rows(segments, columns, [p.target for p in pilots]), strict=True):
@@ -232,11 +258,11 @@ def _powers(colour: Colour, grid: Grid, counts: np.ndarray) -> np.ndarray:
     return powers
 
 
-def _slope(evaluate: Evaluate, segment: Segment, base: np.ndarray, direction: Values) -> np.ndarray:
+def _slope(columns: Evaluable, segment: Segment, base: np.ndarray, direction: Values) -> np.ndarray:
     """The derivative of the rows `base` of a segment as its values move in a direction."""
     moved = {name: segment.values[name] + _NUDGE * step for name, step in direction.items()}
     return (
-        evaluate(Segment(segment.grid, segment.values | moved, segment.time, segment.space)) - base
+        columns.on(Segment(segment.grid, segment.values | moved, segment.time, segment.space)) - base
     ) / _NUDGE
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from rhs_learn._fit.error_models.contract import NEGLIGIBLE, Glimpse
-from rhs_learn._fit.error_models.modes import Evaluate, Modes, ModeSegment
+from rhs_learn._fit.error_models.modes import Modes, ModeSegment
 from rhs_learn._fit.error_models.white import White, white_levels
 from rhs_learn._fit.rows import Plan
+from rhs_learn._fit.rows.segments import Evaluable
 from rhs_learn._fit.runs import Run
 
 _SAMPLE = 2**16  # values that are looked at
@@ -77,8 +78,8 @@ class _TerracedSegment(ModeSegment):
 
     excess: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
 
-    def response(self, evaluate: Evaluate) -> np.ndarray:
-        return super().response(evaluate) * np.sqrt(self.excess[:_SLOW].mean(axis=0))[:, None]
+    def response(self, columns: Evaluable) -> np.ndarray:
+        return super().response(columns) * np.sqrt(self.excess[:_SLOW].mean(axis=0))[:, None]
 
     def signal(self) -> np.ndarray:
         return super().signal() / self.excess.ravel()
@@ -103,7 +104,7 @@ class _TerracedModes(Modes):
             loudest := float(self._excess(one).max())
         ) > _TERRACED:  # then the filter took terraces for signal
             one = super()._segment(run, budget, caution * loudest**0.5)
-        return _TerracedSegment(**vars(one), excess=self._excess(one))
+        return _TerracedSegment(**one.parts(), excess=self._excess(one))
 
     def _excess(self, one: ModeSegment) -> np.ndarray:
         powers = []

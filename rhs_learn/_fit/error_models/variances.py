@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from rhs_learn._fit.rows import Column, Design, Pilot, Rows, Target
+from rhs_learn._kernels.samples import covariances, less_mix, pooled_covariance
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
-from rhs_learn._least_squares.triangular import newton_step, triangle
+from rhs_learn._least_squares.triangular import newton_step, rough_triangle
 
 _CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains about half of this
 _LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
 _CONVERGED, _NO_EVIDENCE = 0.02, 0.3  # gains in squares, as shares of a term's price
 _MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it unidentifiable
 _DEAREST = 0.75  # such a share, beyond which it is too uncertain to raise a price further
+_CANCELLING = 1e5  # amounts of unit columns in a unit mix, from which it is formed before it is squared
 _STRUCTURE = 3.0  # standard deviations by which the rows with signal must fit worse than the rest
 
 
@@ -52,8 +54,9 @@ class VarianceRows(Rows):
         shared: float = 1.0,
     ) -> None:
         super().__init__(design, target)
-        self._response, self._rate_variance, self._shared = response, rate_variance, shared
-        self._target_response = target.combine(design, np.moveaxis(response, 0, -1))
+        self._response = np.ascontiguousarray(response)
+        self._rate_variance, self._shared = rate_variance, shared
+        self._target_response = np.ascontiguousarray(target.combine(design, np.moveaxis(response, 0, -1)))
         # The search by plain least squares looks only at rows with signal, where its bias is slight.
         self._focus = np.sqrt((signal + 1e-3) / (signal + 3.0))
         self.weights = self._focus * rate_variance**-0.5
@@ -69,9 +72,10 @@ class VarianceRows(Rows):
         if pilot:
             return self.reweight(pilot.columns, pilot.coefficients)
         chosen = self.design.indices([column for column in columns if isinstance(column, Term)])
-        noise = np.mean(self._response[chosen] ** 2, axis=2).T
+        noise = np.einsum("pms,pms->mp", self._response, self._response)[:, chosen] / self._response.shape[2]
+        squares = self.design.matrix[:, chosen] ** 2
         for _ in range(3 if chosen else 0):
-            norms = np.linalg.norm(self.design.matrix[:, chosen] * self.weights[:, None], axis=0)
+            norms = np.sqrt(self.weights**2 @ squares)
             variance = np.mean(noise * (self.size / np.where(norms > 0, norms, np.inf)) ** 2, axis=1)
             self.weights = self._focus * (self._rate_variance + variance[self.design.mode]) ** -0.5
 
@@ -90,11 +94,11 @@ class VarianceRows(Rows):
 
     def deviations(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
         """The standard deviation that the noise gives each row's residual under this equation."""
-        return self._noise(self._response[self.design.indices(columns)], coefficients)[0]
+        return self._noise(self._chosen(columns), coefficients)[0]
 
     def linearised(self, columns: Sequence[Column], coefficients: np.ndarray) -> np.ndarray:
-        matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
-        return self._linearised(matrix, response, self._misfit(matrix, response, coefficients))
+        matrix, chosen = self.design.of(columns), self._chosen(columns)
+        return self._linearised(matrix, chosen, self._misfit(matrix, chosen, coefficients))
 
     def likeliest(
         self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray
@@ -104,12 +108,13 @@ class VarianceRows(Rows):
 
         if self._noise_share(columns, self.weights) > _MOSTLY_NOISE:
             return coefficients, np.full(self.values.size, self.size), 0.0
-        matrix, response = self.design.of(columns), self._response[self.design.indices(columns)]
-        now = self._misfit(matrix, response, coefficients)
+        matrix, chosen = self.design.of(columns), self._chosen(columns)
+        now = self._misfit(matrix, chosen, coefficients)
         for _ in range(4 if len(columns) else 0):
             with np.errstate(over="ignore", invalid="ignore"):  # such a step gains nothing
-                trial = newton_step(triangle(self._linearised(matrix, response, now)), coefficients, penalty)
-                then = self._misfit(matrix, response, trial)
+                factor = rough_triangle(self._linearised(matrix, chosen, now))
+                trial = newton_step(factor, coefficients, penalty)
+                then = self._misfit(matrix, chosen, trial)
                 gain = objective(now, coefficients) - objective(then, trial)
             if gain > 0:
                 coefficients, now = trial, then
@@ -162,32 +167,47 @@ class VarianceRows(Rows):
         A mix that vanishes on the signal, such as a term less its flux form, is all noise: a huge multiple
         of it would swell the variance until any misfit looked like noise.
         """
-        chosen = self.design.indices([column for column in columns if not isinstance(column, Block)])
-        if not chosen:
+        chosen = self._chosen([column for column in columns if not isinstance(column, Block)])
+        if not chosen.size:
             return 0.0
-        factor = triangle(self.design.matrix[:, chosen] * weights[:, None])
+        factor = rough_triangle(self.design.matrix[:, chosen] * weights[:, None])
         if not np.diag(factor).all():
             return 1.0
-        per_mode = np.sqrt(np.bincount(self.design.mode, weights**2) / self._response.shape[2])
-        noise = triangle((self._response[chosen] * per_mode[:, None]).reshape(len(chosen), -1).T)
-        return float(np.linalg.norm(solve_triangular(factor, noise.T, trans="T"), 2) ** 2)
+        inverse, per_mode = lapack.dtrtri(factor)[0], np.bincount(self.design.mode, weights**2)
+        if np.abs(inverse * np.linalg.norm(factor, axis=0)[:, None]).max() < _CANCELLING:
+            shares = inverse.T @ pooled_covariance(self._response, chosen, per_mode) @ inverse
+        else:
+            mixes = np.tensordot(inverse.T, self._response[chosen], 1)
+            shares = pooled_covariance(mixes, np.arange(chosen.size), per_mode)
+        return float(np.linalg.eigvalsh(shares)[-1]) if np.isfinite(shares).all() else 1.0
 
-    def _noise(self, response: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _chosen(self, columns: Sequence[Column]) -> np.ndarray:
+        return np.array(self.design.indices(columns), np.int64)
+
+    def _noise(self, chosen: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's deviation, and the samples (modes, samples) of what the columns add to it."""
-        noise = self._target_response - np.tensordot(coefficients, response, 1)
-        return np.sqrt(self._rate_variance + np.mean(noise**2, axis=1)[self.design.mode]), noise
+        noise = self._samples(chosen, coefficients)
+        variance = np.einsum("ms,ms->m", noise, noise) / noise.shape[1]
+        return np.sqrt(self._rate_variance + variance[self.design.mode]), noise
 
-    def _covariance(self, noise: np.ndarray, response: np.ndarray) -> np.ndarray:
+    def _samples(self, chosen: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        return less_mix(self._target_response, self._response, chosen, np.array(coefficients, float))
+
+    def _covariance(self, noise: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """That of each column's noise with the residual's, (coefficients, rows)."""
-        return (np.einsum("ms,pms->pm", noise, response) / noise.shape[1]).take(self.design.mode, axis=1)
+        return self._with_samples(noise, chosen, 0)
 
-    def _misfit(self, matrix: np.ndarray, response: np.ndarray, coefficients: np.ndarray) -> _Misfit:
-        deviations, noise = self._noise(response, coefficients)
+    def _with_samples(self, noise: np.ndarray, chosen: np.ndarray, first: int) -> np.ndarray:
+        per_mode = covariances(np.ascontiguousarray(noise), self._response, chosen, first)
+        return per_mode.take(self.design.mode, axis=1)
+
+    def _misfit(self, matrix: np.ndarray, chosen: np.ndarray, coefficients: np.ndarray) -> _Misfit:
+        deviations, noise = self._noise(chosen, coefficients)
         return _Misfit((self.values - matrix @ coefficients) / deviations, deviations, noise)
 
-    def _linearised(self, matrix: np.ndarray, response: np.ndarray, at: _Misfit) -> np.ndarray:
-        rows = np.empty((len(response) + 1, self.values.size))
-        np.multiply(self._covariance(at.noise, response), -at.residual / at.deviations, out=rows[:-1])
+    def _linearised(self, matrix: np.ndarray, chosen: np.ndarray, at: _Misfit) -> np.ndarray:
+        rows = np.empty((chosen.size + 1, self.values.size))
+        np.multiply(self._covariance(at.noise, chosen), -at.residual / at.deviations, out=rows[:-1])
         rows[:-1] += matrix.T
         rows[:-1] /= at.deviations
         rows[-1] = at.residual

@@ -34,7 +34,7 @@ class Clearing(Plan):
     """Another plan, applied to a box beside each run's mask. A law does not depend on where that ends."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.leading, self.unbroken = plan, plan.leading, plan.unbroken
+        self.plan, self.leading, self.unbroken, self.glance = plan, plan.leading, plan.unbroken, plan.glance
         self.scheme_costs = {
             scheme: cost
             for scheme, cost in plan.scheme_costs.items()

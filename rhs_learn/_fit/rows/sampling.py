@@ -34,12 +34,15 @@ class Plan(ABC):
         Whether the test functions need long stretches, so that fewer windows can be cut out.
     across_jumps
         Whether the rows hold across jumps, which they do only for terms in flux form.
+    glance
+        The share of the sample that is enough for a quick look.
     """
 
     scheme_costs: Mapping[Scheme, float]
     leading: Sequence[Scheme]
     unbroken = False
     across_jumps = False
+    glance = 0.3
 
     @abstractmethod
     def sample(
@@ -102,7 +105,9 @@ class Sample:
     @cached_property
     def few_segments(self) -> list[Segment]:
         """Enough for a quick look."""
-        return self.plan.sample(self.runs, self.training, self.seed, share=0.3)
+        if (share := self.plan.glance) < 1:
+            return self.plan.sample(self.runs, self.training, self.seed, share)
+        return self.segments
 
 
 def sample_rows(runs: Sequence[Run], plan: Plan, seed: int) -> Sample:

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from rhs_learn._fit.rows.weak_form import SpaceTests, TimeTests
 from rhs_learn._fit.runs import Values
 from rhs_learn._grid.grid import Grid
+
+
+class Evaluable(Protocol):
+    """Columns, as a segment sees them."""
+
+    def on(self, segment: Segment) -> np.ndarray: ...
+
+    def change(self, singles: Segment, moved: Values) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +41,9 @@ class Segment:
     def shape(self) -> tuple[int, ...]:
         return (self.time.mean.shape[1], *self.grid.shape)
 
-    def rows(self, evaluate: Callable[[Segment], np.ndarray]) -> np.ndarray:
-        """The rows that stand for the data, given a way to evaluate columns on a segment's `values`."""
-        return evaluate(self)
+    def rows(self, columns: Evaluable) -> np.ndarray:
+        """The rows that stand for the data."""
+        return columns.on(self)
 
     def project(self, values: np.ndarray) -> np.ndarray:
         """(..., *grid) to (..., usable spatial test functions)."""
@@ -42,6 +52,10 @@ class Segment:
 
     def families(self) -> np.ndarray:
         """The family of each usable spatial test function."""
+        return self._families
+
+    @cached_property
+    def _families(self) -> np.ndarray:
         zero = np.zeros(self.grid.shape)
         families = np.concatenate([np.full(tests(zero).size, tests.family) for tests in self.space])
         return families if self.usable is None else families[self.usable]

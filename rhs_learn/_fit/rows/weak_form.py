@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 from scipy import fft, linalg, sparse
@@ -117,7 +118,15 @@ def mode_tests(grid: Grid, counts: Sequence[int]) -> SpaceTests:
 
     def along(index: int, matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         place = index - len(grid.axes)
-        return lambda values: np.moveaxis(np.tensordot(values, matrix, (place, 1)), -1, place)
+
+        def project(values: np.ndarray) -> np.ndarray:
+            shape = list(values.shape)
+            shape[place] = len(matrix)
+            if place == -1:
+                return (values.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(shape)
+            return (matrix @ values.reshape(-1, matrix.shape[1], prod(shape[place + 1 :]))).reshape(shape)
+
+        return project
 
     return SpaceTests(
         tuple(along(index, axis_modes(grid.axes[index], count)) for index, count in enumerate(counts))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhs_learn._fit.rows.design import Column, Design, Rate
+from rhs_learn._fit.rows.design import Design
+from rhs_learn._fit.rows.evaluator import Column, Rate
 from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import triangle
 

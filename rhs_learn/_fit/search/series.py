@@ -12,7 +12,7 @@ import numpy as np
 from rhs_learn._fit.families import formulas, quotients
 from rhs_learn._fit.families.formulas import Slot
 from rhs_learn._fit.rows import Column, Columns, Design, Segment
-from rhs_learn._fit.rows.design import values_of
+from rhs_learn._fit.rows.evaluator import values_of
 from rhs_learn._fit.search.candidate import Candidate
 from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.laws import LawSearch
