@@ -71,7 +71,12 @@ def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple
     inventory = Inventory(
         first.grid.names, survey.fields, ranges, varying, given, {}, len(runs), wishes.seed, curved
     )
-    inventory = replace(inventory, ends=region.ends, periodic=region.periodic, flow=region.flow)
+    periods = {
+        axis.name: float(np.diff(axis.points).mean()) * axis.size for axis in first.grid.axes if axis.periodic
+    }
+    inventory = replace(
+        inventory, ends=region.ends, periodic=region.periodic, flow=region.flow, periods=periods
+    )
     symbols = {inventory.notation.symbol(symbol): symbol for symbol in inventory.symbols()}
     functions = {
         name: bind(name, call, symbols, survey.fields)

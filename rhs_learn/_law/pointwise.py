@@ -66,6 +66,7 @@ class Pointwise:
         ]
         self._functions = [(row[name], [row[s] for s in one.inputs], one.call) for name, one in used.items()]
         self._branches = []
+        self._last: dict[int, tuple[np.ndarray, np.ndarray] | None] = {}  # None once the inputs have moved
         self.rows, self.outputs = len(row), len(sums)
         for features, members in groups.items():
             weights = np.array([weights[features.affine :] for _, _, weights in members])
@@ -126,9 +127,15 @@ class Pointwise:
     def _derive(self, channels: np.ndarray) -> None:
         for row, inputs, call in self._functions:
             channels[row] = call(*channels[inputs])
-        for branch in self._branches:
+        for index, branch in enumerate(self._branches):
             source, out = channels[branch.inputs], channels[branch.outputs]
+            # A function of position is asked for the same values at every step.
+            if (last := self._last.get(index)) and np.array_equal(source, last[0]):
+                out[:] = last[1]
+                continue
             cosine_sums(source, branch.frequencies, branch.phases, branch.weights, out)
+            if index not in self._last or last:
+                self._last[index] = None if last else (source.copy(), out.copy())
 
 
 def _affine_terms(block: Block, weights: np.ndarray) -> list[tuple[Term, float]]:

@@ -30,6 +30,8 @@ class Inventory:
         Per axis, its role in a curved geometry and the names of its factors.
     ends, periodic, flow
         On a plain box, where each axis's walls stand; whether it has Fourier modes; and its velocity, if any.
+    periods
+        The length of each periodic axis.
     jumps
         Whether the law must hold across jumps.
     """
@@ -47,6 +49,7 @@ class Inventory:
     periodic: bool = False
     flow: Flow | None = None
     jumps: bool = False
+    periods: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def notation(self) -> Notation:

@@ -7,6 +7,7 @@ from rhs_learn._law.terms import Term
 
 SEVERAL_RUNS = 4  # one run passes each value at a point about once, so it cannot separate the two
 _IMITATION = 2.0  # along a few runs, a function of position can imitate any law
+_GROWTH = 3  # from the few features to a middle size, where the full one is dear
 _DRAWS = {1: Draw(140, 40, 110.0, 1.4), 2: Draw(400, 60, 24.0, 0.7)}  # sources can be narrow
 
 
@@ -27,6 +28,17 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
     if inventory.runs >= SEVERAL_RUNS:
         found |= blocks_of(fields + position, [Term(), *inventory.linear()], inventory)
     return found
+
+
+def sizes(few: Block, full: Block, inventory: Inventory) -> list[Block]:
+    """The versions of a block to fit in turn.
+
+    All positions are in the data, so features that the residual does not ask for would add nothing.
+    """
+    if few is full or any(one.name not in inventory.axes for one in full.features.inputs):
+        return [full]
+    counts = [_GROWTH * few.features.phases.size] * (len(full.features.inputs) > 1)
+    return [few, *(Block(full.carrier, full.features.lowest(count)) for count in counts), full]
 
 
 POWERS = Family("powers of position", terms, cost=_IMITATION)

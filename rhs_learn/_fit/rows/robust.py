@@ -7,12 +7,13 @@ import numpy as np
 from rhs_learn._fit.rows.design import Column, Design
 from rhs_learn._fit.rows.weights import Pilot, Rows, Target
 from rhs_learn._law.law import spans
-from rhs_learn._least_squares.triangular import ridge_solve
+from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
 EXACT = 1e-5  # a misfit that simulators' own tolerances leave
 _EXACT_IF_STEPPED = 5e-4  # the same beside first-order steps, of whose error only the leading part is known
 _SETTLED = 0.1  # the weights stand once they change the rate's norm by less than this share
 _ROWS_PER_COLUMN = 4  # with fewer, a fit would leave no residual to set the weights by
+_FIRST_ROWS = 2000
 _ENOUGH_WINDOWS = 8  # to resample whole ones
 
 
@@ -36,8 +37,11 @@ class RobustRows(Rows):
             columns = columns[: len(columns) // 2]
         # Narrow test functions may hold little but amplified round-off, so the wide ones speak first.
         self.weights = 30.0 ** (self.design.family - self.design.family.max())
+        # First weights need no more than a spread of the rows.
+        rows = np.column_stack([self.design.of(columns), self.values])
+        some = slice(None, None, max(1, len(rows) // max(_FIRST_ROWS, _ROWS_PER_COLUMN * rows.shape[1])))
         for _ in range(2):
-            factor = self.factor(columns)
+            factor = triangle(rows[some] * self.weights[some, None])
             self._adapt(columns, ridge_solve(factor, 1e-10 * np.linalg.norm(factor[:, :-1], axis=0)))
 
     def settle(self, columns: Sequence[Column], coefficients: np.ndarray, penalty: np.ndarray) -> None:

@@ -24,6 +24,7 @@ _STEP_SLACK, _STEP_SHARE = (
     1.05,
     0.15,
 )  # a simulator's step is at most the saving interval, and its error small
+_FAR, _BEYOND_NOISE = 0.05, 3.0  # of the rate; and times the squares that noise leaves
 _CLIMBABLE = 200  # columns
 _PENALISED = 1e-7  # of a column's norm: a lesser ridge only anchors a block's affine part
 
@@ -64,11 +65,11 @@ class EquationSearch:
 
     def better(self, current: Estimate, attempt: Callable[[], Estimate]) -> Estimate:
         """The result of `attempt` if it is better; else `current`, with the weights that it had."""
-        weights, typical = self.rows.weights, self.rows.typical
+        weights, typical, factor = self.rows.weights, self.rows.typical, self._factor
         if (trial := attempt()).score() < current.score():
             return trial
         self.rows.weights, self.rows.typical = weights, typical
-        self._factorise()
+        self._factorise(factor)
         return current
 
     def pruned(self, columns: Sequence[Column]) -> Estimate:
@@ -95,6 +96,12 @@ class EquationSearch:
         searches = [self._search(blocks, banned, decay) for decay in self.rows.decays[: 2 if blocks else 1]]
         least = min(one.score(one.path()[0]) + self.rows.flexibility * occam for one, occam in searches)
         return least + sum(map(cost, blocks))
+
+    def quick_left_over(self, blocks: Sequence[Block]) -> float:
+        """The share of the rate that these blocks and all the terms leave, beyond what noise may."""
+        factor = triangle(self._factor_of([*blocks, *self.terms]))
+        noise = 0.0 if self.rows.systematic else _BEYOND_NOISE * self.rows.independent
+        return float(np.sqrt(max(factor[-1, -1] ** 2 - noise, 0.0))) / self.rows.size
 
     def choose_blocks(self) -> tuple[Block, ...]:
         """The blocks worth having: added one by one, past the last gain, then dropped and exchanged."""
@@ -185,7 +192,7 @@ class EquationSearch:
     def _choose_beside(self, fixed: Sequence[Column], hint: Estimate | None = None) -> Estimate:
         search = self._search(fixed)[0]
         path, starts = search.path(), [self._support(hint)] if hint else []
-        if self.rows.systematic:
+        if self.rows.systematic or self._is_far():
             return self.fit(self._join(min(map(search.climb, path[:2] + starts), key=search.score), fixed))
 
         @cache
@@ -202,6 +209,11 @@ class EquationSearch:
         return self.fit(
             self._join(best if sum(map(width, fixed)) > _CLIMBABLE else search.climb_by(score, best), fixed)
         )
+
+    def _is_far(self) -> bool:
+        """Whether all the columns together miss so much that the bias of least squares cannot matter."""
+        squares = self._factor[-1, -1] ** 2
+        return bool(squares > max(_BEYOND_NOISE * self.rows.independent, (_FAR * self.rows.size) ** 2))
 
     def _search(
         self, fixed: Sequence[Column], banned: Sequence[Term] = (), decay: float | None = None
@@ -223,9 +235,10 @@ class EquationSearch:
             columns, factor[count:, -1], costs, self.rows.loss, norms[count:], most, wide
         ), occam
 
-    def _factorise(self) -> None:
+    def _factorise(self, known: np.ndarray | None = None) -> None:
         """Also sets the search's ridge, under which any block may be about as large as the rate."""
-        self._factor, count = self.rows.factor(list(self._places)), self.rows.values.size
+        self._factor = self.rows.factor(list(self._places)) if known is None else known
+        count = self.rows.values.size
         self._fits.clear()
         least = self._factor[-1, -1] ** 2 * count / max(count - len(self._factor), count / 4)
         self._ridge = max(self.rows.row_error(least) / self.rows.size, 1e-9)

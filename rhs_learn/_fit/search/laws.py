@@ -1,6 +1,6 @@
 """Searching for whole laws among the terms of some families, under several derivative schemes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -8,11 +8,12 @@ from itertools import chain
 import numpy as np
 
 from rhs_learn._budget import SEARCHING, optional
-from rhs_learn._fit.families import FAMILIES, Family, conserved, conserves
+from rhs_learn._fit.families import FAMILIES, Family, conserved, conserves, position
 from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
+from rhs_learn._fit.search.sifting import FEW_FIELDS, sifted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
@@ -25,8 +26,11 @@ from rhs_learn._law.transforms import means_in
 
 Searches = dict[str, EquationSearch]
 Wanted = Mapping[str, Sequence[Block]]  # by field
+Among = Callable[[Rows, Sequence[Term]], Sequence[Term]]  # picks one equation's terms
 
 _FURTHER_MEAN = 2.0  # in terms: two means can follow nearly any drift along a run
+_FINER, _FINE_ENOUGH = 0.5, 1e-6  # what more features must leave of the rest; and of the rate, to stop
+_NEEDED = 4.0  # terms that an equation loses with a block, beyond what other weights could make up
 PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
 _SCHEMES = "the choice of the difference scheme"
@@ -36,6 +40,18 @@ def constants_cost(law: Law) -> float:
     """That of the inner constants of the formulas that the search has proposed."""
     proposed = [one for name, one in law.used_functions().items() if name.startswith(FORMULA)]
     return PER_CONSTANT * sum(len(one.constants) for one in proposed)
+
+
+def _kind(part: Part) -> object:
+    """A block is the same with fewer of its features."""
+    return part if isinstance(part, Term) else (part.carrier, part.features.inputs, part.features.phases[0])
+
+
+def _related(offered: Mapping[Term, Mapping[Term, float]], estimates: Sequence[Estimate]) -> dict[Term, None]:
+    """Of the terms, each given with its pieces, those that the equations hold in any form."""
+    used = {part for one in estimates for part in one.parts}
+    held = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
+    return {term: None for term, pieces in offered.items() if term in used or held.issuperset(pieces)}
 
 
 class LawSearch:
@@ -88,12 +104,14 @@ class LawSearch:
             if not any(candidate.explained for candidate in found):
                 found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
         fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
-        used = {part for one in found for part in one.parts}
-        related = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
-        few = [term for term in terms if term in used or related.issuperset(term.expanded())]
+        pieces = {term: term.expanded() for term in terms}
+        own = {name: _related(pieces, [one.estimates[name] for one in found]) for name in best.estimates}
+        few = [term for term in terms if any(term in one for one in own.values())]
         with optional(_SCHEMES, SEARCHING):
             found += [
-                self._chosen(few, scheme, best) for scheme in self.schemes if few and scheme not in tried
+                self._chosen(few, scheme, best, among=lambda rows, _: list(own[rows.target.field]))
+                for scheme in self.schemes
+                if few and scheme not in tried
             ]
         # On data with few modes, extra terms can cancel a coarse stencil's error exactly.
         return [one for one in found if fine.plain_misfit > _SUFFICES or len(one.parts) <= len(fine.parts)]
@@ -102,13 +120,13 @@ class LawSearch:
         self, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate
     ) -> list[Candidate]:
         """Laws with learned functions beside the terms. Later schemes try those that the first kept."""
-        wanted = {
-            rows.target.field: [
-                blocks[one] for one in self.search(rows, terms, blocks, pilot).choose_blocks()
-            ]
+        chosen = {
+            rows.target.field: self.search(
+                rows, self.likely(rows, terms, pilot), blocks, pilot
+            ).choose_blocks()
             for rows in self.rows(self.sample.segments, [*terms, *blocks], pilot.law.scheme, pilot)
         }
-        first = self._beside(terms, wanted, pilot.law.scheme, pilot)
+        first, wanted = self._sized(terms, chosen, blocks, pilot)
         kept = {name: [b for b in one if b in first.estimates[name].parts] for name, one in wanted.items()}
         others = [scheme for scheme in self.leading if scheme != pilot.law.scheme]
         return [first, *(self._beside(terms, kept, scheme, pilot) for scheme in others)]
@@ -133,7 +151,7 @@ class LawSearch:
         ):
             return False
         fixed = {piece for term in target.known for piece in (term, *term.expanded())}
-        known = isinstance(part, Term) and not fixed.isdisjoint(part.expanded())
+        known = fixed and isinstance(part, Term) and not fixed.isdisjoint(part.expanded())
         return not known and (target.field not in self.wishes.conserved or self._conserves(part))
 
     def _conserves(self, part: Part) -> bool:
@@ -145,6 +163,14 @@ class LawSearch:
         )
         return conserves(part) and not varies
 
+    def likely(self, rows: Rows, terms: Sequence[Term], like: Candidate | None) -> Sequence[Term]:
+        """Of many fields' terms, those that one equation may well hold, and those that it has in `like`."""
+        if len(self.targets) <= FEW_FIELDS:
+            return terms
+        own = like.estimates[rows.target.field] if like else None
+        allowed = [term for term in terms if self.allows(rows.target, term)]
+        return sifted(rows, allowed, own.parts if own else (), own.pilot if own else None)
+
     def search(
         self, rows: Rows, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate | None
     ) -> EquationSearch:
@@ -154,13 +180,19 @@ class LawSearch:
         return EquationSearch(rows, allowed, blocks, self._interval, start)
 
     def searches(
-        self, terms: Sequence[Term], wanted: Wanted, scheme: Scheme, pilot: Candidate | None
+        self,
+        terms: Sequence[Term],
+        wanted: Wanted,
+        scheme: Scheme,
+        pilot: Candidate | None,
+        among: Among = lambda rows, terms: terms,
     ) -> Searches:
-        """Each field's search among the terms, beside the blocks wanted for it."""
+        """Each field's search `among` the terms, beside the blocks wanted for it."""
         blocks = {t.field: {block: block for block in wanted.get(t.field, ())} for t in self.targets}
         every = self.rows(self.sample.segments, [*terms, *chain(*wanted.values())], scheme, pilot)
         return {
-            rows.target.field: self.search(rows, terms, blocks[rows.target.field], pilot) for rows in every
+            rows.target.field: self.search(rows, among(rows, terms), blocks[rows.target.field], pilot)
+            for rows in every
         }
 
     def candidate(
@@ -168,8 +200,8 @@ class LawSearch:
     ) -> Candidate:
         law = Law({name: one.equation() for name, one in estimates.items()}, scheme, self.inventory.functions)
         law = replace(law, leapfrog=self._leapfrog, capturing=self.capturing)
-        parts = {part for one in estimates.values() for part in one.parts}
-        used = [one for one in self.terms if parts & {*self.terms[one], *self.blocks[one].values()}]
+        parts = {_kind(part) for one in estimates.values() for part in one.parts}
+        used = [one for one in self.terms if parts & {*self.terms[one], *map(_kind, self.blocks[one])}]
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)
         further += constants_cost(law)
         costs = sum(one.cost for one in used) + further, self.sample.plan.scheme_costs[scheme]
@@ -181,25 +213,56 @@ class LawSearch:
         scheme: Scheme,
         pilot: Candidate | None = None,
         old: Candidate | None = None,
+        among: Among | None = None,
     ) -> Candidate:
-        searches = self.searches(terms, {}, scheme, pilot)
+        searches = self.searches(terms, {}, scheme, pilot, among or partial(self.likely, like=old))
         estimates = {name: one.choose() for name, one in searches.items()}
         for name, one in old.estimates.items() if old else ():
             if one.cost < estimates[name].cost and set(one.parts) <= set(searches[name].terms):
                 estimates[name] = searches[name].better(estimates[name], partial(searches[name].settled, one))
         return self.candidate(estimates, searches, scheme)
 
+    def _sized(
+        self, terms: Sequence[Term], chosen: Wanted, full: Mapping[Block, Block], pilot: Candidate
+    ) -> tuple[Candidate, Wanted]:
+        """The law with these blocks. Functions of position get more features only while those help."""
+        sizes = {few: position.sizes(few, full[few], self.inventory) for few in chain(*chosen.values())}
+        found: list[tuple[Candidate, Wanted]] = []
+        for step in range(max(map(len, sizes.values()), default=1)):
+            wanted = {name: [sizes[few][: step + 1][-1] for few in own] for name, own in chosen.items()}
+            found.append((trial := self._beside(terms, wanted, pilot.law.scheme, pilot), wanted))
+            if step and trial.left_over > _FINER * found[-2][0].left_over:
+                break
+            if trial.explained and trial.thorough and trial.left_over < _FINE_ENOUGH:
+                break
+            chosen = {
+                name: [
+                    few
+                    for few, one in zip(own, wanted[name], strict=True)
+                    if one in trial.estimates[name].parts
+                ]
+                for name, own in chosen.items()
+            }
+        best = ranked([one for one, _ in found])[0]
+        return next(pair for pair in found if pair[0] is best)
+
     def _beside(self, terms: Sequence[Term], wanted: Wanted, scheme: Scheme, pilot: Candidate) -> Candidate:
         """The terms chosen anew beside full-sized blocks, which may in turn make a block needless.
 
         A lone block stays, so that held-out windows get to judge it.
         """
-        searches, estimates = self.searches(terms, wanted, scheme, pilot), {}
+        searches, estimates = (
+            self.searches(terms, wanted, scheme, pilot, partial(self.likely, like=pilot)),
+            {},
+        )
         for name, search in searches.items():
             best = search.tuned(wanted[name])
             for old in wanted[name]:
-                fewer = [part for part in best.parts if isinstance(part, Block) and part is not old]
-                if fewer or len(wanted) > 1:
+                own = [part for part in best.parts if isinstance(part, Block)]
+                fewer = [part for part in own if part is not old]
+                if (fewer or len(wanted) > 1) and search.quick_score(fewer) < search.quick_score(
+                    own
+                ) + _NEEDED:
                     best = search.better(best, partial(search.tuned, fewer))
             estimates[name] = best
         return self.candidate(estimates, searches, scheme)
