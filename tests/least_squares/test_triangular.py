@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rhs_learn._least_squares.triangular import merge, triangle
+from rhs_learn._least_squares.triangular import merge, rough_triangle, triangle
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (2, 5), (5, 5), (300, 1), (20_000, 40), (4, 0)])
@@ -23,3 +23,10 @@ def test_merged_chunks_solve_a_problem_that_normal_equations_cannot():
     top = merge(*(triangle(chunk) for chunk in np.split(rows, [3, 1000, 1700])))
     assert_array_equal(top, np.triu(top))
     assert_allclose(np.linalg.solve(top[:-1, :-1], top[:-1, -1]), truth, atol=1e-3)
+
+
+@pytest.mark.parametrize("apart", [1.0, 1e-3, 1e-9])
+def test_a_rough_triangle_keeps_what_lies_outside_the_other_columns(apart):
+    rows = np.random.default_rng(0).standard_normal((200, 4))
+    rows[:, 3] = rows[:, 0] + apart * rows[:, 3]
+    assert np.allclose(np.abs(rough_triangle(rows)), np.abs(np.linalg.qr(rows, "r")), rtol=1e-5, atol=1e-14)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rhs_learn._fit.rows.design import Column, Design
+from rhs_learn._fit.rows.design import Design
+from rhs_learn._fit.rows.evaluator import Column
 from rhs_learn._fit.rows.weights import Pilot, Rows, Target
 from rhs_learn._law.law import spans
 from rhs_learn._least_squares.triangular import ridge_solve, triangle
