@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhs_learn._integrate.choice import other_pace, spectral_radius, split_stiff
-from rhs_learn._integrate.exponential import krogstad_step, step_coefficients
+from rhs_learn._integrate.choice import other_pace
 from rhs_learn._integrate.modes import Modes, modes_of
+from rhs_learn._integrate.split import diagonal_split, spectral_radius
 from rhs_learn._integrate.strong import COURANT, strong_step
+from rhs_learn._integrate.weights import krogstad_step, step_weights
 from rhs_learn._law.discrete import DiscreteLaw
 
 Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -37,9 +38,10 @@ class Stepper:
         if system.hyperbolic:
             pace = system.paced_rate(times, states.ravel())[1] / COURANT + other_pace(system, linear)
             return cls(None, np.zeros((1, 1, 1)), _STABLE / 2 * pace, strong=True)
-        modes = modes_of(system)
-        symbol, rest = split_stiff(system, modes, linear) if modes else (np.zeros((1, 1, 1)), linear)
-        return cls(modes, symbol, spectral_radius(system, rest))
+        if (modes := modes_of(system)) is None:
+            return cls(None, np.zeros((1, 1, 1)), spectral_radius(system, linear))
+        split = diagonal_split(system, modes, linear)
+        return cls(modes, split.symbol, split.radius)
 
     def fewest_steps(self, interval: float) -> float:
         return self.radius * interval / _STABLE
@@ -70,13 +72,13 @@ class Stepper:
                 if not np.allclose(step, last, rtol=1e-12, atol=0):
                     h = step[:1] if np.allclose(step, step[0], rtol=1e-12, atol=0) else step
                     h, last = h.reshape(-1, *[1] * (spectrum.ndim - 3)), step
-                    coefficients = step_coefficients(h * symbol, h)
+                    weights = step_weights(h * symbol, h)
                 for time in times[index] + np.arange(steps)[:, None] * step:
                     if self.strong:
                         spectrum = strong_step(remainder, time, spectrum, step, h)
                     else:
                         spectrum = krogstad_step(
-                            remainder, coefficients, time, spectrum, remainder(time, spectrum), step
+                            remainder, weights, time, spectrum, remainder(time, spectrum), step
                         )
                     if not np.isfinite(spectrum[:, 0].sum()):
                         return result

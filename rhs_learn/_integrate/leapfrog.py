@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 
-from rhs_learn._integrate.exponential import PartialStep
-
 _ITERATIONS = 8  # for the last kick under drag, each of which gains the drag times half a step
 
 
@@ -56,7 +54,7 @@ class LeapfrogSolver(OdeSolver):
 
     def _dense_output_impl(self) -> DenseOutput:
         start = self._before
-        return PartialStep(start[0], self.t, lambda time: self._advance(*start, time - start[0])[1])
+        return _PartialStep(start[0], self.t, lambda time: self._advance(*start, time - start[0])[1])
 
     def _advance(
         self, time: float, y: np.ndarray, acceleration: np.ndarray, step: float
@@ -68,3 +66,12 @@ class LeapfrogSolver(OdeSolver):
             acceleration = self.fun(time + step, y)[velocities]
             y[velocities] = between + (1 - self._kick) * step * acceleration
         return time + step, y, acceleration
+
+
+class _PartialStep(DenseOutput):
+    def __init__(self, t_old: float, t: float, state: Callable[[float], np.ndarray]) -> None:
+        super().__init__(t_old, t)
+        self._state = state
+
+    def _call_impl(self, t: np.ndarray) -> np.ndarray:
+        return self._state(float(t)) if t.ndim == 0 else np.column_stack([self._state(time) for time in t])

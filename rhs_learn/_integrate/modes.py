@@ -12,6 +12,7 @@ from rhs_learn._domains.maps import AxisMap
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.walls import NO_SLIP, TIES
 from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.fourier import derivative_gains
 
 _LONGEST_AXIS = 1024  # for a dense eigenbasis
 
@@ -36,9 +37,7 @@ class FourierModes:
 
     def eigenvalues(self, system: DiscreteLaw, field: int, orders: Orders) -> np.ndarray | None:
         """Those of one field's derivative; None if it is not diagonal in this basis."""
-        impulse = np.zeros(self.shape[1:])
-        impulse.flat[0] = 1.0
-        return fft.rfftn(system.domain.of(system.fields[field], orders)(impulse))
+        return derivative_gains(system.grid.axes, system.domain.scheme, orders)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,11 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     return compiled
 
 
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so need not count references, which would slow short calls."""
+    return kernel(function, _nrt=False, no_cfunc_wrapper=True)
+
+
 class _OptionalCache:
     """Numba's cache of one function, whose failures cost only time.
 

@@ -87,6 +87,8 @@ class DiscreteLaw:
     Under `law.capturing` the fluxes of first order go to `hyperbolic`, unless they are among `outputs`.
     """
 
+    members = 1  # of the batch that one state holds, in a subclass
+
     def __init__(
         self, law: Law, grid: Grid, givens: Mapping[str, Given], outputs: Sequence[Equation] | None = None
     ) -> None:
@@ -138,6 +140,7 @@ class DiscreteLaw:
         self.constrained = self._constraints.binding
         self.local = not (transforms or self._constraints.binding or self._cut)
         givens = {**self.domain.coordinates(), **givens}
+        self.law, self.givens = law, givens
         self.driving = Driving(grid, self.fields, givens)
         read = {one.name for one in law.symbols()} | {wall.driver or "" for wall in grid.walls.values()}
         self.autonomous = not any(callable(givens.get(name)) for name in read)
@@ -202,8 +205,10 @@ class DiscreteLaw:
 
     def admissible(self, state: np.ndarray) -> np.ndarray:
         """The state made to meet a flow's constraints, which rates only keep."""
-        self._constraints.impose(fields := state.reshape(self._shape).copy(), rates=False)
-        fields.ravel()[self._edges] = state[self._edges]
+        batch = state.reshape(len(self.fields), -1, self.grid.size)
+        fields = batch.copy()
+        self._constraints.impose(fields.reshape(len(fields), -1), rates=False)
+        fields.swapaxes(1, 2)[self._edge_places] = batch.swapaxes(1, 2)[self._edge_places]
         return fields.ravel()
 
     def allowed(self, steps: np.ndarray) -> np.ndarray:
@@ -379,7 +384,8 @@ class DiscreteLaw:
             elif callable(given := givens[name]):
                 stage.from_time.append((row, given, of_given))
             else:
-                stage.fixed.append((row, of_given(np.broadcast_to(given, self.grid.shape)).ravel()))
+                shape = np.broadcast_shapes(np.shape(given), self.grid.shape)  # a batch's members may differ
+                stage.fixed.append((row, of_given(np.broadcast_to(given, shape)).ravel()))
         return stage
 
     @cached_property
