@@ -89,6 +89,12 @@ def checkpoint() -> None:
         raise OutOfTime
 
 
+def heartbeat() -> None:
+    """The same for a thread that only waits, and so must not stop."""
+    if budget := _scope.get().budget:
+        budget.spent()
+
+
 @contextmanager
 def optional(work: str, until: float) -> Iterator[None]:
     """Leave the block at its first checkpoint beyond this share of the limit, or that of a block around it.

@@ -3,12 +3,16 @@
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import rhs_learn as rl
+from rhs_learn import _budget
+from rhs_learn._fit.refine import marches
+from rhs_learn._parallel import map_reduce
 
 X, TIMES = np.arange(48) * np.pi / 24, np.linspace(0, 2, 801)
 # Burgers' equation by the Cole-Hopf transform, long enough to be fitted in several chunks.
@@ -18,6 +22,10 @@ VALUES = 0.6 * (MODES.imag @ K) / (1.5 + MODES.real.sum(axis=-1))
 DATA = xr.Dataset({"u": (("time", "x"), VALUES)}, {"time": TIMES, "x": X})
 NOISY = DATA + 0.002 * np.random.default_rng(0).standard_normal(VALUES.shape)
 SAMPLE = DATA.isel(time=slice(None, None, 100))
+
+
+def finished(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
 def assert_same(model, other):
@@ -53,12 +61,35 @@ def test_chunks_in_time_and_space_change_nothing(data, alone):
 
 @pytest.mark.parametrize("by_address", [False, True])
 def test_a_cluster_gives_the_same_model(client, alone, by_address):
-    def finished():
-        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-
-    before = finished()
+    before = finished(client)
     assert_same(rl.fit(NOISY, scheduler=client.scheduler.address if by_address else client), alone)
-    assert finished() > before + 2
+    assert finished(client) > before + 2
+
+
+def test_trajectories_are_fitted_on_workers_to_the_same_bits(client, monkeypatch):
+    monkeypatch.setattr(marches, "FEWEST_VALUES", 2**11)
+    monkeypatch.setattr(marches, "_WORTH_SENDING", 2e5)
+    stages, rare = [], DATA.isel(time=slice(None, 241, 60))
+
+    def count(stage, share):
+        stages.append((stage, finished(client)))
+
+    assert rl.fit(rare, scheduler=client, progress=count).summary() == (alone := rl.fit(rare)).summary()
+    assert alone.terms == {"u": pytest.approx({"u*u_x": -1, "u_xx": 0.3}, rel=1e-4)}
+    assert dict(stages)["Integrating held-out windows"] > dict(stages)["Selecting terms"] + 2
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_the_time_limit_stops_the_wait_for_dask(client, monkeypatch, on_cluster):
+    now = [0.0]
+    monkeypatch.setattr(_budget, "clock", lambda: now[0])
+    inputs, results = [DATA.chunk(time=400)] * 3, []
+    with _budget.spending(1, None) as budget, _budget.optional("the sum", 1):
+        now[0] = 2.0
+        results.append(
+            map_reduce([lambda _: time.sleep(0.3)] * 3, inputs, max, client if on_cluster else None)
+        )
+    assert not results and list(budget.cuts) == ["the sum"]
 
 
 def test_workers_read_chunked_files(client, tmp_path):

@@ -76,7 +76,8 @@ def fit(
     subsample : bool
         Whether the final fit may use a spread of the snapshots and points when the data are large.
     scheduler : distributed.Client or str, optional
-        A Dask client or a scheduler's address for the final fit. Dask-backed data use Dask's default.
+        A Dask client or a scheduler's address, for the final fit and for fitting trajectories. Dask-backed
+        data use Dask's default for the final fit.
     progress : callable, optional
         Called with a description of the stage and an estimate of the share done, several times a second.
     time_limit : float, optional
@@ -118,10 +119,18 @@ def fit(
         if conserve and not runs[0].grid.axes:
             raise DataError("conserve: with no space axis a field has no integral to keep. Leave it out.")
         wishes = Wishes(
-            method, requests, known, library, conserved_fields(conserve, parts), seed, budget.announce, scheme
+            method,
+            requests,
+            known,
+            library,
+            conserved_fields(conserve, parts),
+            seed,
+            budget.announce,
+            scheme,
+            client,
         )
         try:
-            record = learn(runs, wishes, subsample, client)
+            record = learn(runs, wishes, subsample)
         except OutOfTime:
             raise DataError(
                 f"{runs[0].data.attrs['source']}: the time limit passed while {budget.stage.lower()}, before "

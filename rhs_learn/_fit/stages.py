@@ -20,7 +20,6 @@ from rhs_learn._fit.survey import Survey, read_boundaries, survey
 from rhs_learn._fit.trust import make_record
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._model.record import Record
-from rhs_learn._parallel import Scheduler
 
 _Posed = tuple[Problem, list[str]]  # with the notes on its boundaries
 
@@ -29,7 +28,7 @@ _QUIET = 0.2  # of the squares that noise should leave: chance does not give les
 _UNCLEAR = "Walls would fit these data about as well as periodic ends. Give boundaries= if there are any."
 
 
-def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Scheduler) -> Record:
+def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool) -> Record:
     """Raises `OutOfTime` only if no law has been judged by the last deadline."""
     contest, heard = Contest(), None
     with optional("the search", LAST):
@@ -40,7 +39,7 @@ def learn(runs: Sequence[Run], wishes: Wishes, subsample: bool, scheduler: Sched
     if not heard:
         raise OutOfTime
     ruling, closure, remarks = contest.last(heard[0], subsample)
-    record = make_record(ruling, closure or refit(ruling, subsample, scheduler), [*heard[1], *remarks])
+    record = make_record(ruling, closure or refit(ruling, subsample), [*heard[1], *remarks])
     return with_followers(record, followers, runs, seen)
 
 

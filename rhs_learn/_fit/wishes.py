@@ -21,6 +21,7 @@ from rhs_learn._law.law import Function
 from rhs_learn._law.terms import Symbol, Term
 from rhs_learn._law.written import formulas_in
 from rhs_learn._numbers import plain_number
+from rhs_learn._parallel import Scheduler
 
 _WRITTEN = "| "  # begins the key of a formula in a known term
 _MOST_GIVENS = 6  # of each kind; more would swamp the library
@@ -44,6 +45,7 @@ class Wishes:
     seed: int
     progress: Callable[[str, float], None]
     scheme: str | None = None
+    scheduler: Scheduler = None
 
 
 def take_inventory(runs: Sequence[Run], survey: Survey, wishes: Wishes) -> tuple[Inventory, list[str]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from rhs_learn._fit.closures.patches import Offer, stencils
 from rhs_learn._fit.judge.held_out import Window
 from rhs_learn._law.closure import Closure, Patch
 from rhs_learn._law.sites import DiscreteClosure, Sites, spacing_of
+from rhs_learn._parallel import map_reduce
 
 ROWS = 24_000  # for each field and axis: over a hundred for each weight
 _SCOUTED = 12_000  # of them, for a closure that is only a guide
@@ -48,6 +49,7 @@ class Triples:
         order = np.random.default_rng(0).permutation(len(every))
         found = []
         for piece, start in (every[i] for i in order[: 1 + rows // min(lessons.grid.size, _CELLS)]):
+            checkpoint()
             times, states = piece.times[start : start + 3], piece.states[start : start + 3].reshape(3, -1)
             middle = (times[1] - times[0]) / (span := times[2] - times[0])
             weights = np.array([3 - 1 / middle, 1 / (middle * (1 - middle)), 3 - 1 / (1 - middle)]) / 6
@@ -130,10 +132,8 @@ class RateFit:
     def _closure(self, patches: Sequence[Patch]) -> Closure:
         return Closure(spacing_of(self.lessons.grid), tuple(patches), self.lessons.parameters, self.sealed)
 
-    def _designs(
-        self, closure: Closure, triples: Triples, field: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Some rows at a time: the columns (rows, weights), and all fields' targets (fields, rows)."""
+    def _products(self, closure: Closure, triples: Triples, field: int) -> list[np.ndarray]:
+        """The Gram matrix of a field's columns, and their moments and the squares for all fields' targets."""
         lessons, readers = self.lessons, []
         cells = self._cells[lessons.free[field, self._cells]]
         for patch in closure.patches:
@@ -144,7 +144,8 @@ class RateFit:
             own = sites.among(used)
             readers.append((own, [spreading[:, used + count * (field * slots + k)] for k in range(slots)]))
         step = 1 + _CHUNK // cells.size
-        for first in range(0, len(triples.states), step):
+
+        def of_chunk(first: int) -> list[np.ndarray]:
             checkpoint()
             part, columns = slice(first, first + step), []
             states, weights = triples.states[part], triples.weights[part]
@@ -157,10 +158,12 @@ class RateFit:
                     len(states), -1, patch.width
                 )
                 columns += [np.vstack([spreading @ one for one in means]) for spreading in spreadings]
-            yield (
-                np.hstack(columns),
-                triples.target[part][..., cells].swapaxes(0, 1).reshape(len(lessons.free), -1),
-            )
+            targets = triples.target[part][..., cells].swapaxes(0, 1).reshape(len(lessons.free), -1)
+            design, targets = np.hstack(columns), targets / lessons.spreads[:, None]
+            return [design.T @ design, targets @ design, np.sum(targets**2, axis=1)]
+
+        firsts, size = range(0, len(triples.states), step), _CHUNK * sum(one.width for one in closure.patches)
+        return map_reduce([of_chunk] * len(firsts), firsts, lambda a, b: list(map(np.add, a, b)), None, size)
 
     def _normals(self, closure: Closure, triples: Triples) -> list[Normal]:
         """Fields that differ in nothing but their targets share their columns."""
@@ -168,12 +171,7 @@ class RateFit:
         for field, name in enumerate(lessons.survey.fields):
             key = bool(lessons.grid.walls) and name in closure.sealed, lessons.free[field].tobytes()
             if key not in shared:
-                totals: list = [0.0, 0.0, 0.0]
-                for design, targets in self._designs(closure, triples, field):
-                    targets = targets / lessons.spreads[:, None]
-                    parts = design.T @ design, targets @ design, np.sum(targets**2, axis=1)
-                    totals = [total + one for total, one in zip(totals, parts, strict=True)]
-                shared[key] = totals
+                shared[key] = self._products(closure, triples, field)
             gram, moments, squares = shared[key]
             found.append(Normal(gram, moments[field], float(squares[field])))
         return found

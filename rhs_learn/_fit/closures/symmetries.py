@@ -8,6 +8,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._fit.closures.lessons import Lessons
 from rhs_learn._fit.closures.rates import ROWS, RateFit, Triples
 from rhs_learn._fit.judge.held_out import Window
@@ -58,6 +59,7 @@ def found_in(lessons: Lessons) -> list[Symmetry]:
         for states, values, weights, target in zip(
             triples.states, triples.parameters, triples.weights, triples.target, strict=True
         ):
+            checkpoint()
             givens = dict(zip(lessons.parameters, values, strict=True))
             system = DiscreteClosure(closure, lessons.grid, lessons.survey.fields, givens, sites)
             misses.append(target - (weights @ list(map(system.rate, states))).reshape(target.shape))

@@ -13,6 +13,7 @@ from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
 from rhs_learn._integrate.rollout import Rollout, roll_out
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.discrete import DiscreteLaw, Given
 from rhs_learn._model.quantities import switches
 
@@ -78,27 +79,36 @@ def validate(
     system_for: Callable[[Window], System], windows: Sequence[Window], survey: Survey, tolerance: float
 ) -> Verdict:
     spreads = np.array([survey.spreads[name] for name in survey.fields])
-    errors, changes, failure = [], [], None
     measured = [name not in survey.differenced for name in survey.fields]
-    for window in windows:
+    failures: dict[int, str] = {}
+
+    def squares(index: int) -> tuple[float, float]:
+        """Of the change and of the error. After a window that fails, no other need be integrated."""
+        window = windows[index]
         truth = window.states.reshape(window.times.size, -1)
         spread = np.repeat(spreads, truth.shape[1] // spreads.size)
         truth = np.where(np.repeat(measured, window.grid.size), truth, np.nan)
-        changes.append(np.nanmean(((truth[1:] - truth[0]) / spread) ** 2))
-        if failure is None:
-            system, steps = system_for(window), 300 + 30 * window.times.size
-            steps *= 1 if window.grid.axes else _CHEAPER
-            integrate = partial(
-                roll_out, system, times=window.times, spread=spread, tolerance=tolerance, max_steps=steps
-            )
-            start = filled(window.states[0])
-            if window.doubt.any() and isinstance(system, DiscreteLaw):
-                start = with_held_nodes(start, window.states, system.grid, survey.fields)
-            rollout = integrate(start.ravel())
-            if window.doubt.any() and not window.grid.axes:
-                rollout = _from_best_start(integrate, rollout, truth, spread)
-            failure = rollout.failure
-            errors.append(np.inf if failure else np.nanmean(((rollout.states - truth)[1:] / spread) ** 2))
+        change = np.nanmean(((truth[1:] - truth[0]) / spread) ** 2)
+        if any(earlier in failures for earlier in range(index)):
+            return change, np.inf
+        system, steps = system_for(window), 300 + 30 * window.times.size
+        steps *= 1 if window.grid.axes else _CHEAPER
+        integrate = partial(
+            roll_out, system, times=window.times, spread=spread, tolerance=tolerance, max_steps=steps
+        )
+        start = filled(window.states[0])
+        if window.doubt.any() and isinstance(system, DiscreteLaw):
+            start = with_held_nodes(start, window.states, system.grid, survey.fields)
+        rollout = integrate(start.ravel())
+        if window.doubt.any() and not window.grid.axes:
+            rollout = _from_best_start(integrate, rollout, truth, spread)
+        if rollout.failure:
+            failures[index] = rollout.failure
+            return change, np.inf
+        return change, np.nanmean(((rollout.states - truth)[1:] / spread) ** 2)
+
+    changes, errors = zip(*in_threads(squares, range(len(windows)), windows[0].states[0].size), strict=True)
+    failure = failures[min(failures)] if failures else None
     floor = np.sqrt(np.mean([(window.doubt / spreads) ** 2 for window in windows]))
     return Verdict(float(np.sqrt(np.mean(errors))), float(np.sqrt(np.mean(changes))), float(floor), failure)
 

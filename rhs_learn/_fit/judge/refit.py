@@ -24,7 +24,7 @@ from rhs_learn._law.law import Law, Part, spans, width
 from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import merge, newton_step, triangle
 from rhs_learn._model.global_law import GlobalLaw
-from rhs_learn._parallel import Scheduler, map_reduce
+from rhs_learn._parallel import map_reduce
 
 _Summary = tuple[list[np.ndarray], Ranges]  # each equation's triangle, and the fields' ranges
 _WORK = 2**28  # points times columns, unless the user asks for everything
@@ -52,7 +52,7 @@ class Refit:
     effects: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
-def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
+def refit(ruling: Ruling, subsample: bool) -> Refit:
     """If time runs out, the law stays as the search fitted it to its sample."""
     ruling.wishes.progress("Fitting all the data", 0.8)
     effects, final = {}, None
@@ -67,7 +67,7 @@ def refit(ruling: Ruling, subsample: bool, scheduler: Scheduler) -> Refit:
     estimates = winner.candidate.estimates
     with optional(_FINAL, FINISHING):
         final = _by_trajectories(ruling, law, winner.candidate, subsample) or _by_rates(
-            ruling, law, estimates, subsample, scheduler
+            ruling, law, estimates, subsample
         )
     final = final or _as_searched(ruling, law, winner.candidate)
     fitted = {
@@ -128,9 +128,7 @@ def _without_traces(grid: Grid, survey: Survey) -> Grid:
     return grid.with_walls(walls)
 
 
-def _by_rates(
-    ruling: Ruling, law: Law, estimates: Mapping[str, Estimate], subsample: bool, scheduler: Scheduler
-) -> Refit:
+def _by_rates(ruling: Ruling, law: Law, estimates: Mapping[str, Estimate], subsample: bool) -> Refit:
     runs, plan, size = ruling.sample.runs, ruling.sample.plan, ruling.sample.runs[0].grid.size
     pilots = [one.pilot for one in estimates.values()]
     count = 8 + sum(map(width, {column for pilot in pilots for column in pilot.columns}))
@@ -147,7 +145,8 @@ def _by_rates(
         [partial(task, runs[chunk.run].grid) for chunk in chunks],
         [chunk.of(runs).data for chunk in chunks],
         _combine,
-        scheduler,
+        ruling.wishes.scheduler,
+        size * chunks[0].length,
         lambda share: ruling.wishes.progress("Fitting all the data", 0.8 + 0.2 * share),
     )
     triangles = dict(zip(estimates, factors, strict=True))

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rhs_learn._budget import checkpoint
+from rhs_learn._fit.refine.marches import March, marched
 from rhs_learn._fit.refine.windows import Batch
 from rhs_learn._fit.search.constants import Constants
 from rhs_learn._fit.survey import Survey
@@ -19,6 +20,7 @@ from rhs_learn._grid.transfer import grid_like
 from rhs_learn._integrate.batch import STAGES, Rate, Stepper
 from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Equation, Law, Part, spans, width
+from rhs_learn._parallel import Scheduler
 
 Unknown = tuple[str, Part]  # a part of one field's equation
 # An attribute of a wall, or the place of one of the law's inner constants. Its changes are relative.
@@ -87,6 +89,40 @@ class Guess:
         return replace(self, law=replace(self.law, equations=equations))
 
 
+@dataclass(frozen=True, eq=False)
+class _Sources:
+    """What drives each member of a sensitivity: `pairs` of a field and a column, then the `moved` laws."""
+
+    system: DiscreteLaw
+    columns: DiscreteLaw
+    pairs: np.ndarray
+    moved: Sequence[DiscreteLaw]
+
+    @property
+    def count(self) -> int:
+        return len(self.pairs) + len(self.moved)
+
+    def __call__(self, time: np.ndarray, state: np.ndarray, members: np.ndarray) -> np.ndarray:
+        pairs, fields = self.pairs, len(self.system.fields)
+        values = np.zeros((fields, members.size, state.size // fields))
+        own = members[members < len(pairs)]
+        if own.size:
+            values[pairs[own, 0], np.arange(own.size)] = self.columns.sums(time, state)[pairs[own, 1]]
+        for place in np.flatnonzero((members >= len(pairs)) & (members < self.count)):
+            moved = self.moved[members[place] - len(pairs)]
+            values[:, place] = moved.sums(time, state) - self.system.sums(time, state)
+        return values
+
+    def rate(
+        self, members: np.ndarray, nudges: np.ndarray, time: np.ndarray, state: np.ndarray
+    ) -> np.ndarray:
+        """Of a state that is left alone, and of these members after it."""
+        rates = self.system.sums(time, state).reshape(len(self.system.fields), 1 + members.size, -1)
+        if members[0] < self.count:
+            rates[:, 1:] += nudges * self(time, state.reshape(rates.shape)[:, 0].ravel(), members)
+        return self.system.hold(time, rates.reshape(len(rates), -1))
+
+
 class Shooter:
     """Results are per batch (snapshots, fields, members, windows, points).
 
@@ -94,9 +130,15 @@ class Shooter:
     """
 
     def __init__(
-        self, batches: Sequence[Batch], survey: Survey, work: float, tell: Callable[[float], None]
+        self,
+        batches: Sequence[Batch],
+        survey: Survey,
+        work: float,
+        tell: Callable[[float], None],
+        scheduler: Scheduler = None,
     ) -> None:
-        self.batches, self.survey, self.work, self._tell = batches, survey, work, tell
+        self.batches, self.survey, self.work = batches, survey, work
+        self._tell, self._scheduler = tell, scheduler
         self._dearness = 1.0  # of the law at hand
         self._spreads = np.reshape(list(survey.spreads.values()), (-1, 1, 1, 1))
         self._change = {one: self._size(one.states[1:, :, None] - one.states[:1, :, None]) for one in batches}
@@ -134,16 +176,19 @@ class Shooter:
         first = dict(zip(parts, np.cumsum([0, *map(width, parts)]), strict=False))
         fields = self.survey.fields
         pairs = [(fields.index(name), first[part] + n) for name, part in unknowns for n in range(width(part))]
-        found = []
+        plans = []
         for batch, start in zip(self.batches, guess.starts, strict=True):
             system, patterns = self._system(guess, batch), batch.freedom[: None if free else 0]
             columns = DiscreteLaw(guess.law, system.grid, batch.givens(system.grid), outputs or None)
             moved = [self._system(guess.with_numbers({one: 1.0}), batch) for one in walls]
-            found.append(
-                self._perturbed(
-                    batch, start, system, columns, np.reshape(pairs, (-1, 2)).astype(int), moved, patterns
-                )
-            )
+            sources = _Sources(system, columns, np.reshape(pairs, (-1, 2)).astype(int), moved)
+            plans.append(self._perturbed(batch, start, sources, patterns))
+        results, found = iter(self._run([march for plan in plans for march, _ in plan])), []
+        for batch, plan in zip(self.batches, plans, strict=True):
+            slopes = [batch.states[:, :, None][:, :, :0]]  # an empty law has no unknowns
+            for (_, nudges), got in zip(plan, results, strict=False):
+                slopes.append((got[:, :, 1:] - got[:, :, :1]) / nudges[..., None])
+            found.append(np.concatenate(slopes, axis=2))
         return found
 
     def evidence(self, guess: Guess, batch: Batch) -> Evidence:
@@ -168,31 +213,12 @@ class Shooter:
         return Evidence(samples(batch.states), samples(batch.states - start), residual, givens, noise)
 
     def _perturbed(
-        self,
-        batch: Batch,
-        start: np.ndarray,
-        system: DiscreteLaw,
-        columns: DiscreteLaw,
-        pairs: np.ndarray,
-        moved: Sequence[DiscreteLaw],
-        patterns: np.ndarray,
-    ) -> np.ndarray:
-        """Finite differences of members that each get one source, or start off by one pattern."""
-        count, forced = len(start), len(pairs) + len(moved)
-
-        def sources(time: np.ndarray, state: np.ndarray, members: np.ndarray) -> np.ndarray:
-            values = np.zeros((count, members.size, start[0].size))
-            own = members[members < len(pairs)]
-            if own.size:
-                values[pairs[own, 0], np.arange(own.size)] = columns.sums(time, state)[pairs[own, 1]]
-            for place in np.flatnonzero((members >= len(pairs)) & (members < forced)):
-                values[:, place] = moved[members[place] - len(pairs)].sums(time, state) - system.sums(
-                    time, state
-                )
-            return values
-
-        if not forced + len(patterns):  # an empty law has no unknowns
-            return np.zeros((len(batch.times), count, 0, *start.shape[1:]))
+        self, batch: Batch, start: np.ndarray, sources: _Sources, patterns: np.ndarray
+    ) -> list[tuple[March, np.ndarray]]:
+        """Members that each get one source, or start off by one pattern; and by how much they are nudged."""
+        count, forced, system = len(start), sources.count, sources.system
+        if not forced + len(patterns):
+            return []
         stepper, duration = Stepper.of(system, batch.times[0], start), np.ptp(batch.times, axis=0).max()
         steps = self._first_steps(batch, stepper, ROUGH * self._change[batch])
         self._afford(batch, start.size * (forced + count * len(patterns)), steps)
@@ -209,21 +235,12 @@ class Shooter:
             effects = duration * np.abs(ends).max(axis=(0, 3)) + np.abs(kicks[:, members]).max(axis=(2, 3))
             effects = (effects / self._spreads[..., 0, 0]).max(axis=0, initial=0.0)
             nudges = (NUDGE / np.where(effects > 0, effects, 1.0))[:, None]
-
-            def rate(
-                time: np.ndarray, state: np.ndarray, members: np.ndarray = members, by: np.ndarray = nudges
-            ) -> np.ndarray:
-                rates = system.sums(time, state).reshape(count, 1 + members.size, -1)
-                if members[0] < forced:
-                    rates[:, 1:] += by * sources(time, state.reshape(rates.shape)[:, 0].ravel(), members)
-                return system.hold(time, rates.reshape(count, -1))
-
+            rate = partial(sources.rate, members, nudges)
             states = np.concatenate(
                 [start[:, None], start[:, None] + nudges[..., None] * kicks[:, members]], axis=1
             )
-            marched = self._march(stepper, rate, states, batch, steps)
-            found.append((marched[:, :, 1:] - marched[:, :, :1]) / nudges[..., None])
-        return np.concatenate(found, axis=2)
+            found.append((self._booked(stepper, rate, states, batch, steps), nudges))
+        return found
 
     def _converged(self, guess: Guess, batch: Batch, start: np.ndarray, accuracy: float) -> np.ndarray:
         """Double the steps until Richardson's estimate of the error is small, and then subtract it."""
@@ -234,7 +251,7 @@ class Shooter:
             return failed
 
         def march(steps: int) -> np.ndarray:
-            return self._march(stepper, system.rate, start[:, None], batch, steps)
+            return self._run([self._booked(stepper, system.rate, start[:, None], batch, steps)])[0]
 
         steps = first = self._first_steps(batch, stepper, accuracy * self._change[batch])
         coarse = march(steps)
@@ -270,20 +287,26 @@ class Shooter:
         grid = grid_like(guess.grid, axes, state)
         return DiscreteLaw(guess.law, grid, batch.givens(grid))
 
-    def _march(
-        self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int
-    ) -> np.ndarray:
-        def paid(time: np.ndarray, state: np.ndarray) -> np.ndarray:
-            checkpoint()
-            self.work -= self._dearness * state.size + _OVERHEAD
-            return rate(time, state)
-
+    def _booked(self, stepper: Stepper, rate: Rate, states: np.ndarray, batch: Batch, steps: int) -> March:
+        """Paid for in advance."""
         self._afford(batch, states.size, steps)
+        march = March(stepper, rate, states, batch.times, steps, bool(batch.run.grid.axes))
+        self.work -= march.calls * self._price(states.size)
+        return march
+
+    def _run(self, marches: Sequence[March]) -> list[np.ndarray]:
+        """What a blow-up leaves undone is paid back."""
+        results = marched(marches, self._scheduler) if marches else []
+        for march, (_, calls) in zip(marches, results, strict=True):
+            self.work += (march.calls - calls) * self._price(march.states.size)
         self._tell(self.work)
-        return stepper.march(paid, states, batch.times, steps)
+        return [states for states, _ in results]
+
+    def _price(self, values: int) -> float:
+        return self._dearness * values + _OVERHEAD
 
     def _afford(self, batch: Batch, values: int, steps: int) -> None:
-        if STAGES * steps * (len(batch.times) - 1) * (self._dearness * values + _OVERHEAD) > self.work:
+        if STAGES * steps * (len(batch.times) - 1) * self._price(values) > self.work:
             raise OutOfWork
 
     def _size(self, differences: np.ndarray) -> float:

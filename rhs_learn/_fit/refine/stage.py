@@ -243,7 +243,7 @@ def _shooter(batches: Sequence[Batch], survey: Survey, wishes: Wishes, work: flo
     def tell(left: float) -> None:
         wishes.progress("Fitting trajectories", done + 0.1 * max(0.0, 1 - left / work))
 
-    return Shooter(batches, survey, work, tell)
+    return Shooter(batches, survey, work, tell, wishes.scheduler)
 
 
 def _free_walls(grid: Grid, wishes: Wishes) -> list:

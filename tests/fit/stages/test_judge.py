@@ -47,7 +47,7 @@ def test_diffusion_run_backwards_is_ill_posed(ruling):
 
 
 def test_the_refit_uses_every_snapshot(ruling, clean):
-    final = refit(ruling, subsample=False, scheduler=None)
+    final = refit(ruling, subsample=False)
     assert final.snapshots == clean.time.size
     assert final.ranges["u"] == pytest.approx((clean.u.values.min(), clean.u.values.max()))
     assert final.coefficients["u"] == pytest.approx(ruling.winner.law.equations["u"].coefficients, rel=1e-6)
