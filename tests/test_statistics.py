@@ -138,3 +138,9 @@ def test_the_picture_and_the_command_show_the_report(tmp_path, capsys):
     np.testing.assert_allclose(values["fields"]["u"]["spectrum"], report.spectrum[0])
     np.testing.assert_allclose(values["fields"]["u"]["value"], report.value[0])
     np.testing.assert_allclose(values["wavenumber"], report.wavenumber)
+
+
+def test_the_axis_of_a_spectrum_ends_where_it_sinks_into_round_off():
+    x = np.arange(256) * 2 * np.pi / 256
+    waves = xr.DataArray(np.tile(np.sin(x) + np.sin(5 * x), (2, 1)), {"time": [0.0, 1.0], "x": x}, name="u")
+    assert 5 < rl.plot_statistics(waves, waves).axes[0].get_xlim()[1] < 8

@@ -23,7 +23,7 @@ _MARKERS = {"fold": "o", "branch": "s", "hopf": "D"}
 _WORDS = {"branch": "branch point", "hopf": "Hopf"}
 _FAINT = 0.3
 _VISIBLE = 0.015  # of a panel's side: what a marker hides
-_LETTER = (0.011, 0.04)  # likewise, the width and the height of a label's letter
+_LETTER = (0.012, 0.04)  # likewise, the width and the height of a label's letter
 
 
 @drawing()
@@ -62,7 +62,7 @@ def plot_branch(
     if np.ptp(every := np.concatenate(heights)) < 1e-7 * (size := max(np.abs(every).max(), 1e-3)):
         # Round-off in a constant must not look like structure.
         axes.update_datalim([(float(branches[0][parameter][0]), every[0] + side * size) for side in (-1, 1)])
-    axes.margins(0.1, 0.12)
+    axes.margins(0.13, 0.12)  # room for a label beside a fold
     _mark_points(axes, branches, heights)
     label(axes, caption(parameter, branches[0][parameter].attrs), chosen.text(branches[0]))
     axes.grid(alpha=0.3)

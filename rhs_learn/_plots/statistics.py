@@ -21,6 +21,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "prediction": {"color": "C0", "linewidth": 1.3},
 }
 _DEPTH = 1e-16  # below a spectrum's peak: round-off further down would flatten what matters
+_ROOM = 1.25  # the axis ends at this multiple of the last wavenumber that shows
 
 
 @drawing()
@@ -72,7 +73,10 @@ def _draw_spectra(axes: Axes, one: xr.Dataset, name: str) -> None:
         drawn = power.sel(source=source).dropna(along.name)
         axes.loglog(drawn[along.name], drawn, marker="." if drawn.size == 1 else "", **style)
     peaks = power.max([along.name])
-    axes.set_ylim(max(float(power.min()) / 3, _DEPTH * float(peaks.min())), 3 * float(peaks.max()))
+    floor = max(float(power.min()) / 3, _DEPTH * float(peaks.min()))
+    axes.set_ylim(floor, 3 * float(peaks.max()))
+    if (last := along[(power >= floor).any("source")][-1]) < along[-1]:
+        axes.set_xlim(right=_ROOM * float(last))
     if along[-1] >= 10 * along[along > 0][0]:  # within two decades their labels would overlap
         axes.tick_params("x", which="minor", labelbottom=False)
     axes.grid(alpha=0.3)
