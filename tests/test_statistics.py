@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.stats import wasserstein_distance
 
 import rhs_learn as rl
-from rhs_learn import _statistics
 from rhs_learn._cli import main
+from rhs_learn._compare import statistics
 
 TIMES = np.arange(12) * np.pi / 6
 RING = np.arange(32) * 2 * np.pi / 32
@@ -112,7 +112,7 @@ def test_a_series_has_a_spectrum_in_time(jitter):
 def test_a_large_run_is_sampled(monkeypatch):
     truth, ours = noise(4096), 1 + noise(4096, seed=1)
     for name in ("_ALL_VALUES", "_SORTED_VALUES", "_BLOCK_VALUES"):
-        monkeypatch.setattr(_statistics, name, 4096)
+        monkeypatch.setattr(statistics, name, 4096)
     report = rl.compare(ours, truth)
     assert "2 of the 12 snapshots" in report.spectrum.attrs["comment"]
     np.testing.assert_allclose(report.spectrum.sum("wavenumber"), 1, rtol=0.05)

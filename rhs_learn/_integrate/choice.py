@@ -103,6 +103,13 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
     return Choice("Radau" if dimensions == 1 or system.second_order else "BDF", explicit)
 
 
+def suits_a_batch(system: DiscreteLaw, method: str | None, times: np.ndarray, state: np.ndarray) -> bool:
+    """Dense matrices are better factorised for each member alone."""
+    with np.errstate(all="ignore"):
+        method = method or choose_method(system, times[0], state, times[-1] - times[0]).method
+    return method != "LSODA" and not (method in ("Radau", "BDF") and is_dense(system))
+
+
 def exponential_choice(system: System, time: float, state: np.ndarray) -> Choice:
     """For a user who asks for that method."""
     if not isinstance(system, DiscreteLaw) or (modes := modes_of(system)) is None:

@@ -158,6 +158,7 @@ class _Course:
         if self.method != EXPONENTIAL:
             return self._by_solver()
         _, _, split, form = self._choice
+        assert split is not None
         setting = split, self._span, self._limits["rtol"], self._limits["atol"]
         steps = CompiledSteps(form, *setting) if form else GeneralSteps(self._rate, *setting)
         return march(steps, self._state, self._times, self._limits["rtol"])

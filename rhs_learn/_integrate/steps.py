@@ -210,7 +210,7 @@ def _filled_entries(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
 def _by_member(arrays: list[np.ndarray], shape: tuple[int, ...], kind: type, length: int) -> np.ndarray:
     """Arrays that broadcast to (members, *shape), as (members or 1, arrays, length)."""
     members = max((one.size // prod(shape) for one in arrays), default=1)
-    found = np.zeros((members, len(arrays), length), kind)
+    found: np.ndarray = np.zeros((members, len(arrays), length), kind)
     for index, one in enumerate(arrays):
         found[:, index, : prod(shape)] = one.reshape(-1, prod(shape))
     return found

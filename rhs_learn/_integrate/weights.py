@@ -52,7 +52,7 @@ def doubling_weights(z: np.ndarray, h: float, coupled: bool) -> tuple[Weights, W
     """Those of a step and of its halves. If it is `coupled`, `z` holds matrices along its first two axes."""
     if coupled:
         quarter = _of_matrices(np.moveaxis(z, (0, 1), (-2, -1)) / 4)
-        every = np.moveaxis([quarter, half := _doubled(quarter), _doubled(half)], (-2, -1), (2, 3))
+        every = np.moveaxis(np.array([quarter, half := _doubled(quarter), _doubled(half)]), (-2, -1), (2, 3))
     else:
         every = _of_numbers(np.multiply.outer([0.25, 0.5, 1.0], z)).swapaxes(0, 1)
     return _weights(every[1], every[2], h), _weights(every[0], every[1], h / 2)

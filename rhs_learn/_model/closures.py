@@ -57,7 +57,9 @@ def unfamiliar(closure: Closure, layout: Layout, givens: Givens, result: xr.Data
             result.variables[layout.names[name]].transpose(..., *layout.dims).values, tuple(reversed_)
         )
         values = grid.trim(values).reshape(-1, grid.size)
-        fields += [one[:: 1 + len(values) // _LOOKS] for one in (values.real, values.imag)[: len(parts)]]
+        fields += [
+            one[:: 1 + result.sizes["time"] // _LOOKS] for one in (values.real, values.imag)[: len(parts)]
+        ]
     sensors = DiscreteClosure(closure, grid, layout.training.fields, givens.values).sensors(np.hstack(fields))
     if max(np.abs(one).max() for one in sensors) < _UNLIKE:
         return []

@@ -29,8 +29,9 @@ _JOINS = 0.05  # of a field's spread
 def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset) -> list[str]:
     """How the trajectory, its givens or its domain leave what the model was trained on."""
     layout, givens = simulation.layout, simulation.givens
-    found = _broken_seams(layout) + _other_edges(simulation) + _new_poles(layout, _read(law))
-    if isinstance(law, GlobalLaw) and law.is_unfamiliar(layout.pack(layout.state)):
+    found = [cause for start in simulation.starts for cause in _broken_seams(layout, start)]
+    found += _other_edges(simulation) + _new_poles(layout, _read(law))
+    if isinstance(law, GlobalLaw) and any(law.is_unfamiliar(layout.packed(one)) for one in simulation.starts):
         found.append(
             "The initial state is of another shape than the training states, outside the range in which a "
             "global model knows the law. Train on states like it, or fit with method='local'."
@@ -40,10 +41,8 @@ def departures(law: Law | GlobalLaw, simulation: Simulation, result: xr.Dataset)
     extremes = {**fixed_extremes(law, layout, givens), **extremes_of(ranged(law, layout, result))}
     values = {}
     if layout.training.coverage:
-        count = len(simulation.times)
-        chosen = np.unique(
-            np.linspace(0, count - 1, max(3, min(count, _VALUES // layout.grid.size))).astype(int)
-        )
+        count, most = len(simulation.times), _VALUES // (layout.grid.size * len(simulation.starts))
+        chosen = np.unique(np.linspace(0, count - 1, max(3, min(count, most))).astype(int))
         some = result.isel(time=chosen, quantile=1, missing_dims="ignore")  # of a band, its median
         values = pointwise(layout, givens, some, simulation.times[chosen])
     return found + untested(law, layout.training, extremes, values)
@@ -81,13 +80,14 @@ def fixed_extremes(law: Law | GlobalLaw, layout: Layout, givens: Givens) -> Extr
 
 
 def pointwise(layout: Layout, givens: Givens, result: xr.Dataset, times: np.ndarray) -> dict[str, np.ndarray]:
-    """The fields, and the givens that the training data's cloud holds, each broadcast to (times, *grid)."""
+    """The fields, and the givens that the training data's cloud holds, each as ([runs,] times, *grid)."""
     training = layout.training
     values: dict[str, np.ndarray] = {}
     result = result.isel({dim: np.argsort(result[dim].values) for dim in layout.dims})
     for name, parts in training.parts.items():
-        own = result[layout.names[name]].transpose("time", *layout.dims).values
+        own = result[layout.names[name]].transpose(..., "time", *layout.dims).values
         values |= real_parts(name, layout.grid.trim(own), len(parts) == 2)
+    shape = next(iter(values.values())).shape
     for name, given in givens.values.items():
         if training.coverage and name in training.coverage.names:
             one = (
@@ -95,7 +95,7 @@ def pointwise(layout: Layout, givens: Givens, result: xr.Dataset, times: np.ndar
                 if callable(given)
                 else given
             )
-            values[name] = np.broadcast_to(one, (len(times), *layout.grid.shape))
+            values[name] = np.broadcast_to(one, shape)
     return values
 
 
@@ -106,7 +106,7 @@ def _read(law: Law | GlobalLaw) -> set[str]:
 def _other_edges(simulation: Simulation) -> list[str]:
     """Where the state does not join the training data's edge that is replayed beside it."""
     layout, training, found = simulation.layout, simulation.layout.training, []
-    state = dict(zip(training.fields, layout.values(layout.state)[:, None], strict=True))
+    state = dict(zip(training.fields, simulation.starts[0][:, None], strict=True))
     own = edge_signals(layout.grid, state)
     for key, wall in followed(layout.grid).items():
         if wall.pinned and layout.edges is None and key not in layout.signals:
@@ -137,9 +137,8 @@ def _new_poles(layout: Layout, read: set[str]) -> list[str]:
     return found
 
 
-def _broken_seams(layout: Layout) -> list[str]:
+def _broken_seams(layout: Layout, fields: np.ndarray) -> list[str]:
     grid, found = layout.grid, []
-    fields = layout.values(layout.state)
     for index, axis in enumerate(grid.axes):
         lines = np.moveaxis(fields, index + 1, -1).reshape(len(fields), -1, axis.size)
         steps = np.nan_to_num(np.abs(np.diff(lines))).max(axis=(1, 2))

@@ -12,6 +12,7 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._law.law import Law
+from rhs_learn._law.members import share_a_form
 from rhs_learn._model.record import Record
 from rhs_learn._model.simulation import Simulation
 from rhs_learn._numbers import whole_number
@@ -36,21 +37,18 @@ def ensemble_band(
         # Orthogonal draws have exactly the intended covariance, which steadies a small ensemble.
         draws = np.linalg.qr(draws)[0] * np.sqrt(members)
     draws *= (share := _linear_share(law, record.effects))
-    laws = [drawn_law(record, draw) for draw in draws]
+    laws = [law, *(drawn_law(record, draw) for draw in draws)]
+    size = simulation.most_members if share_a_form(laws) else 1
+    tasks = [partial(_members, simulation, laws[at : at + size]) for at in range(0, len(laws), size)]
     with connected(scheduler) as client:
-        results = map_reduce(
-            [partial(_member, simulation, one) for one in [law, *laws]],
-            [None] * (members + 1),
-            operator.add,
-            client,
-        )
-    centre, drawn = results[0], results[1:]
+        results = map_reduce(tasks, [None] * len(tasks), operator.add, client)
+    centre = results[0].isel(run=0)
     # A few dozen members pin down a spread far better than they do the tails themselves.
     scores = xr.DataArray(_NORMAL_QUANTILES, {"quantile": _QUANTILES})
 
     band = {}
     for name, field in centre.data_vars.items():
-        deviations = np.array([(one[name] - field).values for one in drawn]) / share
+        deviations = (np.concatenate([one[name].values for one in results])[1:] - field.values) / share
         real, imaginary = (np.sqrt(np.mean(part**2, axis=0)) for part in (deviations.real, deviations.imag))
         spread = field.copy(data=real + 1j * imaginary if field.dtype.kind == "c" else real)
         band[name] = (scores * spread + field).assign_attrs(field.attrs)
@@ -100,5 +98,5 @@ def _linear_share(law: Law, effects: Mapping[str, np.ndarray]) -> float:
     return float(np.clip(_LINEAR / (np.max(np.concatenate([[0.0], *moves])) + 1e-300), _LINEAR, 1.0))
 
 
-def _member(simulation: Simulation, law: Law, _: None) -> list[xr.Dataset]:
-    return [replace(simulation, adjustable=False).run(law)]
+def _members(simulation: Simulation, laws: list[Law], _: None) -> list[xr.Dataset]:
+    return [replace(simulation, adjustable=False).run_each(laws)]

@@ -11,13 +11,16 @@ import xarray as xr
 
 from rhs_learn._errors import DataError
 from rhs_learn._grid.derivatives import MIN_POINTS
+from rhs_learn._grid.driven import followed
 from rhs_learn._grid.grid import Grid, WallKey
-from rhs_learn._grid.requests import Boundaries, parse_boundaries
+from rhs_learn._grid.requests import Boundaries, Requests, parse_boundaries
 from rhs_learn._grid.transfer import axis_like, filled, grid_like
 from rhs_learn._law.velocities import velocity_name
 from rhs_learn._model.quantities import joined_parts, real_parts
 from rhs_learn._model.training import Replay, Training
 from rhs_learn._snapshots.checks.residue import TINY, largest
+
+_SAME_WALL = 1e-12  # of a field's spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,8 @@ class Layout:
         The state as the user gave it, whose order of dimensions and points results follow.
     signals, edges
         What the user gave to move the walls: functions or DataArrays, or a run.
-    asked
-        The kind of wall that the user asked for, at the ends where there is one.
+    asked, requests
+        The kind of wall that the user asked for, at the ends where there is one; and all those `requests`.
     """
 
     training: Training
@@ -47,6 +50,7 @@ class Layout:
     signals: Mapping[WallKey, Any] = field(default_factory=dict)
     edges: Replay | None = None
     asked: Mapping[WallKey, str] = field(default_factory=dict)
+    requests: Requests | None = None
 
     @classmethod
     def of(
@@ -76,7 +80,7 @@ class Layout:
         signals = {key: one.signal for key, one in requests.walls.items() if one.signal is not None}
         asked = {key: one.kind for key, one in requests.walls.items()}
         grid = grid_like(training.grid, axes, trimmed, requests)
-        return cls(training, grid, state, names, dims, original, signals, asked=asked)
+        return cls(training, grid, state, names, dims, original, signals, asked=asked, requests=requests)
 
     @property
     def driven(self) -> list[WallKey]:
@@ -94,9 +98,27 @@ class Layout:
         )
         return given if len(given) == len(self.dims) else self.dims
 
+    def suits(self, fields: np.ndarray, own: np.ndarray) -> bool:
+        """Whether other `values` than the state's `own` would give the same mask and walls."""
+        replayed = self.edges is None and followed(self.grid).keys() - self.signals.keys()
+        if replayed or not np.array_equal(np.isfinite(fields), np.isfinite(own)):
+            return False
+        state = dict(zip(self.training.fields, fields, strict=True))
+        walls = grid_like(self.training.grid, self.grid.axes, state, self.requests).walls
+        return all(
+            np.abs(np.asarray(walls[key].value) - wall.value).max()
+            <= _SAME_WALL * self.training.spreads[key[0]]
+            for key, wall in self.grid.walls.items()
+            if wall.value is not None and not wall.driver
+        )
+
     def pack(self, state: xr.Dataset) -> np.ndarray:
         """A state in standard form as a vector (fields * points,), its held nodes set and mask filled."""
-        fields = self.values(state)
+        return self.packed(self.values(state))
+
+    def packed(self, fields: np.ndarray) -> np.ndarray:
+        """The same for its `values`."""
+        fields = fields.copy()
         moving = [part for name in self.training.second_order for part in self.training.parts[name]]
         if (mask := self.grid.mask) is not None:
             for one in fields:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from rhs_learn._atomic import PathLike
@@ -33,19 +32,18 @@ from rhs_learn._model.export import to_sympy
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout
-from rhs_learn._model.non_local import strangeness
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.report.readable import readable
 from rhs_learn._model.report.summary import summary_text
 from rhs_learn._model.report.units import coefficient_units, stated_units
 from rhs_learn._model.rhs import RightHandSide
+from rhs_learn._model.runs import simulate_runs
 from rhs_learn._model.schemes import check_scheme, new_jumps, with_scheme
-from rhs_learn._model.simulation import Simulation, system_on, time_coordinate
+from rhs_learn._model.simulation import Simulation, default_tolerance, system_on, time_coordinate
 from rhs_learn._model.start import wrong_start
-from rhs_learn._model.states import read_history, read_snapshots, read_state, training_state
+from rhs_learn._model.states import read_history, read_state, training_state
 from rhs_learn._model.timed import beyond_training, watched
-from rhs_learn._model.training import Training
 from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
 from rhs_learn._numbers import positive_number, whole_number
@@ -209,34 +207,16 @@ class Model:
             If the model has warnings, the trajectory leaves the range of the training data, or `state` is a
             whole run that begins before `times`.
         """
-        on_step = (lambda share: progress("Integrating", share)) if progress else None
-        results, doubts = [], self.warnings[:1]
-        runs = isinstance(state, xr.Dataset | xr.DataArray) and "run" in state.dims
-        labels = (
-            {name: one.variable for name, one in state.coords.items() if one.dims == ("run",)} if runs else {}
-        )
-        if runs and is_run(boundaries, self._record.training):
-            boundaries = _paired_runs(self._record.training, boundaries, state.sizes["run"])
-        for index in range(state.sizes["run"]) if runs else [None]:
-            own_state, own_walls, own_forcing = (_of_run(one, index) for one in (state, boundaries, forcing))
-            simulation = self._simulation(
-                own_state, times, own_walls, parameters, own_forcing, scheme, method, tolerance, max_steps
+
+        def prepare(state: Any, boundaries: Boundaries | None, forcing: Any) -> Simulation:
+            return self._simulation(
+                state, times, boundaries, parameters, forcing, scheme, method, tolerance, max_steps
             )
-            doubts += wrong_start(simulation, own_state)
-            results.append(simulation.run(self._record.law, on_step).drop_vars(labels, errors="ignore"))
-            doubts += beyond_training(self._record, *simulation.times[[0, -1]])
-            doubts += departures(self._record.law, simulation, results[-1])
-            doubts += new_jumps(self._record.law, scheme, simulation.layout, results[-1])
-            if isinstance(law := self._record.law, Law):
-                doubts += strangeness(law, simulation.layout, results[-1])
-            results[-1] = simulation.as_given(results[-1])
-        warn_of(doubts)
-        if not runs:
-            return results[0]
-        stacked = xr.concat(
-            results, "run", data_vars="all", coords="different", compat="equals", join="exact"
-        )
-        return stacked.assign_coords(labels)
+
+        on_step = (lambda share: progress("Integrating", share)) if progress else None
+        result, doubts = simulate_runs(self._record, prepare, state, boundaries, forcing, on_step)
+        warn_of(self.warnings[:1] + doubts)
+        return result
 
     @keeping_filters()
     def simulate_ensemble(
@@ -468,9 +448,7 @@ class Model:
         check_scheme(self._record.law, scheme, self._record.training.grid.names)
         layout = self._layout(state, boundaries)
         if tolerance is None:
-            tolerance = float(np.clip(3e-3 * (self.held_out_error or 1e-5), 1e-9, 1e-7))
-            if isinstance(law := self._record.law, Law) and law.closure:  # it is meant to be cheap
-                tolerance = float(np.clip(0.1 * (self.held_out_error or 0.0), 1e-4, 1e-3))
+            tolerance = default_tolerance(self._record.law, self.held_out_error)
         numbers, coordinate = time_coordinate(times, layout.training)
         return Simulation(
             layout,
@@ -489,24 +467,3 @@ def warn_of(causes: Sequence[str]) -> None:
     """Warn from the line that called the public function which calls this, under `keeping_filters`."""
     for cause in dict.fromkeys(causes):
         warnings.warn(cause, TrustWarning, stacklevel=4)
-
-
-def _paired_runs(training: Training, source: Any, count: int) -> xr.Dataset | xr.DataArray:
-    """Runs that drive the walls: one for all `count` states, or one for each."""
-    data = source if isinstance(source, xr.Dataset | xr.DataArray) else read_snapshots(training, source)
-    if data.sizes.get("run", count) != count:
-        raise DataError(
-            f"boundaries: there are {data.sizes['run']} runs for {count} states. Give one for each state, "
-            "or a single one without a dimension 'run'."
-        )
-    return data
-
-
-def _of_run(source: Any, index: int | None) -> Any:
-    if isinstance(source, tuple | list) and index is not None:
-        return [_of_run(one, index) for one in source]
-    if isinstance(source, xr.Dataset | xr.DataArray):
-        return source if index is None else source.isel(run=index, missing_dims="ignore")
-    return (
-        {name: _of_run(one, index) for name, one in source.items()} if isinstance(source, Mapping) else source
-    )

@@ -12,15 +12,17 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.text import block_names
 from rhs_learn._law.transforms import Multiplier, wavenumber_span
 from rhs_learn._model.layout import Layout
+from rhs_learn._model.simulation import Simulation
 
 _ASTRAY = 0.05  # of a field's spread, beyond three times what the training data showed
 _MATTERS = 3e-3  # of a field's largest mode
 _SLACK = 0.05  # in log |k|
 
 
-def strangeness(law: Law, layout: Layout, result: xr.Dataset) -> list[str]:
-    """`result` is the trajectory from the layout's state."""
-    return [*_unfollowed(layout, result), *_divergent(law, layout), *other_waves(law, layout, result)]
+def strangeness(law: Law, simulation: Simulation, result: xr.Dataset) -> list[str]:
+    layout = simulation.layout
+    divergent = (cause for start in simulation.starts for cause in _divergent(law, layout, start))
+    return [*_unfollowed(layout, result), *divergent, *other_waves(law, layout, result)]
 
 
 def _unfollowed(layout: Layout, result: xr.Dataset) -> Iterator[str]:
@@ -36,10 +38,10 @@ def _unfollowed(layout: Layout, result: xr.Dataset) -> Iterator[str]:
                 )
 
 
-def _divergent(law: Law, layout: Layout) -> Iterator[str]:
+def _divergent(law: Law, layout: Layout, fields: np.ndarray) -> Iterator[str]:
     if flow := law.flow:
         training = layout.training
-        speeds = layout.values(layout.state)[[training.fields.index(name) for name in flow.velocities]]
+        speeds = fields[[training.fields.index(name) for name in flow.velocities]]
         size = np.std(speeds - Projection(layout.grid.axes, law.scheme, flow.ends)(speeds))
         if size > _ASTRAY * speeds.std() + max(training.noise[name] for name in flow.velocities):
             yield (
@@ -57,8 +59,9 @@ def other_waves(law: Law, layout: Layout, result: xr.Dataset) -> Iterator[str]:
         for name, parts in training.parts.items():
             if not {symbol.name for symbol in block.source.symbols} & set(parts):
                 continue
-            field = result[layout.names[name]].transpose("time", *layout.dims).sortby(list(layout.dims))
-            values = layout.grid.trim(field.values[:: 1 + len(field) // 16])
+            field = result[layout.names[name]].isel(time=slice(None, None, 1 + result.sizes["time"] // 16))
+            field = field.transpose(..., *layout.dims).sortby(list(layout.dims))
+            values = layout.grid.trim(field.values).reshape(-1, *layout.grid.shape)
             span = wavenumber_span(values.real + values.imag, layout.grid, _MATTERS, training.noise[parts[0]])
             if span and (span[0] < low - _SLACK or span[1] > high + _SLACK):
                 yield (

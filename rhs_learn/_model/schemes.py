@@ -47,7 +47,8 @@ def with_scheme(law: Law | GlobalLaw, scheme: str | None) -> Law | GlobalLaw:
 
 def wants_scheme(law: Law | GlobalLaw, axes: Sequence[str], state: np.ndarray) -> bool:
     """Whether centred differences hold a jump that a scheme could carry. `state` is (fields, *grid)."""
-    return not (getattr(law, "capturing", None) or _obstacle(law, axes)) and _steepness(state) > _JUMP
+    centred = not (getattr(law, "capturing", None) or _obstacle(law, axes))
+    return centred and bool(_steepness(state, len(axes)) > _JUMP)
 
 
 def new_jumps(law: Law | GlobalLaw, scheme: str | None, layout: Layout, result: xr.Dataset) -> list[str]:
@@ -59,20 +60,21 @@ def new_jumps(law: Law | GlobalLaw, scheme: str | None, layout: Layout, result: 
     if max(orders, default=0) != 1 or _obstacle(law, axes):
         return []
     fields = [
-        result[layout.names[name]].transpose("time", ...).values.real for name in layout.training.primary
+        result[layout.names[name]].transpose(..., "time", *layout.dims) for name in layout.training.primary
     ]
-    steepness = [_steepness(state) for state in zip(*fields, strict=True)]
-    return [f"{CAPTURE}."] if max(steepness) > max(_JUMP, _STEEPER * steepness[0]) else []
+    steepness = _steepness((one.values.real for one in fields), len(axes))
+    formed = steepness.max(axis=-1) > np.maximum(_JUMP, _STEEPER * steepness[..., 0])
+    return [f"{CAPTURE}."] if formed.any() else []
 
 
-def _steepness(state: Iterable[np.ndarray]) -> float:
-    """The largest step between two points, as a share of its field's range."""
-    return max(
-        np.nan_to_num(np.abs(np.diff(field, axis=axis))).max()
-        / (np.nanmax(field) - np.nanmin(field) + _FLAT * np.nanmax(np.abs(field)) or 1.0)
-        for field in state
-        for axis in range(field.ndim)
-    )
+def _steepness(fields: Iterable[np.ndarray], dimensions: int) -> np.ndarray:
+    """The largest step between two points as a share of its field's range, over the last `dimensions`."""
+    space, shares = tuple(range(-dimensions, 0)), []
+    for field in fields:
+        size = np.nanmax(field, space) - np.nanmin(field, space) + _FLAT * np.nanmax(np.abs(field), space)
+        steps = [np.nan_to_num(np.abs(np.diff(field, axis=axis))).max(space) for axis in space]
+        shares.append(np.max(steps, axis=0) / np.where(size, size, 1.0))
+    return np.max(shares, axis=0)
 
 
 def _obstacle(law: Law | GlobalLaw, axes: Sequence[str]) -> str | None:
