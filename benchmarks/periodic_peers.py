@@ -105,3 +105,11 @@ def _by_exponax(stepper, start, length, times, **options):
         return lambda: np.asarray(compiled(state))[:, 0]
 
     return with_steps
+
+
+_ALL_MODES = {"dealiasing_fraction": 1.0}
+exponax_kdv = partial(
+    _by_exponax, "KortewegDeVries", convection_scale=1, hyper_diffusivity=0, conservative=True, **_ALL_MODES
+)
+exponax_kuramoto_sivashinsky = partial(_by_exponax, "KuramotoSivashinskyConservative", **_ALL_MODES)
+exponax_navier_stokes = partial(_by_exponax, "NavierStokesVorticity", diffusivity=VISCOSITY, **_ALL_MODES)

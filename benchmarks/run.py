@@ -15,7 +15,19 @@ from pathlib import Path
 
 from tables import paste, show
 
-NAMES = ("atlas", "accuracy", "noise", "speed", "closures", "bifurcations", "scale", "peers")
+NAMES = (
+    "atlas",
+    "accuracy",
+    "noise",
+    "speed",
+    "integration",
+    "limits",
+    "closures",
+    "bifurcations",
+    "scale",
+    "peers",
+    "sindy",
+)
 PAGES = Path(__file__).parents[1] / "docs" / "benchmarks"
 
 

@@ -1,0 +1,135 @@
+"""`simulate` beside spectral solvers at equal error, and many members beside one."""
+
+from functools import cache, partial
+
+import numpy as np
+import periodic_peers as peers
+from measure import least_times
+from spectral import Box
+from tables import Table, at_least, at_most, number
+from truth import real_data, relative_error, with_noise
+
+import rhs_learn as rl
+from rhs_datasets import trajectories
+
+FLOW = "Navier–Stokes, 256²"
+# By hand, with exponax, and the least speed-up over the first.
+PROBLEMS = {
+    "kdv_sine.nc": (peers.numpy_kdv, peers.exponax_kdv, 2),
+    "kuramoto_sivashinsky.nc": (peers.numpy_kuramoto_sivashinsky, peers.exponax_kuramoto_sivashinsky, 2),
+    "schrodinger.mat": (peers.numpy_schrodinger, None, 1),
+    FLOW: (peers.numpy_navier_stokes, peers.exponax_navier_stokes, 1),
+}
+TOLERANCES = {"default": None, "1e-5": 1e-5}
+MEMBERS = 100
+
+
+def vorticity(points, seed, times):
+    box = Box(points, 2)
+    start = box.random_state(6, seed, 4)
+    run = peers.numpy_navier_stokes(start, 2 * np.pi, times)(8)
+    return box.dataset(run(), times).rename(u="omega")
+
+
+@cache
+def problem(name):
+    """The model, the run whose start and times are integrated, and the model's converged trajectory."""
+    if name == FLOW:
+        model, box = rl.fit(vorticity(96, 0, np.linspace(0, 2, 41))), Box(256, 2)
+        data = box.dataset(np.array([box.random_state(6, 1, 4)] * 11), np.linspace(0, 2, 11)).rename(
+            u="omega"
+        )
+    else:
+        model = rl.fit(data := real_data(name))
+    return model, data, simulated(model, data, 1e-11)
+
+
+def simulated(model, data, tolerance):
+    (field,) = model.simulate(data.isel(time=0), data.time, tolerance=tolerance).values()
+    return field.values[..., : points_of(model, data)]
+
+
+def points_of(model, data):
+    """Along the last axis, without a repeated end."""
+    return (
+        data.sizes[model._record.training.grid.names[-1]] - model._record.training.grid.axes[-1].repeats_end
+    )
+
+
+@cache
+def peer(name, make):
+    """Its runs by the steps per interval, and the error of each against a run with far more."""
+    model, data, ours = problem(name)
+    x = data[model._record.training.grid.names[-1]].values
+    with_steps = cache(make(ours[0], ours.shape[-1] * (x[1] - x[0]), data.time.values))
+    result, steps = cache(lambda steps: with_steps(steps)()), 2
+    while not (gap := relative_error(result(steps), result(2 * steps))) < 1e-9 and steps < 256:
+        steps *= 2
+    reference = result(2 * steps) + (result(2 * steps) - result(steps)) / 15 * np.isfinite(gap)
+    return with_steps, lambda steps: relative_error(result(steps), reference), relative_error(ours, reference)
+
+
+def fewest_steps(error_of, goal):
+    high = 1
+    while error_of(high) > goal:
+        high *= 2
+    low = high // 2
+    while high - low > 1 + high // 16:
+        middle = (low + high) // 2
+        low, high = (middle, high) if error_of(middle) > goal else (low, middle)
+    return high
+
+
+def equal_error_row(name, tolerance, make, target):
+    model, data, converged = problem(name)
+    ours = partial(simulated, model, data, TOLERANCES[tolerance])
+    error, (with_steps, error_of, difference) = relative_error(ours(), converged), peer(name, make)
+    steps = fewest_steps(error_of, error)
+    own, theirs = least_times(ours, with_steps(steps))
+    times = [number(1e3 * one, "ms") for one in (own, theirs)]
+    return [
+        number(error),
+        number(error_of(steps)),
+        *times,
+        at_least(theirs / own, target),
+        number(difference),
+    ]
+
+
+def batch_row(family, options, ensemble):
+    runs = trajectories(family, runs=MEMBERS, points=64, times=41, **options)
+    training = runs.isel(run=slice(4))
+    model = rl.fit(with_noise(training, 0.01) if ensemble else training)
+    states = runs.isel(time=0)
+    one = partial(model.simulate, states.isel(run=0), runs.time)
+    if ensemble:
+        many = partial(model.simulate_ensemble, states.isel(run=0), runs.time, members=MEMBERS)
+    else:
+        many = partial(model.simulate, states, runs.time)
+    single, batch = least_times(one, many)
+    method = one().attrs["integrator"]
+    return [method, number(1e3 * single, "ms"), number(1e3 * batch, "ms"), at_most(batch / single, 30)]
+
+
+def tables(options):
+    for side, title in enumerate(("NumPy", "exponax")):
+        yield Table(
+            f"integration-{title.lower()}",
+            ["Problem", "Tolerance", "Our error", "Theirs", "Ours", title, "Speed-up", "Difference"],
+            {
+                (name, tolerance): partial(equal_error_row, name, tolerance, one[side], 1 if side else one[2])
+                for name, one in PROBLEMS.items()
+                for tolerance in TOLERANCES
+                if one[side]
+            },
+        )
+    sets = {"Burgers, periodic": ("burgers", {}), "Allen–Cahn, walls": ("allen-cahn", {})}
+    yield Table(
+        "integration-batch",
+        ["Law", "Members", "Method", "One", f"{MEMBERS}", "Ratio"],
+        {
+            (name, kind): partial(batch_row, *one, kind == "Laws")
+            for name, one in sets.items()
+            for kind in ("States", "Laws")
+        },
+    )
