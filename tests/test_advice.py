@@ -182,6 +182,9 @@ CASES = {
         partial(fit, RUN.expand_dims(y=[0.0, 1], z=[0.0, 1], r=[0.0, 1])),
         [{"run": ["y", "z", "r"]}],
     ),
+    "no time for a law": Case(
+        fit, [{"time_limit": 600, "trim": 1, "fields": "u"}], {"time_limit": 1e-9}, expected=None
+    ),
     "a short axis": Case(partial(fit, RUN.expand_dims(y=[0.0, 1])), [{"run": "y"}]),
     "too many values": Case(
         limited("rhs_learn._fit.runs.MAX_SNAPSHOT_VALUES", 40, partial(fit, PAIR)),

@@ -68,7 +68,7 @@ def test_a_cluster_gives_the_same_model(client, alone, by_address):
 
 def test_trajectories_are_fitted_on_workers_to_the_same_bits(client, monkeypatch):
     monkeypatch.setattr(marches, "FEWEST_VALUES", 2**11)
-    monkeypatch.setattr(marches, "_WORTH_SENDING", 2e5)
+    monkeypatch.setattr(marches, "_WORTH_SENDING", 1e4)
     stages, rare = [], DATA.isel(time=slice(None, 241, 60))
 
     def count(stage, share):

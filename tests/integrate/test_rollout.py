@@ -37,7 +37,7 @@ def test_every_method_meets_the_tolerance(method):
 
 @pytest.mark.parametrize(
     ("size", "periodic", "method"),
-    [(16, True, "DOP853"), (1024, True, "exponential"), (1024, False, "Radau")],
+    [(16, False, "DOP853"), (16, True, "exponential"), (1024, True, "exponential"), (1024, False, "Radau")],
 )
 def test_the_method_suits_the_stiffness(size, periodic, method):
     rollout, error = decay(0.5, size, periodic=periodic, max_steps=300)

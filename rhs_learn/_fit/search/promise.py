@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import chain, zip_longest
+from itertools import chain, combinations, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from rhs_learn._least_squares.triangular import triangle
 _LOOK_AHEAD = 4  # learned functions, since some help only together
 _SCREENED = 40  # the smoothest features of each, so that a large block gains little by chance
 _DECISIVE = 0.1  # of what a law leaves over
+_HOPEFUL = _DECISIVE**0.5  # the same, before the weights have settled
 _SHORTER = 2.0  # terms: the same for a law that leaves only noise, but is long
 _RIVALS = 6  # blocks kept for the search at each pick
 _WIDEST, _WIDEST_IF_SURE = 700, 400  # columns of those blocks, whose square a search takes
@@ -78,7 +79,7 @@ def promise(laws: LawSearch, family: Family, grown: Sequence[Family], best: Cand
         needed += new[: 1 + int(np.argmin(scores))]
         gains.append(search.quick_score(own, added) - min(scores))
         if decisive and estimate.left_over > _DECISIVE * best.left_over:
-            hopeful = gains[-1] > 0 and search.quick_left_over(own) <= _DECISIVE**0.5 * best.left_over
+            hopeful = gains[-1] > 0 and search.quick_left_over(own) <= _HOPEFUL * best.left_over
             decisive = hopeful and search.choose(own).left_over < _DECISIVE * best.left_over
     gain = (sum(gain for gain in gains if gain > 0) or max(gains)) - family.cost
     shortens = gain > _SHORTER and not family.cost
@@ -118,14 +119,11 @@ def _enough(rows: Rows, held: Sequence[Column], blocks: Mapping[Block, Block]) -
         basis = orthonormal(np.hstack([fixed, *(own[one] for one in some)]), 1e-12)
         return float(np.sum(without(basis, target) ** 2))
 
-    noise, kept = 0.0 if rows.systematic else rows.independent, list(blocks)
-    if (least := squares(kept)) - noise >= _NEARLY_ALL**2 * (squares(()) - noise):
+    noise = 0.0 if rows.systematic else rows.independent
+    if squares(blocks) - noise >= _NEARLY_ALL**2 * (squares(()) - noise):
         return None
-    for block in sorted(blocks, key=width, reverse=True):
-        fewer = [one for one in kept if one is not block]
-        if fewer and rows.loss(squares(fewer)) < rows.loss(least) + cost(block):
-            kept = fewer
-    return kept
+    subsets = (some for count in range(len(blocks)) for some in combinations(blocks, count + 1))
+    return list(min(subsets, key=lambda some: rows.loss(squares(some)) + sum(map(cost, some))))
 
 
 def _weighted(rows: Rows, columns: Sequence[Column], most: int | None = None) -> np.ndarray:

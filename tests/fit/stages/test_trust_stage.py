@@ -10,7 +10,7 @@ def finished(search, staged, clean, noisy):
     def finish(share):
         stages = staged(noisy(clean, share), "sparse")
         ruling = judge(search(*stages), *stages)
-        return make_record(ruling, refit(ruling, True, None), ["A note."])
+        return make_record(ruling, refit(ruling, True), ["A note."])
 
     return finish
 
