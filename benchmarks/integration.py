@@ -22,6 +22,7 @@ PROBLEMS = {
 }
 TOLERANCES = {"default": None, "1e-5": 1e-5}
 MEMBERS = 100
+LEAST_GAIN = 2  # of twice the steps; a method of fourth order gains 16 times
 
 
 def vorticity(points, seed, times):
@@ -56,22 +57,36 @@ def points_of(model, data):
     )
 
 
-@cache
-def peer(name, make):
-    """Its runs by the steps per interval, and the error of each against a run with far more."""
+def solver(name, make):
     model, data, ours = problem(name)
     x = data[model._record.training.grid.names[-1]].values
-    with_steps = cache(make(ours[0], ours.shape[-1] * (x[1] - x[0]), data.time.values))
+    return make(ours[0], ours.shape[-1] * (x[1] - x[0]), data.time.values)
+
+
+@cache
+def reference(name):
+    """The true equation's trajectory, by Richardson's extrapolation from steps far finer than the rows'."""
+    with_steps = solver(name, PROBLEMS[name][0])
     result, steps = cache(lambda steps: with_steps(steps)()), 2
-    while not (gap := relative_error(result(steps), result(2 * steps))) < 1e-9 and steps < 256:
+    while not relative_error(result(steps), result(2 * steps)) < 1e-8 and steps < 128:
         steps *= 2
-    reference = result(2 * steps) + (result(2 * steps) - result(steps)) / 15 * np.isfinite(gap)
-    return with_steps, lambda steps: relative_error(result(steps), reference), relative_error(ours, reference)
+    return result(2 * steps) + (result(2 * steps) - result(steps)) / 15
+
+
+@cache
+def peer(name, make):
+    """Its runs by the steps per interval, the error of each, and how far our converged run lies off."""
+    with_steps, (_, _, ours) = cache(solver(name, make)), problem(name)
+    error_of = cache(lambda steps: relative_error(with_steps(steps)(), reference(name)))
+    return with_steps, error_of, relative_error(ours, reference(name))
 
 
 def fewest_steps(error_of, goal):
+    """Or, if the goal is out of reach, those from which twice as many gain little."""
     high = 1
     while error_of(high) > goal:
+        if not error_of(2 * high) < error_of(high) / LEAST_GAIN:
+            return high
         high *= 2
     low = high // 2
     while high - low > 1 + high // 16:

@@ -33,11 +33,13 @@ def blocks(inventory: Inventory) -> dict[Block, Block]:
 def sizes(few: Block, full: Block, inventory: Inventory) -> list[Block]:
     """The versions of a block to fit in turn.
 
-    All positions are in the data, so features that the residual does not ask for would add nothing.
+    All positions are in the data, so features that the residual does not ask for add little. But rows
+    hardly weigh the points at a wall, so along a single bounded axis, where that is cheap, all are used.
     """
-    if few is full or any(one.name not in inventory.axes for one in full.features.inputs):
+    first, *others = names = [one.name for one in full.features.inputs]
+    if few is full or not set(names) <= set(inventory.axes) or not (others or first in inventory.periods):
         return [full]
-    counts = [_GROWTH * few.features.phases.size] * (len(full.features.inputs) > 1)
+    counts = [_GROWTH * few.features.phases.size] * bool(others)
     return [few, *(Block(full.carrier, full.features.lowest(count)) for count in counts), full]
 
 
