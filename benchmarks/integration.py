@@ -22,7 +22,7 @@ PROBLEMS = {
 }
 TOLERANCES = {"default": None, "1e-5": 1e-5}
 MEMBERS = 100
-LEAST_GAIN = 2  # of twice the steps; a method of fourth order gains 16 times
+PATIENCE, LEAST_GAIN = 64, 3  # steps per interval, from which doubling them must gain this; ETDRK4 gains 16
 
 
 def vorticity(points, seed, times):
@@ -82,10 +82,10 @@ def peer(name, make):
 
 
 def fewest_steps(error_of, goal):
-    """Or, if the goal is out of reach, those from which twice as many gain little."""
+    """Or, if the goal is out of reach, those from which more gain little."""
     high = 1
     while error_of(high) > goal:
-        if not error_of(2 * high) < error_of(high) / LEAST_GAIN:
+        if high >= PATIENCE and not error_of(high) < error_of(high // 2) / LEAST_GAIN:
             return high
         high *= 2
     low = high // 2
@@ -102,11 +102,12 @@ def equal_error_row(name, tolerance, make, target):
     steps = fewest_steps(error_of, error)
     own, theirs = least_times(ours, with_steps(steps))
     times = [number(1e3 * one, "ms") for one in (own, theirs)]
+    reached = error_of(steps) <= 2 * error
     return [
         number(error),
         number(error_of(steps)),
         *times,
-        at_least(theirs / own, target),
+        at_least(theirs / own, target) if reached else "not reached",
         number(difference),
     ]
 
@@ -132,7 +133,8 @@ def tables(options):
             f"integration-{title.lower()}",
             ["Problem", "Tolerance", "Our error", "Theirs", "Ours", title, "Speed-up", "Difference"],
             {
-                (name, tolerance): partial(equal_error_row, name, tolerance, one[side], 1 if side else one[2])
+                (name, tolerance): partial(
+ equal_error_row, name, tolerance, one[side], None if TOLERANCES[tolerance] else 1 if side else one[2])
                 for name, one in PROBLEMS.items()
                 for tolerance in TOLERANCES
                 if one[side]

@@ -27,7 +27,7 @@ _FEWEST_MODES, _ROWS = 4, 6000  # along each axis, and in all
 _NUDGE = 1e-4  # the share of the noise by which terms are linearised
 _ALLOWANCE = 1.2  # the usual widening, for laws where it is too costly to measure
 _CACHED_POINTS = 2**15  # in single snapshots at once, whose derivatives then stay in the processor's cache
-_NOISE_VALUES = 2**23  # drawn in all to measure it
+_NOISE_VALUES = 3 * 2**20  # drawn in all to measure it
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,10 +26,12 @@ from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
 
 GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
+_JOINED = GOOD / 10  # the same for doubting a periodic seam
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
 USELESS = 0.2  # of the fields' change
 SMALL = 5e-3  # of their spread
 _NEGLIGIBLE = 5e-7  # an error within the integrator's own
+_COARSEST = 1e-4  # the tolerance under heavy noise
 _REPLAYED = 2**20  # values of a field
 _ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
 _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
@@ -125,7 +127,7 @@ class Ruling:
         walls, given = self.winner.walls, self.wishes.requests.periodic
         misread = walls.misread or ([] if self.winner.within(GOOD) else quiet_seams(self.sample, self.survey))
         periodic = all(walls.grid.axes[index].periodic for index in misread)
-        if self.outdone or set(misread) <= given.keys() or (periodic and self.winner.within(GOOD / 10)):
+        if self.outdone or set(misread) <= given.keys() or (periodic and self.winner.within(_JOINED)):
             return {}
         return {
             index: axis.periodic != (index in misread) for index, axis in enumerate(walls.grid.axes)
@@ -146,6 +148,8 @@ class Ruling:
     def _heard(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
         self.wishes.progress("Integrating held-out windows", 0.6)
         tolerance = float(np.clip(1e-2 * candidate.misfit if candidate else 0.0, 1e-8, 1e-6))
+        floor = np.min(self.windows[0].doubt / list(self.survey.spreads.values()))
+        tolerance = max(tolerance, min(1e-2 * float(floor), _COARSEST))
         verdict = self.integrate(law, walls.grid, self._fair_windows(law), tolerance)
         self.trials.append(
             Trial(law, candidate, walls, verdict, isinstance(law, Law) and is_ill_posed(law, self.sample))
@@ -234,23 +238,27 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     rivals = any(map(ruling.could_rival, group))
     if not rivals and (best := ruling.winner.candidate) and best.explained and best.law.closed_form:
         return
-    if rivals and not first.walls and first.left_over < LOOSE and walls.grid.axes:
-        with optional("the search for the walls", SHARPENING):
-            ruling.wishes.progress("Trying walls", 0.6)
-            walls = fit_walls(
-                first.law,
-                walls.grid,
-                gather_evidence(first.law, runs, survey),
-                runs[0],
-                survey,
-                ruling.wishes.requests,
-            )
+    wanted = rivals and not first.walls and first.left_over < LOOSE and bool(walls.grid.axes)
+    seamless = not (walls.grid.walls or survey.masked)
+    if wanted and not seamless:
+        walls = _searched(ruling, first.law, walls)
     for candidate in group if rivals else group[:1]:
         if candidate.estimates in heard:
             continue
         heard.append(candidate.estimates)
         trial = ruling.hear(candidate.law, candidate, walls)
+        if wanted and seamless and candidate is first and not trial.within(_JOINED):
+            walls = _searched(ruling, first.law, walls)  # which can only find that a seam was misread
+            ruling.trials[-1] = replace(trial, walls=walls)
         for lower in variants.lowered(laws, candidate) if trial.ill_posed else ():
             ruling.hear(lower.law, lower, walls)
         if trial.error < _NEGLIGIBLE and candidate.law.closed_form:
             break
+
+
+def _searched(ruling: Ruling, law: Law, walls: WallFit) -> WallFit:
+    runs, survey, wishes = ruling.sample.runs, ruling.survey, ruling.wishes
+    with optional("the search for the walls", SHARPENING):
+        wishes.progress("Trying walls", 0.6)
+        walls = fit_walls(law, walls.grid, gather_evidence(law, runs, survey), runs[0], survey, wishes.requests)
+    return walls

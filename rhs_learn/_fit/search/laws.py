@@ -33,6 +33,7 @@ _FINER, _FINE_ENOUGH = 0.5, 1e-6  # what more features must leave of the rest; a
 _NEEDED = 4.0  # terms that an equation loses with a block, beyond what other weights could make up
 PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
+_BEYOND_SCHEMES = 0.3  # of the rate: more than a stencil can miss in the modes that stand out of noise
 _SCHEMES = "the choice of the difference scheme"
 
 
@@ -52,6 +53,13 @@ def _related(offered: Mapping[Term, Mapping[Term, float]], estimates: Sequence[E
     used = {part for one in estimates for part in one.parts}
     held = {piece for part in used if isinstance(part, Term) for piece in part.expanded()}
     return {term: None for term, pieces in offered.items() if term in used or held.issuperset(pieces)}
+
+
+def _may_owe_to_scheme(candidate: Candidate) -> bool:
+    """Whether another scheme may lead to other terms. Noise hides that, unless a little is left over."""
+    if all(one.rows.systematic for one in candidate.estimates.values()):
+        return True
+    return 0 < candidate.left_over < _BEYOND_SCHEMES
 
 
 class LawSearch:
@@ -100,7 +108,8 @@ class LawSearch:
         """
         found = [self._chosen(terms, self.leading[0], old=old)]
         with optional(_SCHEMES, SEARCHING):
-            found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[1:2]]
+            if _may_owe_to_scheme(found[0]):
+                found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[1:2]]
             if not any(candidate.explained for candidate in found):
                 found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
         fine, best, tried = found[0], ranked(found, any_scheme=True)[0], [one.law.scheme for one in found]
