@@ -9,7 +9,7 @@ import numpy as np
 
 from rhs_learn._errors import DataError
 from rhs_learn._law.law import Function
-from rhs_learn._law.terms import Symbol
+from rhs_learn._law.terms import FORMULA, Symbol
 
 Library = Mapping[str, Callable[..., np.ndarray]] | Sequence[Callable[..., np.ndarray]]
 
@@ -52,7 +52,10 @@ def bind(
 
 
 def checked_call(name: str, function: Function, inputs: Sequence[np.ndarray]) -> np.ndarray:
-    """The function's values on the training data, where they must be finite and real, one for each point."""
+    """The function's values on the training data, where they must be finite and real, one for each point.
+
+    A formula that the search proposed is none of the user's doing: at such constants it explains nothing.
+    """
     with np.errstate(all="ignore"):
         values = np.asarray(function.call(*inputs))
     if values.shape != inputs[0].shape or values.dtype.kind not in "biuf":
@@ -60,6 +63,8 @@ def checked_call(name: str, function: Function, inputs: Sequence[np.ndarray]) ->
             f"library: {name!r} must return real values in the shape of its arguments, one for each point."
         )
     if not np.isfinite(values).all():
+        if name.startswith(FORMULA):
+            return np.zeros(values.shape)
         raise DataError(
             f"library: {name!r} is not finite over the range of the data. Leave it out, or extend its domain."
         )

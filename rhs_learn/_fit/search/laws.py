@@ -13,7 +13,7 @@ from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
 from rhs_learn._fit.search.equations import EquationSearch
 from rhs_learn._fit.search.estimate import Estimate
-from rhs_learn._fit.search.sifting import FEW_FIELDS, sifted
+from rhs_learn._fit.search.sifting import FEW_FIELDS, is_usual, sifted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
 from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
@@ -104,8 +104,14 @@ class LawSearch:
     def closed_form(self, terms: Sequence[Term], old: Candidate | None = None) -> list[Candidate]:
         """All the terms under the leading schemes; then the terms found there under the others.
 
-        Among many terms a greedy search may lose its way, so an `old` law's equations compete too.
+        Among many terms a greedy search may lose its way, so an `old` law's equations compete too. With
+        many fields that is the best law of the usual terms, and if it explains all, no others are tried.
         """
+        if len(self.targets) > FEW_FIELDS and not old:
+            usual = {one.field: [term for term in terms if is_usual(term, one.field)] for one in self.targets}
+            narrow = list(dict.fromkeys(chain(*usual.values())))
+            old = self._chosen(narrow, self.leading[0], among=lambda rows, _: usual[rows.target.field])
+            terms = narrow if old.explained and old.thorough else terms
         found = [self._chosen(terms, self.leading[0], old=old)]
         with optional(_SCHEMES, SEARCHING):
             if _may_owe_to_scheme(found[0]):

@@ -26,7 +26,7 @@ def sifted(rows: Rows, terms: Sequence[Term], kept: Sequence[object], pilot: Pil
     if len(terms) <= _FEW_TERMS:
         return list(terms)
     field, kept = rows.target.field, list(kept)
-    working = {index for index, term in enumerate(terms) if _is_usual(term, field) or term in kept}
+    working = {index for index, term in enumerate(terms) if is_usual(term, field) or term in kept}
     places, support = np.array(rows.design.indices(terms)), None
     for _ in range(_ROUNDS):
         chosen = sorted(working)
@@ -40,7 +40,7 @@ def sifted(rows: Rows, terms: Sequence[Term], kept: Sequence[object], pilot: Pil
     return [terms[index] for index in sorted(working)]
 
 
-def _is_usual(term: Term, field: str) -> bool:
+def is_usual(term: Term, field: str) -> bool:
     """Whether it is made of the field alone, or else has one other factor and no derivative."""
     others = sum(one.name != field for _, piece in term.pieces() for one in piece.factors)
     return others <= (not term.order)
