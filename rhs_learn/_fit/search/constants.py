@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -103,7 +104,8 @@ def under(
     laws.adopt(functions)
     terms = list(dict.fromkeys([*more, *(term for one in pilot.searches.values() for term in one.terms)]))
     blocks = {name: [p for p in one.parts if isinstance(p, Block)] for name, one in pilot.estimates.items()}
-    searches, estimates = laws.searches(terms, blocks, pilot.law.scheme, pilot), {}
+    searches = laws.searches(terms, blocks, pilot.law.scheme, pilot, partial(laws.likely, like=pilot))
+    estimates = {}
     for name, search in searches.items():
         estimates[name] = search.settled(pilot.estimates[name])
         if choose:
