@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 _ROUND_OFF = 1e-12
+_FADED = 0.4  # high differences over third ones at a front on the seam; a jump, a kink or noise gives over 0.5
 
 
 def repeats_end(lines: np.ndarray, coordinates: np.ndarray, noise: float = 0.0) -> bool | None:
@@ -56,6 +57,9 @@ def _smooth_under_noise(lines: np.ndarray) -> bool:
     """Averages in time and over cells bring out a jump or a kink that single points hide."""
     averaged = np.array([block.mean(axis=0) for block in np.array_split(lines, min(6, len(lines)))])
     size = lines.shape[-1]
+    high, low = (np.linalg.norm(_roughness(averaged, order)[0]) for order in (_order(lines), 3))
+    if high < _FADED * low:
+        return True
     for cells in (1, 3, 9):
         if cells > 1 and size < 12 * cells:
             break

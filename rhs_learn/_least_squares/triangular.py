@@ -13,6 +13,7 @@ from rhs_learn._budget import checkpoint
 
 _BLOCK_VALUES = 2**18
 _RESOLVED = 1e-4  # of a column's norm: with less outside the others' span, squaring costs too many digits
+_DAMPING = 1e-6  # of a column's norm: what the normal equations can still tell from round-off
 _TINY_RIDGE = 1e-12  # of a column's norm: only there to settle exactly dependent columns
 
 
@@ -66,6 +67,15 @@ def newton_step(factor: np.ndarray, coefficients: np.ndarray, penalty: np.ndarra
     """The new coefficients, from the triangle of rows linearised at `coefficients`."""
     pulled = np.column_stack([np.diag(penalty), -penalty * coefficients])
     return coefficients + ridge_solve(np.vstack([factor, pulled]), np.zeros(penalty.size))
+
+
+def rough_newton_step(rows: np.ndarray, coefficients: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    """The same from the rows themselves, and several times faster. Nearly dependent mixes hardly move."""
+    checkpoint()
+    gram = rows.T @ rows
+    normal = gram[:-1, :-1] + np.diag(penalty**2 + _DAMPING**2 * np.diag(gram)[:-1])
+    _, step, failed = lapack.dposv(normal, gram[:-1, -1] - penalty**2 * coefficients)
+    return newton_step(triangle(rows), coefficients, penalty) if failed else coefficients + step
 
 
 def panel_width(columns: int) -> int:

@@ -10,7 +10,7 @@ from rhs_learn._fit.rows import Column, Design, Pilot, Rows, Target
 from rhs_learn._kernels.samples import covariances, less_mix, pooled_covariance
 from rhs_learn._law.law import Block
 from rhs_learn._law.terms import Term
-from rhs_learn._least_squares.triangular import newton_step, rough_triangle
+from rhs_learn._least_squares.triangular import rough_newton_step, rough_triangle
 
 _CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains about half of this
 _LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
@@ -112,8 +112,7 @@ class VarianceRows(Rows):
         now = self._misfit(matrix, chosen, coefficients)
         for _ in range(4 if len(columns) else 0):
             with np.errstate(over="ignore", invalid="ignore"):  # such a step gains nothing
-                factor = rough_triangle(self._linearised(matrix, chosen, now))
-                trial = newton_step(factor, coefficients, penalty)
+                trial = rough_newton_step(self._linearised(matrix, chosen, now), coefficients, penalty)
                 then = self._misfit(matrix, chosen, trial)
                 gain = objective(now, coefficients) - objective(then, trial)
             if gain > 0:

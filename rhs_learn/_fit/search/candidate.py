@@ -55,6 +55,15 @@ class Candidate:
         return all(one.is_short(self.dimensions) for one in self.estimates.values())
 
     @property
+    def sprawling(self) -> bool:
+        """Whether it is so long that it can only be an imitation."""
+        return not all(one.is_short(self.dimensions + 1) for one in self.estimates.values())
+
+    @property
+    def noisy(self) -> bool:
+        return not all(one.rows.systematic for one in self.estimates.values())
+
+    @property
     def explained(self) -> bool:
         """Whether the law is short, and leaves nothing in the training rows for a richer one to explain."""
         stepped = any(one.stepping is not None and not one.leapfrog for one in self.estimates.values())

@@ -88,7 +88,7 @@ def tuned(laws: LawSearch, search: Callable[[], list[Candidate]]) -> list[Candid
         if not any(one.constants and TIME in one.inputs for one in best.law.used_functions().values()):
             return found
         found[found.index(best)] = moved = fit_constants(laws, best, choose=best.law.closed_form)
-        if moved.explained or moved.misfit > _MOVED * best.misfit:
+        if moved.explained or moved.sprawling or moved.misfit > _MOVED * best.misfit:
             break
     return found
 

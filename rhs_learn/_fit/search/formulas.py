@@ -59,8 +59,8 @@ def with_formulas(
         first.length(best) < best.length(best) + _HOPELESS
         or first.length(first) < best.length(first) + _HOPELESS
     ):
-        exact = all(one.rows.systematic for one in first.estimates.values())  # noise hides the stencil
-        for scheme in [one for one in (laws.schemes if exact else laws.leading) if one != first.law.scheme]:
+        schemes = laws.leading if first.noisy else laws.schemes  # noise hides the stencil
+        for scheme in [one for one in schemes if one != first.law.scheme]:
             laws.adopt(first.law.functions)
             found.append(fit_constants(laws, _started(laws, parts, scheme, first)))
         if (leader := ranked(found, any_scheme=True)[0]) is not first and not leader.explained:

@@ -87,11 +87,10 @@ def _discover(found: Shortlist) -> None:
 def _promises(found: Shortlist, scouts: Sequence[Scout]) -> Promises:
     """Learned functions are dear to score, so a closed form that promises much spares them that."""
     later = {family for scout in scouts for family in scout.own}
-    noisy = not all(one.rows.systematic for one in found.best.estimates.values())
     promises: Promises = {}
     for family in [one for one in found.waiting if not (found.laws.blocks[one] or one in later)]:
         promises[family] = found.promise(family)
-        if noisy and promises[family].decisive and not family.cost:  # it would leave nothing but noise
+        if found.best.noisy and promises[family].decisive and not family.cost:  # it would leave nothing but noise
             return promises
     for scout in scouts:
         scout.score(promises)

@@ -57,9 +57,7 @@ def _related(offered: Mapping[Term, Mapping[Term, float]], estimates: Sequence[E
 
 def _may_owe_to_scheme(candidate: Candidate) -> bool:
     """Whether another scheme may lead to other terms. Noise hides that, unless a little is left over."""
-    if all(one.rows.systematic for one in candidate.estimates.values()):
-        return True
-    return 0 < candidate.left_over < _BEYOND_SCHEMES
+    return not candidate.noisy or 0 < candidate.left_over < _BEYOND_SCHEMES
 
 
 class LawSearch:
@@ -135,16 +133,17 @@ class LawSearch:
         self, terms: Sequence[Term], blocks: Mapping[Block, Block], pilot: Candidate
     ) -> list[Candidate]:
         """Laws with learned functions beside the terms. Later schemes try those that the first kept."""
+        scheme = self.leading[0] if pilot.noisy else pilot.law.scheme
         chosen = {
             rows.target.field: self.search(
                 rows, self.likely(rows, terms, pilot), blocks, pilot
             ).choose_blocks()
-            for rows in self.rows(self.sample.segments, [*terms, *blocks], pilot.law.scheme, pilot)
+            for rows in self.rows(self.sample.segments, [*terms, *blocks], scheme, pilot)
         }
-        first, wanted = self._sized(terms, chosen, blocks, pilot)
+        first, wanted = self._sized(terms, chosen, blocks, scheme, pilot)
         kept = {name: [b for b in one if b in first.estimates[name].parts] for name, one in wanted.items()}
-        others = [scheme for scheme in self.leading if scheme != pilot.law.scheme]
-        return [first, *(self._beside(terms, kept, scheme, pilot) for scheme in others)]
+        others = [one for one in self.leading if one != scheme and _may_owe_to_scheme(first)]
+        return [first, *(self._beside(terms, kept, one, pilot) for one in others if not first.sprawling)]
 
     def rows(
         self, segments: Sequence[Segment], parts: Sequence[Column], scheme: Scheme, pilot: Candidate | None
@@ -238,14 +237,14 @@ class LawSearch:
         return self.candidate(estimates, searches, scheme)
 
     def _sized(
-        self, terms: Sequence[Term], chosen: Wanted, full: Mapping[Block, Block], pilot: Candidate
+        self, terms: Sequence[Term], chosen: Wanted, full: Mapping[Block, Block], scheme: Scheme, pilot: Candidate
     ) -> tuple[Candidate, Wanted]:
         """The law with these blocks. Functions of position get more features only while those help."""
         sizes = {few: position.sizes(few, full[few], self.inventory) for few in chain(*chosen.values())}
         found: list[tuple[Candidate, Wanted]] = []
         for step in range(max(map(len, sizes.values()), default=1)):
             wanted = {name: [sizes[few][: step + 1][-1] for few in own] for name, own in chosen.items()}
-            found.append((trial := self._beside(terms, wanted, pilot.law.scheme, pilot), wanted))
+            found.append((trial := self._beside(terms, wanted, scheme, pilot), wanted))
             if step and trial.left_over > _FINER * found[-2][0].left_over:
                 break
             if trial.explained and trial.thorough and trial.left_over < _FINE_ENOUGH:

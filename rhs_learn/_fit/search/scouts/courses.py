@@ -48,7 +48,7 @@ class Courses(Scout):
 
     def _rival(self, family: Family, promises: Promises) -> Family | None:
         """Under noise a mean over the domain and the time pass for each other, so the judge hears both."""
-        if all(one.rows.systematic for one in self.found.best.estimates.values()):
+        if not self.found.best.noisy:
             return None
         others = self.own if family is means.FAMILY else [means.FAMILY]
         gains = {one: promises[one].gain for one in others if one in promises and not self.laws.blocks[one]}
@@ -70,5 +70,4 @@ class Courses(Scout):
 
 def _credible(new: Candidate, old: Candidate) -> bool:
     """A long law that only comes nearer imitates a missing field, and would slow every later search."""
-    short = all(one.is_short(new.dimensions + 1) for one in new.estimates.values())
-    return short or (new.law.closed_form and new.left_over < _CLOSES * old.left_over)
+    return not new.sprawling or (new.law.closed_form and new.left_over < _CLOSES * old.left_over)

@@ -17,7 +17,7 @@ def timed_families(laws: LawSearch, best: Candidate) -> list[Family]:
     sample, signs = laws.sample, Signs()
     times = [run.times for run in sample.runs]
     step = float(np.median(np.concatenate([np.diff(one) for one in times])))
-    if not all(one.rows.systematic for one in best.estimates.values()):
+    if best.noisy:
         # A few modes in time cannot see a fast wave, and what leaks into them looks like anything.
         step = max(
             step, *(np.ptp(one.values[TIME.name]) / len(one.time.mean) / np.pi for one in sample.segments)
