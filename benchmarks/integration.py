@@ -134,7 +134,12 @@ def tables(options):
             ["Problem", "Tolerance", "Our error", "Theirs", "Ours", title, "Speed-up", "Difference"],
             {
                 (name, tolerance): partial(
- equal_error_row, name, tolerance, one[side], None if TOLERANCES[tolerance] else 1 if side else one[2])
+                    equal_error_row,
+                    name,
+                    tolerance,
+                    one[side],
+                    None if TOLERANCES[tolerance] else 1 if side else one[2],
+                )
                 for name, one in PROBLEMS.items()
                 for tolerance in TOLERANCES
                 if one[side]

@@ -3,6 +3,9 @@
 Every loop that can take long passes a `checkpoint`, which reports progress and raises `OutOfTime` once the
 deadline is past. A stage sets that deadline with `optional`, around work that it can do without. Outside
 `spending`, as in a simulation or on a Dask worker, both do nothing.
+
+A search that may lead nowhere is also bounded by its arithmetic, with `affording`, which unlike the clock
+gives the same model on every machine.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic as clock
 from typing import TypeVar
 
@@ -27,6 +30,7 @@ FINISHING = 1.0  # the fit to all the data
 CHECKING = 1.05
 LAST = 1.1  # for what no model can do without
 
+_CALL = 1e6  # multiplications that take as long as the Python around one factorisation
 _BEAT = 0.2  # seconds between reports within a stage
 _PATIENCE = 3.0  # the share left halves whenever the time so far grows eightfold
 
@@ -65,11 +69,19 @@ class Budget:
                 self._progress(self.stage, self._done)
 
 
+@dataclass
+class Effort:
+    """The multiplications that are `left`."""
+
+    left: float
+
+
 @dataclass(frozen=True)
 class _Scope:
     budget: Budget | None = None
     work: str = ""
     deadline: float = math.inf
+    effort: Effort | None = None
 
 
 _scope = ContextVar("scope", default=_Scope())  # noqa: B039 (it is frozen)
@@ -82,8 +94,13 @@ def spending(limit: float | None, progress: Progress | None) -> Iterator[Budget]
         yield budget
 
 
-def checkpoint() -> None:
+def checkpoint(multiplications: float = 0.0) -> None:
+    """Dense algebra says about how many `multiplications` it is about to make."""
     scope = _scope.get()
+    if multiplications and scope.effort:
+        scope.effort.left -= multiplications + _CALL
+        if scope.effort.left < 0:
+            raise OutOfTime
     if scope.budget and scope.budget.spent() > scope.deadline:
         scope.budget.cuts[scope.work] = None
         raise OutOfTime
@@ -102,8 +119,15 @@ def optional(work: str, until: float) -> Iterator[None]:
     `work` names it for the user. It must keep what it has found in a usable state at every checkpoint.
     """
     outer = _scope.get()
-    with suppress(OutOfTime), _within(_Scope(outer.budget, work, min(until, outer.deadline))):
+    with suppress(OutOfTime), _within(replace(outer, work=work, deadline=min(until, outer.deadline))):
         yield
+
+
+@contextmanager
+def affording(multiplications: float) -> Iterator[Effort]:
+    """Within an `optional` block, stop as at its deadline once so many have been made."""
+    with _within(replace(_scope.get(), effort=(effort := Effort(multiplications)))):
+        yield effort
 
 
 def rival(work: str, find: Callable[[], Result], standing: Result | None) -> Result:

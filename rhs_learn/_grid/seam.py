@@ -8,7 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 _ROUND_OFF = 1e-12
-_FADED = 0.4  # high differences over third ones at a front on the seam; a jump, a kink or noise gives over 0.5
+_FADED = (
+    0.4  # high differences over third ones at a front on the seam; a jump, a kink or noise gives over 0.5
+)
 
 
 def repeats_end(lines: np.ndarray, coordinates: np.ndarray, noise: float = 0.0) -> bool | None:

@@ -145,6 +145,7 @@ class SubsetSearch:
 
     def _best_extensions(self, base: Support) -> list[Support]:
         if base not in self._extensions:
+            checkpoint(self._columns.size * (1 + len(base)))
             rest = self._project_out(base, np.column_stack([self._columns, self._target]))
             squares = self._squares_with_each(rest[:, :-1], rest[:, -1])
             possible = np.flatnonzero(np.isfinite(squares))

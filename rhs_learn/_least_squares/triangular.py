@@ -27,8 +27,8 @@ def triangle(rows: np.ndarray) -> np.ndarray:
     step = max(_BLOCK_VALUES // max(width, 1), 8 * width)
     top = np.zeros((0, width))
     for start in range(0, count if width else 0, step):
-        checkpoint()
         block = rows[start : start + step]
+        checkpoint((len(top) + len(block)) * width**2)
         stack = np.empty((len(top) + len(block), width), order="F")
         stack[: len(top)], stack[len(top) :] = top, block
         panel = panel_width(min(stack.shape))
@@ -71,7 +71,7 @@ def newton_step(factor: np.ndarray, coefficients: np.ndarray, penalty: np.ndarra
 
 def rough_newton_step(rows: np.ndarray, coefficients: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """The same from the rows themselves, and several times faster. Nearly dependent mixes hardly move."""
-    checkpoint()
+    checkpoint(rows.size * rows.shape[1] / 2)
     gram = rows.T @ rows
     normal = gram[:-1, :-1] + np.diag(penalty**2 + _DAMPING**2 * np.diag(gram)[:-1])
     _, step, failed = lapack.dposv(normal, gram[:-1, -1] - penalty**2 * coefficients)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rhs_learn._budget import JUDGING, LAST, SHARPENING, OutOfTime, optional
+from rhs_learn._budget import JUDGING, LAST, SHARPENING, OutOfTime, affording, optional
 from rhs_learn._fit.families import learned
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
 from rhs_learn._fit.rows import MANY_RUNS, Sample
 from rhs_learn._fit.runs import Stretch, spread_evenly
-from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, ranked, strictest, variants
+from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, effort_for, ranked, strictest, variants
 from rhs_learn._fit.search.whole_state import global_candidates, obstacle
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import WallFit, first_walls, fit_walls, gather_evidence, quiet_seams
@@ -217,11 +217,9 @@ def _hear_all(ruling: Ruling) -> None:
         close = not shortlist.best.explained and shortlist.best.left_over < LOOSE
         if close and learned.FAMILY in shortlist.waiting and not ruling.winner.within(LOOSE):
             with optional(_HEARING, JUDGING):
-                _hear_group(
-                    ruling,
-                    shortlist.laws,
-                    shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY]),
-                )
+                with affording(effort_for(shortlist)):
+                    group = shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY])
+                _hear_group(ruling, shortlist.laws, group)
     may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
     if not shortlist or (may_be_global and not ruling.winner.settled):
         with optional("fitting global RandONets", JUDGING if shortlist else LAST):
@@ -258,7 +256,20 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
 
 def _searched(ruling: Ruling, law: Law, walls: WallFit) -> WallFit:
     runs, survey, wishes = ruling.sample.runs, ruling.survey, ruling.wishes
+    if ruling.trials and _shares_walls(ruling.winner, law, walls.grid):
+        return ruling.winner.walls
     with optional("the search for the walls", SHARPENING):
         wishes.progress("Trying walls", 0.6)
-        walls = fit_walls(law, walls.grid, gather_evidence(law, runs, survey), runs[0], survey, wishes.requests)
+        walls = fit_walls(
+            law, walls.grid, gather_evidence(law, runs, survey), runs[0], survey, wishes.requests
+        )
     return walls
+
+
+def _shares_walls(trial: Trial, law: Law, grid: Grid) -> bool:
+    """Noise hides how the walls depend on the law, so those of one that leaves only noise suit its like."""
+    if not (trial.candidate and trial.candidate.noisy and grid.walls) or trial.candidate.left_over:
+        return False
+    alike = all(law.order_in(*key[:2]) == trial.candidate.law.order_in(*key[:2]) for key in grid.walls)
+    roles = [one.role for one in grid.axes] == [one.role for one in trial.walls.grid.axes]
+    return alike and roles and not trial.walls.unexplained

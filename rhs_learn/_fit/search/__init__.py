@@ -7,6 +7,6 @@ with constants to fit. `whole_state` fits the global model.
 
 from rhs_learn._fit.search.candidate import Candidate, ranked, shortlisted, strictest
 from rhs_learn._fit.search.estimate import Estimate
-from rhs_learn._fit.search.growth import follow, plain_search, widened
+from rhs_learn._fit.search.growth import effort_for, follow, plain_search, widened
 from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.shortlist import Shortlist

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rhs_learn._budget import SEARCHING, SHARPENING, cuts, optional
+from rhs_learn._budget import SEARCHING, SHARPENING, affording, cuts, optional
 from rhs_learn._fit.families import learned
 from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.search import variants
@@ -11,10 +11,12 @@ from rhs_learn._fit.search.laws import LawSearch
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.search.scouts import SCOUTS, Promises, Scout
 from rhs_learn._fit.search.shortlist import Shortlist
+from rhs_learn._fit.search.sifting import FEW_FIELDS
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
 
 _SOMETHING = 1e-3  # of a term: a lesser promise is round-off
+_EFFORT = 1e11  # multiplications: several seconds, and more than the search for any true law was seen to need
 _IN_VAIN = 3  # families that may fail their promise, before those that promise less are given up
 
 
@@ -35,13 +37,18 @@ def widened(found: Shortlist | None, survey: Survey) -> Shortlist | None:
 
 def follow(found: Shortlist, kinds: Sequence[type[Scout]] = SCOUTS) -> None:
     """Grow until nothing is left to explain, or no family promises to."""
-    with optional("the search beyond the plain terms", SEARCHING):
+    with optional("the search beyond the plain terms", SEARCHING), affording(effort_for(found)) as effort:
         _grow(found, kinds)
-    if cuts():  # a trial that was stopped may have left other constants
+    if cuts() or effort.left < 0:  # a trial that was stopped may have left other constants
         found.laws.adopt(found.best.law.functions)
     if found.laws.wishes.method == "local":
         with optional("putting learned functions in place of terms", SHARPENING):
             _promote(found)
+
+
+def effort_for(found: Shortlist) -> float:
+    """Where data hold no law, ever longer imitations of one would go on gaining."""
+    return _EFFORT * max(1.0, len(found.laws.targets) / FEW_FIELDS)
 
 
 def _grow(found: Shortlist, kinds: Sequence[type[Scout]]) -> None:
@@ -90,7 +97,9 @@ def _promises(found: Shortlist, scouts: Sequence[Scout]) -> Promises:
     promises: Promises = {}
     for family in [one for one in found.waiting if not (found.laws.blocks[one] or one in later)]:
         promises[family] = found.promise(family)
-        if found.best.noisy and promises[family].decisive and not family.cost:  # it would leave nothing but noise
+        if (
+            found.best.noisy and promises[family].decisive and not family.cost
+        ):  # it would leave nothing but noise
             return promises
     for scout in scouts:
         scout.score(promises)

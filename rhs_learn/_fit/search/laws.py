@@ -112,7 +112,8 @@ class LawSearch:
             terms = narrow if old.explained and old.thorough else terms
         found = [self._chosen(terms, self.leading[0], old=old)]
         with optional(_SCHEMES, SEARCHING):
-            if _may_owe_to_scheme(found[0]):
+            # Along a line a second search is cheap, and gives a greedy choice another chance.
+            if _may_owe_to_scheme(found[0]) or (found[0].dimensions < 2 and not found[0].left_over):
                 found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[1:2]]
             if not any(candidate.explained for candidate in found):
                 found += [self._chosen(terms, scheme, old=old) for scheme in self.leading[2:3]]
@@ -237,7 +238,12 @@ class LawSearch:
         return self.candidate(estimates, searches, scheme)
 
     def _sized(
-        self, terms: Sequence[Term], chosen: Wanted, full: Mapping[Block, Block], scheme: Scheme, pilot: Candidate
+        self,
+        terms: Sequence[Term],
+        chosen: Wanted,
+        full: Mapping[Block, Block],
+        scheme: Scheme,
+        pilot: Candidate,
     ) -> tuple[Candidate, Wanted]:
         """The law with these blocks. Functions of position get more features only while those help."""
         sizes = {few: position.sizes(few, full[few], self.inventory) for few in chain(*chosen.values())}

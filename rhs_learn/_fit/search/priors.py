@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
+from rhs_learn._budget import checkpoint
 from rhs_learn._fit.rows import Column
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.law import Block, spans
@@ -20,6 +21,7 @@ _DECAYS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)  # e-foldings of the prior up
 _SMALL_DRAW = 300  # features; larger draws can afford only the ridge to be varied
 # Rows hardly weigh a run's first and last snapshots, where a function of time with a lesser ridge goes wild.
 _LEAST_IN_TIME = 1e-7
+_SVD = 15  # multiplications, in cubes of the size
 _AFFINE = 1e-8  # the constant and linear parts are all but free
 
 
@@ -76,6 +78,7 @@ def likeliest_priors(
 
     def best_ridge(shape: Prior) -> _Evidence:
         scaled = rest[:-1, :-1] / replace(shape, ridge=1.0).penalty(columns, norms)[cosines]
+        checkpoint(_SVD * len(scaled) ** 3)
         left, singular, _ = linalg.svd(scaled, lapack_driver="gesvd" if small else "gesdd")
         gains = (singular / ridges[:, None]) ** 2
         squares = rest[-1, -1] ** 2 + ((left.T @ rest[:-1, -1]) ** 2 / (1 + gains)).sum(axis=1)
