@@ -147,9 +147,8 @@ class Shooter:
         ] = {}  # the last count of steps, and the error that it left
 
     @contextmanager
-    def sparing(self, share: float) -> Iterator[None]:
-        """Keep a share of the work for later."""
-        kept = share * self.work
+    def sparing(self, kept: float) -> Iterator[None]:
+        """Keep so much of the work for later."""
         self.work -= kept
         try:
             yield

@@ -30,6 +30,7 @@ _WORK, _FINAL_WORK = 3e8, 3.5e8  # evaluations of a rate at a point; each some t
 _SEARCH_POINTS = 1536  # in the starts of all windows
 _REMOVABLE = 0.25  # the share of the squares that one step must leave, for rates to count as their cause
 _ROUNDS = 8
+_SECOND_START, _ONLY_NOISE = 0.6, 1.3  # of the work; and of the squares that noise should leave
 _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, and all
 
 
@@ -149,15 +150,10 @@ class _Attempt:
         chained = isinstance(misfit, ChainMisfit)
         if not (survey.rare or chained or (np.isfinite(first.squares) and misfit.hope(first) < _REMOVABLE)):
             return
-        with suppress(OutOfWork), misfit.shooter.sparing(0.6 * survey.rare):
-            if not self.grid.axes or (
-                first.squares < misfit.standard.size**2
-                and self.misfit.is_close(first := misfit.descend(first, 3))
-            ):  # steps are cheap, and cannot make a law ill-posed
-                self._search(misfit.descend(first))
+        self._from_rates(first)
         if chained and (plain := ranked(self.shortlist.plain)[0]).parts != self.origin.parts:
             # Rates err at fast phases, and the richer families may only have followed those errors.
-            with suppress(OutOfWork), misfit.shooter.sparing(0.5):
+            with suppress(OutOfWork), misfit.shooter.sparing(misfit.shooter.work / 2):
                 guess = Guess(replace(plain.law, functions=law.functions), self.grid, starts)
                 self._search(misfit.descend(misfit.shoot(guess)))
         # Among noise, a wrong law may fit too, so there a second start is always worth having.
@@ -176,6 +172,20 @@ class _Attempt:
                 self.laws, self.laws.terms_of([*self.shortlist.grown, formulas.FAMILY])
             )
             self._search(shot)
+
+    def _from_rates(self, shot: Shot) -> None:
+        """Where snapshots are rare, work is kept for a second start, unless this one leaves only noise."""
+        misfit, kept = self.misfit, _SECOND_START * self.misfit.shooter.survey.rare * self.misfit.shooter.work
+        with suppress(OutOfWork):
+            with misfit.shooter.sparing(kept):
+                # With no space axis steps are cheap, and cannot make a law ill-posed.
+                if self.grid.axes and not (
+                    shot.squares < misfit.standard.size**2 and misfit.is_close(shot := misfit.descend(shot, 3))
+                ):
+                    return
+                shot = misfit.descend(shot)
+            with misfit.shooter.sparing(0.0 if shot.squares < _ONLY_NOISE * misfit.standard.expected else kept):
+                self._search(shot)
 
     def _from_low_modes(self, guess: Guess) -> None:
         """Admit ever more modes, since a fast wave aliases unless the slow ones have set its speed.
