@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from rhs_learn._fit.rows.weak_form import DIFFERENCED, TimeTests, axis_modes, mo
 from rhs_learn._fit.runs import Run, Stretch, Values, spread_evenly, whole_runs
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.stencils import time_derivative
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.law import Law
 
 FEWEST_SNAPSHOTS = 5
@@ -60,11 +62,12 @@ class ModeSegment(Segment):
         Further samples, if there are `sources`, are for that noise in their velocities.
         """
         takers = [{name: name for name in self._singles[0][1]}, *[self.sources] * bool(self.sources)]
-        changes = [
-            columns.change(one, {name: one.values[name] + _NUDGE * noise[of] for name, of in taker.items()})
+        moves = [
+            (one, {name: one.values[name] + _NUDGE * noise[of] for name, of in taker.items()})
             for taker in takers
             for one, noise in self._singles
         ]
+        changes = in_threads(lambda move: columns.change(*move), moves, 2 * prod(moves[0][0].shape))
         return np.divide(np.concatenate(changes, axis=1).swapaxes(1, 2), _NUDGE, order="C")
 
     def own_noise(self, name: str) -> np.ndarray:

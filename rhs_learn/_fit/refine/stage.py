@@ -180,11 +180,14 @@ class _Attempt:
             with misfit.shooter.sparing(kept):
                 # With no space axis steps are cheap, and cannot make a law ill-posed.
                 if self.grid.axes and not (
-                    shot.squares < misfit.standard.size**2 and misfit.is_close(shot := misfit.descend(shot, 3))
+                    shot.squares < misfit.standard.size**2
+                    and misfit.is_close(shot := misfit.descend(shot, 3))
                 ):
                     return
                 shot = misfit.descend(shot)
-            with misfit.shooter.sparing(0.0 if shot.squares < _ONLY_NOISE * misfit.standard.expected else kept):
+            with misfit.shooter.sparing(
+                0.0 if shot.squares < _ONLY_NOISE * misfit.standard.expected else kept
+            ):
                 self._search(shot)
 
     def _from_low_modes(self, guess: Guess) -> None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from rhs_learn._grid.derivatives import Orders, Scheme
 from rhs_learn._grid.grid import Grid
 from rhs_learn._kernels.cosine import cosine_features
 from rhs_learn._kernels.means import product_means
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.functions import checked_call
 from rhs_learn._law.law import Block, Features, Function
 from rhs_learn._law.terms import Symbol, Term
@@ -70,36 +72,39 @@ class Evaluator:
             (max(place.stop for place in places.values()), len(time.mean), segment.families().size)
         )
         sharing: dict[tuple, list[Block]] = defaultdict(list)
-        for column, place in places.items():
-            if isinstance(column, Multiplier):
-                continue
-            if isinstance(column, Block):
+        for column in places:
+            if isinstance(column, Block) and not isinstance(column, Multiplier):
                 sharing[column.features.inputs, column.features.phases[0]].append(column)
-            elif isinstance(column, Term) and column.tied is not None:
-                out[place] = self._project(self._tied_means(column)[None], None)
-            elif isinstance(column, Term) and column.staggered:
-                out[place] = self._weigh(self._divergence(column), time.mean)
-            elif isinstance(column, Term):
-                out[place] = self._weigh(self._product(column), time.mean, column.flux)
-            elif column.order == 1 and column.field in segment.accelerations:
-                values = self.values[segment.accelerations[column.field]]
-                out[place] = self._weigh(values - values[0], time.second)
-            elif column.order == 1 and column.field in (
-                moved := {u: v for v, u in segment.accelerations.items()}
-            ):
-                out[place] = self._weigh(self.values[moved[column.field]], time.mean)
-            elif rate_name(column.field) in self.values:
-                rate = self.values[rate_name(column.field)]
-                out[place] = self._weigh(rate, time.derivative(column.order - 1))
-            else:
-                values = self.values[column.field]
-                out[place] = self._weigh(values - values[0], time.derivative(column.order))
+
+        def fill(column: Term | Rate) -> None:
+            out[places[column]] = self._of_term(column) if isinstance(column, Term) else self._of_rate(column)
+
+        in_threads(fill, [one for one in places if isinstance(one, Term | Rate)], prod(segment.shape))
         for blocks in sharing.values():
             self._fill_blocks(blocks, places, out)
         multipliers = [column for column in places if isinstance(column, Multiplier)]
         for block, index, means in multiplier_means(multipliers, self._whole, self.domain, time.mean):
             out[places[block].start + index] = self._project(means[None], None)
         return out
+
+    def _of_term(self, term: Term) -> np.ndarray:
+        if term.tied is not None:
+            return self._project(self._tied_means(term)[None], None)
+        if term.staggered:
+            return self._weigh(self._divergence(term), self.segment.time.mean)
+        return self._weigh(self._product(term), self.segment.time.mean, term.flux)
+
+    def _of_rate(self, rate: Rate) -> np.ndarray:
+        time, accelerations = self.segment.time, self.segment.accelerations
+        if rate.order == 1 and rate.field in accelerations:
+            values = self.values[accelerations[rate.field]]
+            return self._weigh(values - values[0], time.second)
+        if rate.order == 1 and rate.field in (moved := {u: v for v, u in accelerations.items()}):
+            return self._weigh(self.values[moved[rate.field]], time.mean)
+        if rate_name(rate.field) in self.values:
+            return self._weigh(self.values[rate_name(rate.field)], time.derivative(rate.order - 1))
+        values = self.values[rate.field]
+        return self._weigh(values - values[0], time.derivative(rate.order))
 
     def _tied_means(self, term: Term) -> np.ndarray:
         """A sum weighed in time. The pressure is linear in a force, so it is found after that."""
@@ -138,12 +143,15 @@ class Evaluator:
 
         fill(0, np.vstack([np.ones(inputs.shape[1]), inputs]))
         step = max(1, _VALUES_AT_ONCE // carriers[0].size)
-        for start in range(0, features.phases.size, step):
-            frequencies, phases = (
-                features.frequencies[start : start + step],
-                features.phases[start : start + step],
+
+        def fill_cosines(start: int) -> None:
+            own = slice(start, start + step)
+            fill(
+                features.affine + start,
+                cosine_features(inputs, features.frequencies[own], features.phases[own]),
             )
-            fill(features.affine + start, cosine_features(inputs, frequencies, phases))
+
+        in_threads(fill_cosines, range(0, features.phases.size, step), step * carriers[0].size)
 
     def _weigh(self, values: np.ndarray, time: np.ndarray, flux: tuple[int, int] | None = None) -> np.ndarray:
         return self._project(time @ values.reshape(1, time.shape[1], -1), flux)
@@ -189,9 +197,9 @@ class Evaluator:
                 values = checked_call(symbol.name, function, [self.channel(one) for one in function.inputs])
             else:
                 values = self.values[symbol.name]
-            self.channels[symbol] = self.domain.of("", symbol.orders)(
-                np.broadcast_to(values, self.segment.shape)
-            )
+            if values.shape != self.segment.shape:  # a view is read-only, so kernels would copy it
+                values = np.broadcast_to(values, self.segment.shape)
+            self.channels[symbol] = self.domain.of("", symbol.orders)(values)
         return self.channels[symbol]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +17,7 @@ from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled, grid_like
 from rhs_learn._integrate.rollout import roll_out
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.capturing import Capturing
 from rhs_learn._law.clock import TIME
 from rhs_learn._law.discrete import DiscreteLaw
@@ -42,7 +44,9 @@ class SchemeBiases:
         memory, law = _MEMORY.setdefault(segment, {}), replace(self.law, capturing=None)
         if self not in memory:
             laws = [replace(law, scheme=4), *(replace(law, capturing=one) for one in self.schemes)]
-            rates, centred = [_mean_rates(one, segment) for one in laws], _mean_rates(law, segment)
+            centred, *rates = in_threads(
+                partial(_mean_rates, segment=segment), [law, *laws], prod(segment.shape)
+            )
             rates += [self._integrated(self.walls, segment)] if self.walls else []
             rows = np.array([segment.project(np.nan_to_num(one - centred)) for one in rates])
             memory[self] = rows.reshape(len(rates), len(centred), -1).swapaxes(0, 1)
