@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import prod
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +12,6 @@ from rhs_learn._fit.rows.evaluator import Change, Column, Evaluator, Rate
 from rhs_learn._fit.rows.segments import Segment
 from rhs_learn._fit.runs import Values
 from rhs_learn._grid.derivatives import Scheme
-from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.law import Function, spans
 
 _REMEMBERED = 2000  # columns of rows, or as much memory
@@ -105,8 +103,8 @@ class Columns:
     def design(self, segments: Sequence[Segment]) -> Design:
         blocks, labels = [], []
         windows = modes = 0
-        every = in_threads(lambda one: self.recalled(one, one.rows), segments, prod(segments[0].shape))
-        for segment, rows in zip(segments, every, strict=True):
+        for segment in segments:
+            rows = self.recalled(segment, segment.rows)
             blocks.append(rows.reshape(len(rows), -1))
             window, mode = np.indices(rows.shape[1:]).reshape(2, -1)
             labels.append([windows + window, segment.families()[mode], modes + mode])
