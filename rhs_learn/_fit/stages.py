@@ -10,6 +10,7 @@ from rhs_learn._fit.closures import Contest, is_averaged
 from rhs_learn._fit.error_models import Exact
 from rhs_learn._fit.followers import set_followers_aside, with_followers
 from rhs_learn._fit.judge import Ruling, judge, refit
+from rhs_learn._fit.judge.trials import GOOD
 from rhs_learn._fit.order import Problem, euler, in_best_order
 from rhs_learn._fit.refine import refine
 from rhs_learn._fit.runs import Run
@@ -19,6 +20,9 @@ from rhs_learn._fit.shocks import across_jumps
 from rhs_learn._fit.survey import Survey, read_boundaries, survey
 from rhs_learn._fit.trust import make_record
 from rhs_learn._fit.wishes import Wishes
+from rhs_learn._grid.derivatives import accuracy_on
+from rhs_learn._grid.stencils import radius
+from rhs_learn._law.law import Block
 from rhs_learn._model.record import Record
 
 _Posed = tuple[Problem, list[str]]  # with the notes on its boundaries
@@ -80,6 +84,10 @@ def _smooth_law(runs: Sequence[Run], first: _Posed, contest: Contest) -> tuple[R
                 if ruling.winner.error * _CLEARLY_BETTER < other.winner.error:
                     other_notes.append(_UNCLEAR)
                 ruling, notes = other, other_notes
+    with optional("fitting functions of position up to the walls", JUDGING):
+        if near := _near_walls(ruling):
+            other = finish(near)
+            ruling = other if other.winner.error < ruling.winner.error * _CLEARLY_BETTER else ruling
     return ruling, notes
 
 
@@ -94,6 +102,28 @@ def _finish(problem: Problem, contest: Contest) -> Ruling:
     if not (hopeless or seen.rare) and (ruling := contest.early(found, rows, seen, wishes)):
         return ruling
     return judge(refine(found, rows, seen, wishes), rows, seen, wishes)
+
+
+def _near_walls(ruling: Ruling) -> Problem | None:
+    """Rows leave room for the widest stencil, and a function of position only guesses what lies in it."""
+    sample, candidate = ruling.sample, ruling.winner.candidate
+    grid = sample.runs[0].grid
+    if (
+        not (candidate and candidate.explained and grid.walls)
+        or ruling.survey.masked
+        or ruling.winner.within(GOOD)
+    ):
+        return None
+    inputs = {one.name for part in candidate.parts if isinstance(part, Block) for one in part.features.inputs}
+    law = candidate.law
+    if inputs.isdisjoint(grid.names):
+        return None
+    reach = max(
+        radius(law.order_in(name, axis), accuracy_on(grid.axes[axis], law.scheme))
+        for name, axis, _ in grid.walls
+    )
+    plan = sample.plan.near_walls(law.scheme, max(reach, 1))
+    return Problem(sample.runs, ruling.survey, ruling.wishes, plan) if plan else None
 
 
 def _is_clean_after_all(ruling: Ruling) -> bool:

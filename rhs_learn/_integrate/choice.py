@@ -104,10 +104,13 @@ def choose_method(system: System, time: float, state: np.ndarray, span: float) -
 
 
 def suits_a_batch(system: DiscreteLaw, method: str | None, times: np.ndarray, state: np.ndarray) -> bool:
-    """Dense matrices are better factorised for each member alone."""
+    """Dense matrices are better factorised for each member alone.
+
+    A shock-capturing scheme has no tolerance, so the steps of the fastest member would change the others.
+    """
     with np.errstate(all="ignore"):
         method = method or choose_method(system, times[0], state, times[-1] - times[0]).method
-    return method != "LSODA" and not (method in ("Radau", "BDF") and is_dense(system))
+    return method not in ("LSODA", STRONG) and not (method in ("Radau", "BDF") and is_dense(system))
 
 
 def exponential_choice(system: System, time: float, state: np.ndarray) -> Choice:

@@ -170,3 +170,36 @@ def test_a_global_model_learns_a_law_that_is_not_local(waves):
     data = xr.DataArray(runs, {"time": times, "x": x}, ("run", "time", "x"), "u")
     model = rl.fit(data[:-1], method="global")
     np.testing.assert_allclose(model.simulate(data[-1, 0], times).u, data[-1], atol=1e-6)
+
+
+def test_a_source_is_learned_up_to_its_wall(integrate, error):
+    x = (np.arange(48) + 0.5) / 48
+
+    def rate(t, u):
+        return 0.02 * 48**2 * np.diff(np.pad(u, 1, "edge"), 2) - 0.5 * u + np.tanh((x - 0.07) / 0.05)
+
+    def run(*sizes):
+        start = np.cos(np.pi * np.outer(x, range(1, 4))) @ sizes
+        return integrate(rate, {"u": start}, {"x": x}, np.linspace(0, 2, 61), "LSODA")
+
+    assert error(rl.fit(run(1, 0.6, -0.5)), run(0.5, -0.3, 0.2)) < 1e-3
+
+
+@pytest.mark.parametrize("share", [0, 0.01])
+def test_each_of_many_fields_gets_its_own_few_terms(periodic, noisy, share):
+    def rates(d, t, x, *fields):
+        return [0.05 * d(u, 2) + u * (1 - u - 0.5 * fields[n - 1]) for n, u in enumerate(fields)]
+
+    names = "abcdef"
+    terms = rl.fit(noisy(periodic(rates, 2, fields=names, mean=0.5, size=0.3), share)).terms
+    for name, other in zip(names, np.roll(list(names), 1), strict=True):
+        true = {name: 1, f"{name}^2": -1, "*".join(sorted([name, other])): -0.5, f"{name}_xx": 0.05}
+        assert terms[name] == pytest.approx(true, rel=1e-6 + 10 * share)
+
+
+def test_a_term_of_two_other_fields_is_found_among_many(periodic):
+    def rates(d, t, x, *fields):
+        return [0.1 * d(u, 2) + (n == 0) * 0.7 * fields[2] * d(fields[4]) for n, u in enumerate(fields)]
+
+    runs = [periodic(rates, fields="abcdef", seed=seed) for seed in range(2)]
+    assert rl.fit(runs).terms["a"] == pytest.approx({"a_xx": 0.1, "c*e_x": 0.7}, rel=1e-5)

@@ -7,7 +7,7 @@ import pytest
 
 import rhs_learn as rl
 from rhs_learn import _budget
-from rhs_learn._budget import OutOfTime, checkpoint, optional, rival, spending
+from rhs_learn._budget import OutOfTime, affording, checkpoint, optional, rival, spending
 
 BURGERS = {"u_xx": 0.2, "u*u_x": -1.0}
 
@@ -100,3 +100,21 @@ def test_the_earlier_deadline_holds_and_the_innermost_work_is_named(monkeypatch)
         with optional("needed", 1.0), pytest.raises(OutOfTime):
             rival("no rival", checkpoint, None)
     assert reached == ["outer"] and list(budget.cuts) == ["inner", "rival", "needed"]
+
+
+def test_a_search_stops_when_its_arithmetic_is_spent():
+    done = []
+    with optional("a search", 1.0), affording(2.5e9):
+        for step in range(5):
+            checkpoint(1e9)
+            done.append(step)
+    checkpoint(1e30)
+    assert done == [0, 1]
+
+
+def test_a_search_that_is_out_of_arithmetic_leaves_a_law_that_is_judged(monkeypatch, periodic):
+    monkeypatch.setattr("rhs_learn._fit.search.growth._EFFORT", 3e7)
+    with pytest.warns(rl.TrustWarning) as caught:
+        model = rl.fit(periodic(lambda d, t, x, u: 0.1 * d(u, 2) + np.cos(3 * x) * u))
+    assert model.held_out_error > 1e-3
+    assert not any("time limit" in str(one.message) for one in caught)

@@ -57,6 +57,25 @@ def test_a_model_gives_its_stored_results(path):
     assert "Held out" in str(model)
 
 
+@pytest.mark.filterwarnings("ignore::rhs_learn.TrustWarning")
+@pytest.mark.parametrize("path", [one for one in MODELS if one.parent == VERSIONS[-1]], ids=name_of)
+def test_every_kind_integrates_several_states_as_it_does_each(path):
+    model = rl.load(path, library=LIBRARY)
+    stored = xr.load_dataset(path.with_stem(f"{path.stem}-expected"), auto_complex=True)
+    times = stored.time[:3] if "time" in stored.dims else stored.attrs.get("times", [0, 0.01])
+    state = stored.isel(time=0, missing_dims="ignore")
+    state = state.drop_vars([name for name in state if name.endswith(("_rate", "_later"))])
+    givens = model.summary()["givens"]
+    options = {"forcing": {name: state[name] for name, role in givens.items() if role == "forcing"}}
+    fields, sizes = [name for name in state if name not in givens], xr.DataArray([1, 0.9], dims="run")
+    states = state.assign({name: state[name] * sizes for name in fields})
+    together = model.simulate(states, times, tolerance=1e-9, **options)
+    for run in 0, 1:
+        alone = model.simulate(states.isel(run=run), times, tolerance=1e-9, **options)
+        for name, field in alone.items():
+            assert abs(together[name].isel(run=run) - field).max() <= 1e-6 * abs(field).max()
+
+
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
 def test_an_operator_gives_its_stored_results(folder):
     expected = xr.load_dataset(folder / "randonet-expected.nc")

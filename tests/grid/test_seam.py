@@ -39,3 +39,11 @@ def test_a_noisy_front_near_the_seam_is_no_wall(cells):
     phase = (np.arange(128) - cells) * np.pi / 64
     front = np.arctan2(0.8 * np.sin(phase), 1 - 0.8 * np.cos(phase))
     assert looks_periodic(front + 0.02 * np.random.default_rng(0).standard_normal((3, 1, 128)), 0.02)
+
+
+def test_a_steep_front_on_a_noisy_seam_is_no_wall():
+    x, rng = np.arange(64) * np.pi / 32, np.random.default_rng(0)
+    sizes, errors = rng.uniform(0.5, 1, (12, 8, 1)), 1e-3 * rng.standard_normal((12, 8, 64))
+    front = np.tanh(np.sin(x) / 0.25) * (1 + np.cos(x))
+    assert looks_periodic(sizes * front + errors, 1e-3)
+    assert not looks_periodic(sizes * np.sin(x / 2) + errors, 1e-3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rhs_learn._least_squares.triangular import merge, rough_triangle, triangle
+from rhs_learn._least_squares.triangular import merge, rough_newton_step, rough_triangle, triangle
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (2, 5), (5, 5), (300, 1), (20_000, 40), (4, 0)])
@@ -30,3 +30,14 @@ def test_a_rough_triangle_keeps_what_lies_outside_the_other_columns(apart):
     rows = np.random.default_rng(0).standard_normal((200, 4))
     rows[:, 3] = rows[:, 0] + apart * rows[:, 3]
     assert np.allclose(np.abs(rough_triangle(rows)), np.abs(np.linalg.qr(rows, "r")), rtol=1e-5, atol=1e-14)
+
+
+@pytest.mark.parametrize("twins", [False, True])
+def test_a_rough_newton_step_reaches_the_penalised_minimum(twins):
+    rng = np.random.default_rng(0)
+    matrix, target, start = rng.normal(size=(200, 6)) * 10.0 ** np.arange(6), rng.normal(size=200), np.ones(6)
+    matrix[:, 1] = matrix[:, 0] if twins else matrix[:, 1]
+    penalty = np.array([0, 0, 50.0, 0, 1e4, 0])
+    found = rough_newton_step(np.column_stack([matrix, target - matrix @ start]), start, penalty)
+    exact = np.linalg.lstsq(np.vstack([matrix, np.diag(penalty)]), np.r_[target, np.zeros(6)])[0]
+    assert_allclose(matrix @ found, matrix @ exact, atol=1e-5)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from rhs_learn._fit.order.lifting import WIDTH, lift, with_steps, without_rates
 from rhs_learn._fit.order.signs import Sign, saved_velocities, sign_of
-from rhs_learn._fit.rows import Sample, around_mask, sample_rows
+from rhs_learn._fit.rows import Plan, Sample, around_mask, sample_rows
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.search import Shortlist, plain_search
 from rhs_learn._fit.survey import Survey, survey
@@ -22,15 +22,16 @@ _FEWEST = 6  # snapshots; fewer leave no second derivative to check a law by
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Runs that know their boundaries, and the first stages of a fit to them."""
+    """Runs that know their boundaries, and the first stages of a fit to them. `plan` replaces the usual."""
 
     runs: Sequence[Run]
     survey: Survey
     wishes: Wishes
+    plan: Plan | None = None
 
     @cached_property
     def sample(self) -> Sample:
-        plan = self.survey.errors.plan(self.runs)
+        plan = self.plan or self.survey.errors.plan(self.runs)
         sample = sample_rows(
             self.runs, around_mask(plan, self.runs) if self.survey.masked else plan, self.wishes.seed
         )

@@ -74,6 +74,10 @@ class Plan(ABC):
         """The same with rows at many more times, as a learned function of time needs."""
         return self
 
+    def near_walls(self, scheme: Scheme, reach: int) -> "Plan | None":
+        """The same for one scheme alone, with rows as near the walls as a stencil of this reach allows."""
+        return None
+
     def thins(self, points: int) -> bool:
         """Whether `thin` leaves out points of a grid of this size."""
         return False

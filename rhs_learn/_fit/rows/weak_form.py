@@ -93,13 +93,18 @@ def smooth_time_tests(times: np.ndarray, count: int, order: int = 1) -> TimeTest
     return TimeTests(mean, mean @ derivative, mean @ derivative @ derivative)
 
 
-def bump_tests(grid: Grid, budget: int | None, rng: np.random.Generator) -> list[SpaceTests]:
-    """Bumps of each width that fits: overlapping all over the grid, or at most about `budget` per width."""
+def bump_tests(
+    grid: Grid, budget: int | None, rng: np.random.Generator, reach: int | None = None
+) -> list[SpaceTests]:
+    """Bumps of each width that fits: overlapping all over the grid, or at most about `budget` per width.
+
+    They keep clear of the walls by the `reach` of a stencil, or else by that of the widest.
+    """
     if not grid.axes:
         return [SpaceTests(())]
     families = []
     for family, half in enumerate(BUMP_WIDTHS):
-        centres = [_centres(axis, half) for axis in grid.axes]
+        centres = [_centres(axis, half, reach or margin(axis)) for axis in grid.axes]
         if not all(one.size for one in centres):
             break
         share = (budget / np.prod([one.size for one in centres])) ** (1 / len(centres)) if budget else 1.0
@@ -157,10 +162,10 @@ def margin(axis: Axis) -> int:
     return 0 if axis.periodic else reach_on(axis, "spectral")
 
 
-def _centres(axis: Axis, half: int) -> np.ndarray:
+def _centres(axis: Axis, half: int, reach: int) -> np.ndarray:
     if half > 1 and _BUMPS_ACROSS * half > axis.size:
         return np.zeros(0, int)
-    clear = 0 if axis.periodic else margin(axis) + half - 1
+    clear = 0 if axis.periodic else reach + half - 1
     return np.arange(clear, axis.size - clear, max(1, half // 3))
 
 

@@ -31,6 +31,7 @@ _PLENTY = 40  # snapshots, beyond which windows need overlap only by half
 
 class Windows(Plan):
     density = 1
+    reach: int | None = None
 
     def __init__(self, runs: Sequence[Run], masked: bool = False) -> None:
         self.scheme_costs = _NARROW if masked else _NARROW | {16: 0.25, "spectral": 6.0}
@@ -64,7 +65,7 @@ class Windows(Plan):
             for group in np.array_split(
                 windows, min(len(windows), 1 + windows.size * max(size, _LEAST_SIZE) // _SEGMENT_POINTS)
             ):
-                segments.append(_segment(runs[index], group, budget, seed + len(segments)))
+                segments.append(_segment(runs[index], group, budget, seed + len(segments), self.reach))
         return segments
 
     def chunks(self, runs: Sequence[Run], columns: int, thin: bool) -> list[Stretch]:
@@ -82,12 +83,19 @@ class Windows(Plan):
         count = min(self.width, run.length)
         last = run.length - count
         starts = np.unique(np.minimum(np.arange(0, last + self.stride, self.stride), last))
-        return _segment(run, starts[:, None] + np.arange(count), _THINNED_ROWS if thin else None, seed)
+        return _segment(
+            run, starts[:, None] + np.arange(count), _THINNED_ROWS if thin else None, seed, self.reach
+        )
 
     def closely(self) -> Plan:
         close = copy(self)
         close.stride, close.density = 1, _DENSITY
         return close
+
+    def near_walls(self, scheme: Scheme, reach: int) -> Plan:
+        near = copy(self)
+        near.scheme_costs, near.leading, near.reach = {scheme: 0.0}, (scheme,), reach
+        return near
 
     def thins(self, points: int) -> bool:
         return points > _THINNED_ROWS
@@ -100,12 +108,14 @@ class Windows(Plan):
         return f"order {2 * self.width - 2} in time" if self.width > 1 else "the stored rates"
 
 
-def _segment(run: Run, windows: np.ndarray, budget: int | None, seed: int) -> Segment:
+def _segment(run: Run, windows: np.ndarray, budget: int | None, seed: int, reach: int | None) -> Segment:
     """`windows` (rows, m) lists consecutive snapshots."""
     needed, places = np.unique(windows, return_inverse=True)
     values = run.part(needed).load()
     time = window_tests(run.times[needed], places.reshape(windows.shape))
-    segment = Segment(run.grid, values, time, bump_tests(run.grid, budget, np.random.default_rng(seed)))
+    segment = Segment(
+        run.grid, values, time, bump_tests(run.grid, budget, np.random.default_rng(seed), reach)
+    )
     if (mask := mask_in(values, run.grid)) is None:
         return segment
     footprint = [2 * reach_on(axis, 8) + 1 for axis in run.grid.axes]
