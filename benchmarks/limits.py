@@ -1,20 +1,25 @@
-"""Slow fits of several kinds: under a time limit, their progress, and on two threads."""
+"""Slow fits: what noise, fields and the lack of a law cost; a time limit, progress, and two threads."""
 
 import os
 import re
 import tempfile
 import time
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import xarray as xr
 from atlas.cache import data_of
 from atlas.cases import CASES
+from atlas.cases.local import ring
 from atlas.variants import Variant
-from measure import clock, isolated, warm_kernels
+from measure import clock, isolated, least_times, timed, warm_kernels
 from scale import MOST_SNAPSHOTS, write_run
+from scipy.ndimage import gaussian_filter
 from tables import Check, Table, Unavailable, at_least, at_most, number
+from truth import with_noise
 
 import rhs_learn as rl
 
@@ -35,6 +40,52 @@ SHARES = (0.3, 0.7)  # of the time that the fit takes with no limit
 SLOW = 5  # seconds, from which two threads have a target
 
 
+NOISY = (
+    "Cahn–Hilliard, 64², 1 % noise",
+    "Fokker–Planck, 1 % noise",
+    "Navier–Stokes, 64², vorticity, 2 % noise",
+    "Dye in a meandering jet, 64², 2 % noise",
+    "Sine-Gordon, 2 % noise",
+    "Robin rod, 1 % noise",
+)
+LAWLESS = ("Unrelated snapshots", "Smooth in time", "Smooth in time, 2 % noise")
+FIELDS = {6: None, 10: 30, 20: None}  # and the most that each may cost, in times one
+
+
+def case_named(name):
+    return next(one for one in CASES if one.name == name)
+
+
+def noise_row(name):
+    case = case_named(name)
+    clean, unseen, _ = data_of(case)
+    fits = (partial(rl.fit, one, **case.reading) for one in (clean, Variant(case).prepare(clean, unseen)[0]))
+    plain, noisy = least_times(*fits)
+    return [number(plain, "s"), number(noisy, "s"), at_most(noisy / plain, 3)]
+
+
+def fields_row(count):
+    one, many = least_times(*(partial(rl.fit, ring(size, 0)) for size in (1, count)))
+    return [number(one, "s"), at_most(many, 60, "s"), at_most(many / one, FIELDS[count])]
+
+
+def lawless_row(kind, shape, fields):
+    """Random numbers, smoothed over four points and perhaps over five snapshots."""
+    rng, dims = np.random.default_rng(0), ("time", *"xy"[: len(shape)])
+    widths, modes = [5 * kind.startswith("Smooth"), *[4] * len(shape)], ["reflect", *["wrap"] * len(shape)]
+    values = {
+        name: gaussian_filter(rng.normal(size=(61, *shape)), widths, mode=modes, truncate=8)
+        for name in fields
+    }
+    data = xr.Dataset({name: (dims, one) for name, one in values.items()})
+    data = data.assign_coords({dim: 0.1 * np.arange(size) for dim, size in data.sizes.items()})
+    model, seconds = timed(rl.fit, with_noise(data, 0.02) if "noise" in kind else data)
+    return [
+        at_most(seconds, 20, "s"),
+        Check("yes" if model.warnings else "no", "it must", bool(model.warnings)),
+    ]
+
+
 def source(kind, folder):
     """The data and the options."""
     if kind == "Global":
@@ -46,7 +97,7 @@ def source(kind, folder):
         for seed, path in enumerate(paths):
             write_run(path, MOST_SNAPSHOTS, seed)
         return paths, {"subsample": False}
-    case = next(one for one in CASES if one.name == FITS[kind])
+    case = case_named(FITS[kind])
     return Variant(case).prepare(*data_of(case)[:2])[0], case.reading
 
 
@@ -81,6 +132,24 @@ def on_threads(count, data, options):
 
 
 def tables(options):
+    yield Table(
+        "limits-noise",
+        ["Case", "Without the noise", "With it", "Ratio"],
+        {(name,): partial(noise_row, name) for name in NOISY},
+    )
+    yield Table(
+        "limits-fields",
+        ["Fields", "One", "All", "Ratio"],
+        {(str(count),): partial(fields_row, count) for count in FIELDS},
+    )
+    yield Table(
+        "limits-lawless",
+        ["Data", "Points", "Fields", "Time", "Warns"],
+        {
+            (kind, " × ".join(map(str, shape)), str(len(fields))): partial(lawless_row, kind, shape, fields)
+            for kind, shape, fields in product(LAWLESS, [(128,), (64, 64)], ["u", "uv"])
+        },
+    )
     with tempfile.TemporaryDirectory(prefix="rhs-learn-limits-", dir=options.scratch) as folder:
         given = cache(partial(source, folder=folder))
 

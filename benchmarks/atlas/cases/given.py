@@ -4,7 +4,7 @@ import numpy as np
 from spectral import Box
 
 from atlas.case import Kind
-from atlas.solvers.lines import Held, rod
+from atlas.solvers.lines import INSULATED, Held, rod
 from atlas.solvers.periodic import evolve
 from atlas.variants import white
 from rhs_datasets import trajectories
@@ -83,3 +83,28 @@ def fixed_flow(seed):
         return np.cos(x) * np.sin(y) * box.derivative(c, axis=1) - np.sin(x) * np.cos(y) * box.derivative(c)
 
     return evolve(box, np.linspace(0, 2, 61), 0.05 * box.laplacian, advection, c=box.random_state(1, seed, 2))
+
+
+@kind.add("Dye in a meandering jet, 64², 2 % noise", limit=3e-2, seconds=20, gigabytes=1.5, spoil=white(0.02))
+def meandering_jet(seed):
+    """The jet is not saved, and the dye decays."""
+    box = Box(64, 2)
+    x, y = box.grid
+    stream = np.sin(y + 0.5 * np.sin(x + 1))
+    along, across = box.derivative(stream, axis=1), -box.derivative(stream)
+
+    def rest(_, c):
+        return -along * box.derivative(c) - across * box.derivative(c, axis=1) - 0.2 * c
+
+    return evolve(box, np.linspace(0, 2, 61), 0.06 * box.laplacian, rest, c=box.random_state(1, seed, 2))
+
+
+@kind.add("Rod heated beside its wall")
+def heated_at_wall(seed):
+    def start(x):
+        return np.cos(np.pi * np.outer(x, range(1, 4))) @ [(1, 0.6, -0.5), (0.5, -0.3, 0.2)][seed]
+
+    def source(t, x, u):
+        return np.exp(-((x / 0.08) ** 2)) - 0.3 * u
+
+    return rod(np.linspace(0, 1, 65), np.linspace(0, 2, 61), start, 0.02, (INSULATED,) * 2, source=source)

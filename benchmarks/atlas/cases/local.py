@@ -7,6 +7,7 @@ from spectral import Box
 
 from atlas.case import Kind
 from atlas.solvers.periodic import evolve
+from atlas.variants import white
 from rhs_datasets import trajectories
 
 kind = Kind("Local laws")
@@ -149,3 +150,17 @@ def ring_terms(count):
 
 kind.add("Ten species", partial(ring, 10), terms=ring_terms(10), seconds=20)
 kind.add("Twenty species", partial(ring, 20), terms=ring_terms(20), seconds=60)
+
+
+@kind.add("Food chain of twelve species, 1 % noise", limit=3e-2, seconds=20, spoil=white(0.01))
+def food_chain(seed):
+    """Each eats the one before, and drifts at its own speed."""
+    box, speeds = Box(64), np.linspace(-0.6, 0.5, 12)[:, None]
+    start = {f"n{index:02}": 1 + box.random_state(0.5, [seed, index], 3) for index in range(12)}
+
+    def feeding(_, *fields):
+        n = np.pad(np.array(fields), [(1, 1), (0, 0)], constant_values=1)
+        return n[1:-1] * (n[:-2] - n[2:])
+
+    symbol = 0.04 * box.laplacian - 1j * speeds * box.k[0]
+    return evolve(box, np.linspace(0, 2, 101), symbol, feeding, tolerance=1e-5, **start)
