@@ -112,4 +112,7 @@ exponax_kdv = partial(
     _by_exponax, "KortewegDeVries", convection_scale=1, hyper_diffusivity=0, conservative=True, **_ALL_MODES
 )
 exponax_kuramoto_sivashinsky = partial(_by_exponax, "KuramotoSivashinskyConservative", **_ALL_MODES)
-exponax_navier_stokes = partial(_by_exponax, "NavierStokesVorticity", diffusivity=VISCOSITY, **_ALL_MODES)
+# Its vorticity has the other sign.
+exponax_navier_stokes = partial(
+    _by_exponax, "NavierStokesVorticity", diffusivity=VISCOSITY, vorticity_convection_scale=-1, **_ALL_MODES
+)
