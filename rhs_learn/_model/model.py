@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from rhs_learn._atomic import PathLike
-from rhs_learn._errors import DataError, TrustWarning
+from rhs_learn._errors import TrustWarning
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
 from rhs_learn._law.notation import Notation
@@ -29,9 +29,7 @@ from rhs_learn._model.analysis.results import (
 from rhs_learn._model.departures import departures
 from rhs_learn._model.ensemble import ensemble_band
 from rhs_learn._model.export import to_sympy
-from rhs_learn._model.givens import Givens, find_givens
-from rhs_learn._model.global_law import GlobalLaw
-from rhs_learn._model.layout import Layout
+from rhs_learn._model.preparing import at_rest, givens_for, layout_for, simulation_for
 from rhs_learn._model.rates import predict_rates
 from rhs_learn._model.record import Record
 from rhs_learn._model.report.readable import readable
@@ -40,13 +38,11 @@ from rhs_learn._model.report.units import coefficient_units, stated_units
 from rhs_learn._model.rhs import RightHandSide
 from rhs_learn._model.runs import simulate_runs
 from rhs_learn._model.schemes import check_scheme, new_jumps, with_scheme
-from rhs_learn._model.simulation import Simulation, default_tolerance, system_on, time_coordinate
+from rhs_learn._model.simulation import Simulation, system_on
 from rhs_learn._model.start import wrong_start
-from rhs_learn._model.states import read_history, read_state, training_state
 from rhs_learn._model.timed import beyond_training, watched
-from rhs_learn._model.walls import Following, check_driven, driven_by, is_run, with_signals
 from rhs_learn._model_file import write_model
-from rhs_learn._numbers import positive_number, whole_number
+from rhs_learn._numbers import whole_number
 from rhs_learn._parallel import Scheduler
 from rhs_learn._process import keeping_filters
 
@@ -157,8 +153,8 @@ class Model:
             or "lax-friedrichs"; or one of each, as in "minmod/hll".
         """
         check_scheme(self._record.law, scheme, self._record.training.grid.names)
-        layout = self._layout(state, boundaries, moving=False)
-        givens = watched(self._record, self._givens(layout, parameters, forcing))
+        layout = layout_for(self._record, state, boundaries, moving=False)
+        givens = watched(self._record, givens_for(self._record, layout, parameters, forcing))
         return RightHandSide(system_on(with_scheme(self._record.law, scheme), layout, givens), layout, givens)
 
     @keeping_filters()
@@ -209,8 +205,17 @@ class Model:
         """
 
         def prepare(state: Any, boundaries: Boundaries | None, forcing: Any) -> Simulation:
-            return self._simulation(
-                state, times, boundaries, parameters, forcing, scheme, method, tolerance, max_steps
+            return simulation_for(
+                self._record,
+                state,
+                times,
+                boundaries,
+                parameters,
+                forcing,
+                scheme,
+                method,
+                tolerance,
+                max_steps,
             )
 
         on_step = (lambda share: progress("Integrating", share)) if progress else None
@@ -237,8 +242,8 @@ class Model:
         The result is that of `simulate` with a leading dimension "quantile": 0.025, 0.5 and 0.975. The band
         leaves out errors in the initial state and terms that the model lacks. `scheduler` is as for `fit`.
         """
-        simulation = self._simulation(
-            state, times, boundaries, parameters, forcing, scheme, None, None, _MAX_STEPS
+        simulation = simulation_for(
+            self._record, state, times, boundaries, parameters, forcing, scheme, None, None, _MAX_STEPS
         )
         band = ensemble_band(self._record, simulation, members, seed, scheduler)
         doubts = self.warnings[:1] + wrong_start(simulation, state)
@@ -267,7 +272,7 @@ class Model:
             If none is found. It holds the residual reached.
         """
         result, doubts = find_steady_state(
-            self._record, *self._at_rest(guess, boundaries, parameters, forcing)
+            self._record, *at_rest(self._record, guess, boundaries, parameters, forcing)
         )
         warn_of(self.warnings[:1] + doubts)
         return result
@@ -287,7 +292,7 @@ class Model:
         The result holds the complex `eigenvalue` and each field's part of the modes, along "mode". The
         options are as for `steady_state`.
         """
-        setting = self._at_rest(state, boundaries, parameters, forcing)
+        setting = at_rest(self._record, state, boundaries, parameters, forcing)
         result, doubts = find_spectrum(self._record, *setting, count)
         warn_of(self.warnings[:1] + doubts)
         return result
@@ -337,7 +342,7 @@ class Model:
         span, max_steps = parameter_range(self._record, name, bounds), whole_number("max_steps", max_steps, 1)
         result, doubts = find_branch(
             self._record,
-            *self._at_rest(state, boundaries, parameters, forcing),
+            *at_rest(self._record, state, boundaries, parameters, forcing),
             name,
             span,
             as_state(state)[1],
@@ -381,86 +386,6 @@ class Model:
     def _report(self) -> str:
         units = stated_units(self._record.training), coefficient_units(self._record)
         return summary_text(self.summary(), *units)
-
-    def _layout(self, state: Any, boundaries: Boundaries | None, moving: bool = True) -> Layout:
-        training = self._record.training
-        if boundaries is not None and isinstance(self._record.law, GlobalLaw):
-            raise DataError(
-                "A global model has its boundaries built in. Fit with method='local' to change them."
-            )
-        if isinstance(law := self._record.law, Law) and is_run(boundaries, training):
-            layout = self._on_grid(state, None, moving)
-            return driven_by(layout, law, boundaries, layout.grid.walls)
-        if isinstance(law, Law) and isinstance(boundaries, Following):
-            layout = self._on_grid(state, boundaries.conditions, moving)
-            return driven_by(layout, law, boundaries.run, layout.driven)
-        layout = self._on_grid(state, boundaries, moving)
-        check_driven(layout)
-        if state is None and any(
-            training.grid.wall(*key).value is None and wall.takes_value and boundaries is None
-            for key, wall in layout.grid.walls.items()
-        ):
-            raise DataError(
-                "The walls' values differed between the training runs. Give a state: model.rhs(state)."
-            )
-        return layout
-
-    def _on_grid(self, state: Any, boundaries: Boundaries | None, moving: bool) -> Layout:
-        training = self._record.training
-        snapshot = training_state(training) if state is None else read_state(training, state, moving)
-        layout = Layout.of(training, snapshot, state, boundaries)
-        return with_signals(layout, law) if isinstance(law := self._record.law, Law) else layout
-
-    def _givens(
-        self, layout: Layout, parameters: Mapping[str, float] | None, forcing: Mapping[str, Any] | None
-    ) -> Givens:
-        """A signal that drove only a wall is not needed once that wall is replaced."""
-        law = self._record.law
-        before, now = (
-            {wall.driver for wall in grid.walls.values() if wall.driver}
-            for grid in (layout.training.grid, layout.grid)
-        )
-        read = {symbol.name for symbol in law.symbols()} if isinstance(law, Law) else set()
-        return find_givens(layout, parameters, forcing, idle=before - now - read)
-
-    def _at_rest(
-        self,
-        state: Any,
-        boundaries: Boundaries | None,
-        parameters: Mapping[str, float] | None,
-        forcing: Mapping[str, Any] | None,
-    ) -> tuple[Layout, Givens]:
-        layout = self._layout(as_state(state)[0], boundaries, moving=False)
-        return layout, self._givens(layout, parameters, forcing)
-
-    def _simulation(
-        self,
-        state: Any,
-        times: Any,
-        boundaries: Boundaries | None,
-        parameters: Mapping[str, float] | None,
-        forcing: Mapping[str, Any] | None,
-        scheme: str | None,
-        method: str | None,
-        tolerance: float | None,
-        max_steps: int,
-    ) -> Simulation:
-        check_scheme(self._record.law, scheme, self._record.training.grid.names)
-        layout = self._layout(state, boundaries)
-        if tolerance is None:
-            tolerance = default_tolerance(self._record.law, self.held_out_error)
-        numbers, coordinate = time_coordinate(times, layout.training)
-        return Simulation(
-            layout,
-            self._givens(layout, parameters, forcing),
-            numbers,
-            coordinate,
-            method,
-            positive_number("tolerance", tolerance, 1),
-            whole_number("max_steps", max_steps, 1),
-            history=read_history(layout.training, state),
-            scheme=scheme,
-        )
 
 
 def warn_of(causes: Sequence[str]) -> None:

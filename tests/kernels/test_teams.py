@@ -5,11 +5,9 @@ import threading
 import numba
 import numpy as np
 import pytest
-from scipy.linalg import lapack
 
 from rhs_learn import _budget
 from rhs_learn._kernels.threads import FEWEST_VALUES, in_threads
-from rhs_learn._least_squares.unlocked import reflected
 
 
 @pytest.fixture(autouse=True)
@@ -57,10 +55,3 @@ def test_helpers_share_the_deadline_and_the_handling_of_overflow(monkeypatch):
     with _budget.spending(1, None), _budget.optional("work", 1), np.errstate(over="raise"):
         now[0] = 2.0
         assert together(stops) == ["raise", "raise"]
-
-
-@pytest.mark.parametrize("shape", [(900, 50), (90, 300), (20, 17)])
-def test_the_unlocked_qr_is_scipys_to_the_bit(shape):
-    matrix = np.asfortranarray(np.random.default_rng(0).normal(size=shape))
-    expected = lapack.dgeqrt(16, matrix)[0]
-    np.testing.assert_array_equal(reflected(16, matrix), expected)

@@ -1,21 +1,18 @@
 """Trying candidates on the held-out windows, and the one score that picks the winner."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rhs_learn._budget import JUDGING, LAST, SHARPENING, OutOfTime, affording, optional
-from rhs_learn._fit.families import learned
+from rhs_learn._budget import JUDGING, OutOfTime, optional
 from rhs_learn._fit.judge.held_out import Verdict, Window, load_window, validate
 from rhs_learn._fit.judge.posedness import is_ill_posed
-from rhs_learn._fit.rows import MANY_RUNS, Sample
+from rhs_learn._fit.rows import Sample
 from rhs_learn._fit.runs import Stretch, spread_evenly
-from rhs_learn._fit.search import Candidate, LawSearch, Shortlist, effort_for, ranked, strictest, variants
-from rhs_learn._fit.search.whole_state import global_candidates, obstacle
+from rhs_learn._fit.search import Candidate, Shortlist, strictest
 from rhs_learn._fit.survey import Survey
-from rhs_learn._fit.walls import WallFit, first_walls, fit_walls, gather_evidence, quiet_seams
+from rhs_learn._fit.walls import WallFit, quiet_seams
 from rhs_learn._fit.wishes import Wishes
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import grid_like
@@ -26,11 +23,11 @@ from rhs_learn._law.law import Law
 from rhs_learn._model.global_law import GlobalLaw
 
 GOOD = 1e-3  # of the fields' change: an error that leaves nothing worth a further trial
-_JOINED = GOOD / 10  # the same for doubting a periodic seam
+JOINED = GOOD / 10  # the same for doubting a periodic seam
 LOOSE = 0.05  # of the rate or the change: a law that misses more is no guide to walls or to the future
 USELESS = 0.2  # of the fields' change
 SMALL = 5e-3  # of their spread
-_NEGLIGIBLE = 5e-7  # an error within the integrator's own
+NEGLIGIBLE = 5e-7  # an error within the integrator's own
 _COARSEST = 1e-4  # the tolerance under heavy noise
 _REPLAYED = 2**20  # values of a field
 _ONE_SIDED = 5  # snapshots at the start of a run, where differences give a poor velocity
@@ -39,7 +36,7 @@ _RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt 
 _UNCONFIRMED = 1.5  # terms, for being longer than noisy data can confirm
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
 _BRIEF = 2  # snapshots that are integrated where there is no time for the windows
-_HEARING, _FIRST_HEARING = "testing the other candidates", "the held-out test, down to one interval"
+HEARING, _FIRST_HEARING = "testing the other candidates", "the held-out test, down to one interval"
 _CLOSURE = 2.8  # less than that, as a closure carries over to other states: it must halve the error
 
 
@@ -60,7 +57,7 @@ class Trial:
     def within(self, share: float) -> bool:
         """Whether the error is below this share of the fields' change in the windows, noise aside."""
         noise = 3 * self.verdict.floor
-        return self.error <= share * self.verdict.change + noise + _NEGLIGIBLE
+        return self.error <= share * self.verdict.change + noise + NEGLIGIBLE
 
     @property
     def captured(self) -> bool:
@@ -88,7 +85,7 @@ def scores(trials: Sequence[Trial]) -> list[float]:
     lengths = {one: one.length(strictest(candidates)) for one in candidates}
     shortest, found = min(lengths.values(), default=0.0), []
     for trial in trials:
-        error = min(trial.error, 1e30) + trial.verdict.floor + _NEGLIGIBLE / 5
+        error = min(trial.error, 1e30) + trial.verdict.floor + NEGLIGIBLE / 5
         opaque = _CLOSURE if isinstance(trial.law, Law) else _OPAQUE
         length = lengths[trial.candidate] if trial.candidate else shortest + opaque
         length += _UNCONFIRMED * bool(trial.verdict.floor and trial.candidate and not trial.candidate.short)
@@ -127,7 +124,7 @@ class Ruling:
         walls, given = self.winner.walls, self.wishes.requests.periodic
         misread = walls.misread or ([] if self.winner.within(GOOD) else quiet_seams(self.sample, self.survey))
         periodic = all(walls.grid.axes[index].periodic for index in misread)
-        if self.outdone or set(misread) <= given.keys() or (periodic and self.winner.within(_JOINED)):
+        if self.outdone or set(misread) <= given.keys() or (periodic and self.winner.within(JOINED)):
             return {}
         return {
             index: axis.periodic != (index in misread) for index, axis in enumerate(walls.grid.axes)
@@ -135,7 +132,7 @@ class Ruling:
 
     def hear(self, law: Law | GlobalLaw, candidate: Candidate | None, walls: WallFit) -> Trial:
         """No law is returned unheard, so the first gets a brief hearing if there is no time for more."""
-        with optional(_HEARING if self.trials else _FIRST_HEARING, JUDGING):
+        with optional(HEARING if self.trials else _FIRST_HEARING, JUDGING):
             return self._heard(law, candidate, walls)
         if self.trials:
             raise OutOfTime
@@ -193,83 +190,3 @@ class Ruling:
             return DiscreteLaw(law, own, window.givens(own))
 
         return validate(system, windows, self.survey, tolerance)
-
-
-def judge(shortlist: Shortlist | None, sample: Sample, survey: Survey, wishes: Wishes) -> Ruling:
-    runs = sample.runs
-    windows = [load_window(runs[one.run], one, survey) for one in sample.held_out]
-    ruling = Ruling(sample, survey, wishes, shortlist, windows)
-    with suppress(OutOfTime):
-        _hear_all(ruling)
-    if not ruling.trials:
-        raise OutOfTime
-    return ruling
-
-
-def _hear_all(ruling: Ruling) -> None:
-    shortlist, sample, survey, wishes = ruling.shortlist, ruling.sample, ruling.survey, ruling.wishes
-    runs = sample.runs
-    if shortlist:
-        leaders = ranked([group[0] for group in shortlist.groups])
-        for group in sorted(shortlist.groups, key=lambda one: leaders.index(one[0])):
-            _hear_group(ruling, shortlist.laws, group)
-        # Rows discount fronts, so a law that is close in them yet predicts badly may still lack a function.
-        close = not shortlist.best.explained and shortlist.best.left_over < LOOSE
-        if close and learned.FAMILY in shortlist.waiting and not ruling.winner.within(LOOSE):
-            with optional(_HEARING, JUDGING):
-                with affording(effort_for(shortlist)):
-                    group = shortlist.grow(learned.FAMILY, shortlist.laws.blocks[learned.FAMILY])
-                _hear_group(ruling, shortlist.laws, group)
-    may_be_global = wishes.method == "auto" and len(runs) >= MANY_RUNS and not obstacle(runs, survey, wishes)
-    if not shortlist or (may_be_global and not ruling.winner.settled):
-        with optional("fitting global RandONets", JUDGING if shortlist else LAST):
-            wishes.progress("Fitting global RandONets", 0.7)
-            for law in global_candidates(runs, sample.training, survey, wishes.seed):
-                ruling.hear(law, None, WallFit(runs[0].grid))
-
-
-def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> None:
-    """Integrate candidates that are in order of promise, with the walls that suit the first."""
-    first, runs, survey, heard = group[0], ruling.sample.runs, ruling.survey, []
-    walls = first.walls or WallFit(first_walls(first.law, runs[0].grid, survey))
-    # Walls are dear to search for, and dearest for a law that is wrong.
-    rivals = any(map(ruling.could_rival, group))
-    if not rivals and (best := ruling.winner.candidate) and best.explained and best.law.closed_form:
-        return
-    wanted = rivals and not first.walls and first.left_over < LOOSE and bool(walls.grid.axes)
-    seamless = not (walls.grid.walls or survey.masked)
-    if wanted and not seamless:
-        walls = _searched(ruling, first.law, walls)
-    for candidate in group if rivals else group[:1]:
-        if candidate.estimates in heard:
-            continue
-        heard.append(candidate.estimates)
-        trial = ruling.hear(candidate.law, candidate, walls)
-        if wanted and seamless and candidate is first and not trial.within(_JOINED):
-            walls = _searched(ruling, first.law, walls)  # which can only find that a seam was misread
-            ruling.trials[-1] = replace(trial, walls=walls)
-        for lower in variants.lowered(laws, candidate) if trial.ill_posed else ():
-            ruling.hear(lower.law, lower, walls)
-        if trial.error < _NEGLIGIBLE and candidate.law.closed_form:
-            break
-
-
-def _searched(ruling: Ruling, law: Law, walls: WallFit) -> WallFit:
-    runs, survey, wishes = ruling.sample.runs, ruling.survey, ruling.wishes
-    if ruling.trials and _shares_walls(ruling.winner, law, walls.grid):
-        return ruling.winner.walls
-    with optional("the search for the walls", SHARPENING):
-        wishes.progress("Trying walls", 0.6)
-        walls = fit_walls(
-            law, walls.grid, gather_evidence(law, runs, survey), runs[0], survey, wishes.requests
-        )
-    return walls
-
-
-def _shares_walls(trial: Trial, law: Law, grid: Grid) -> bool:
-    """Noise hides how the walls depend on the law, so those of one that leaves only noise suit its like."""
-    if not (trial.candidate and trial.candidate.noisy and grid.walls) or trial.candidate.left_over:
-        return False
-    alike = all(law.order_in(*key[:2]) == trial.candidate.law.order_in(*key[:2]) for key in grid.walls)
-    roles = [one.role for one in grid.axes] == [one.role for one in trial.walls.grid.axes]
-    return alike and roles and not trial.walls.unexplained
