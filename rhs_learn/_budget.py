@@ -71,8 +71,9 @@ class Budget:
 
 @dataclass
 class Effort:
-    """The multiplications that are `left`."""
+    """The multiplications that were granted, and those that are left."""
 
+    granted: float
     left: float
 
 
@@ -126,8 +127,14 @@ def optional(work: str, until: float) -> Iterator[None]:
 @contextmanager
 def affording(multiplications: float) -> Iterator[Effort]:
     """Within an `optional` block, stop as at its deadline once so many have been made."""
-    with _within(replace(_scope.get(), effort=(effort := Effort(multiplications)))):
+    with _within(replace(_scope.get(), effort=(effort := Effort(multiplications, multiplications)))):
         yield effort
+
+
+def encourage() -> None:
+    """The work in hand is getting somewhere, so it may afford as much again."""
+    if effort := _scope.get().effort:
+        effort.left = effort.granted
 
 
 def rival(work: str, find: Callable[[], Result], standing: Result | None) -> Result:

@@ -7,7 +7,7 @@ import pytest
 
 import rhs_learn as rl
 from rhs_learn import _budget
-from rhs_learn._budget import OutOfTime, affording, checkpoint, optional, rival, spending
+from rhs_learn._budget import OutOfTime, affording, checkpoint, encourage, optional, rival, spending
 
 BURGERS = {"u_xx": 0.2, "u*u_x": -1.0}
 
@@ -108,8 +108,10 @@ def test_a_search_stops_when_its_arithmetic_is_spent():
         for step in range(5):
             checkpoint(1e9)
             done.append(step)
+            if not step:
+                encourage()
     checkpoint(1e30)
-    assert done == [0, 1]
+    assert done == [0, 1, 2]
 
 
 def test_a_search_that_is_out_of_arithmetic_leaves_a_law_that_is_judged(monkeypatch, periodic):

@@ -85,6 +85,7 @@ def fixed_flow(seed):
     return evolve(box, np.linspace(0, 2, 61), 0.05 * box.laplacian, advection, c=box.random_state(1, seed, 2))
 
 
+@kind.add("Dye in a meandering jet, 64²", seconds=20, gigabytes=1.5)
 @kind.add("Dye in a meandering jet, 64², 2 % noise", limit=3e-2, seconds=20, gigabytes=1.5, spoil=white(0.02))
 def meandering_jet(seed):
     """The jet is not saved, and the dye decays."""

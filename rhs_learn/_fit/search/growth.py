@@ -16,7 +16,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes
 
 _SOMETHING = 1e-3  # of a term: a lesser promise is round-off
-_EFFORT = 1e11  # multiplications: several seconds, and more than the search for any true law was seen to need
+_EFFORT = 1e11  # multiplications, or several seconds, since the last short law that fitted closely
 _IN_VAIN = 3  # families that may fail their promise, before those that promise less are given up
 
 

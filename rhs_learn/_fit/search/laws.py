@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from rhs_learn._budget import SEARCHING, optional
+from rhs_learn._budget import SEARCHING, encourage, optional
 from rhs_learn._fit.families import FAMILIES, Family, conserved, conserves, position
 from rhs_learn._fit.rows import Column, Columns, Rows, Sample, Segment, Target
 from rhs_learn._fit.search.candidate import Candidate, ranked
@@ -16,7 +16,7 @@ from rhs_learn._fit.search.estimate import Estimate
 from rhs_learn._fit.search.sifting import FEW_FIELDS, is_usual, sifted
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.wishes import Wishes, make_targets, take_inventory
-from rhs_learn._grid.derivatives import Scheme, accuracy_on, is_spectral
+from rhs_learn._grid.derivatives import SCHEMES, Scheme, accuracy_on, is_spectral
 from rhs_learn._law.capturing import Capturing
 from rhs_learn._law.conservative import as_fluxes
 from rhs_learn._law.formulas import Formula
@@ -33,6 +33,7 @@ _FINER, _FINE_ENOUGH = 0.5, 1e-6  # what more features must leave of the rest; a
 _NEEDED = 4.0  # terms that an equation loses with a block, beyond what other weights could make up
 PER_CONSTANT = 0.4  # terms that an inner constant must earn
 _SUFFICES = 1e-3  # a fine scheme that leaves less than this share of the rate has found all the terms
+_COARSER = 30.0  # times what an exact law leaves over: a stencil that leaves more is too coarse
 _BEYOND_SCHEMES = 0.3  # of the rate: more than a stencil can miss in the modes that stand out of noise
 _SCHEMES = "the choice of the difference scheme"
 
@@ -143,8 +144,18 @@ class LawSearch:
         }
         first, wanted = self._sized(terms, chosen, blocks, scheme, pilot)
         kept = {name: [b for b in one if b in first.estimates[name].parts] for name, one in wanted.items()}
-        others = [one for one in self.leading if one != scheme and _may_owe_to_scheme(first)]
-        return [first, *(self._beside(terms, kept, one, pilot) for one in others if not first.sprawling)]
+        found, others = [first], [one for one in self.leading if one != scheme]
+        if first.sprawling or not _may_owe_to_scheme(first):
+            return found
+        for other in sorted(others, key=SCHEMES.index, reverse=True):
+            found.append(self._beside(terms, kept, other, pilot))
+            if (
+                first.explained
+                and found[-1].left_over > _COARSER * first.left_over
+                and SCHEMES.index(other) < SCHEMES.index(scheme)
+            ):
+                break  # and a still coarser one would miss still more
+        return found
 
     def rows(
         self, segments: Sequence[Segment], parts: Sequence[Column], scheme: Scheme, pilot: Candidate | None
@@ -220,7 +231,10 @@ class LawSearch:
         further = _FURTHER_MEAN * max(0, len(means_in(law)) - 1)
         further += constants_cost(law)
         costs = sum(one.cost for one in used) + further, self.sample.plan.scheme_costs[scheme]
-        return Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
+        found = Candidate(law, estimates, searches, len(self.inventory.axes), *costs)
+        if found.short and found.left_over < _SUFFICES:
+            encourage()
+        return found
 
     def _chosen(
         self,
