@@ -62,14 +62,14 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
     wanted = rivals and not first.walls and first.left_over < LOOSE and bool(walls.grid.axes)
     seamless = not (walls.grid.walls or survey.masked)
     if wanted and not seamless:
-        walls = _searched(ruling, first.law, walls)
+        walls = _searched(ruling, first, walls)
     for candidate in group if rivals else group[:1]:
         if candidate.estimates in heard:
             continue
         heard.append(candidate.estimates)
         trial = ruling.hear(candidate.law, candidate, walls)
         if wanted and seamless and candidate is first and not trial.within(JOINED):
-            walls = _searched(ruling, first.law, walls)  # which can only find that a seam was misread
+            walls = _searched(ruling, first, walls)  # which can only find that a seam was misread
             ruling.trials[-1] = replace(trial, walls=walls)
         for lower in variants.lowered(laws, candidate) if trial.ill_posed else ():
             ruling.hear(lower.law, lower, walls)
@@ -77,9 +77,9 @@ def _hear_group(ruling: Ruling, laws: LawSearch, group: Sequence[Candidate]) -> 
             break
 
 
-def _searched(ruling: Ruling, law: Law, walls: WallFit) -> WallFit:
-    runs, survey, wishes = ruling.sample.runs, ruling.survey, ruling.wishes
-    if ruling.trials and _shares_walls(ruling.winner, law, walls.grid):
+def _searched(ruling: Ruling, candidate: Candidate, walls: WallFit) -> WallFit:
+    law, runs, survey, wishes = candidate.law, ruling.sample.runs, ruling.survey, ruling.wishes
+    if ruling.trials and _shares_walls(ruling.winner, candidate, walls.grid):
         return ruling.winner.walls
     with optional("the search for the walls", SHARPENING):
         wishes.progress("Trying walls", 0.6)
@@ -89,10 +89,18 @@ def _searched(ruling: Ruling, law: Law, walls: WallFit) -> WallFit:
     return walls
 
 
-def _shares_walls(trial: Trial, law: Law, grid: Grid) -> bool:
-    """Noise hides how the walls depend on the law, so those of one that leaves only noise suit its like."""
-    if not (trial.candidate and trial.candidate.noisy and grid.walls) or trial.candidate.left_over:
+def _shares_walls(trial: Trial, new: Candidate, grid: Grid) -> bool:
+    """Whether a trial's walls suit a new law too: if it is the same, or noise hides the difference."""
+    if not ((old := trial.candidate) and grid.walls):
         return False
-    alike = all(law.order_in(*key[:2]) == trial.candidate.law.order_in(*key[:2]) for key in grid.walls)
-    roles = [one.role for one in grid.axes] == [one.role for one in trial.walls.grid.axes]
-    return alike and roles and not trial.walls.unexplained
+    if old.noisy:
+        alike = all(new.law.order_in(*key[:2]) == old.law.order_in(*key[:2]) for key in grid.walls)
+        alike = alike and not (old.left_over or trial.walls.unexplained)
+    else:
+        alike = old.explained and new.explained and _spelled_out(old.law) == _spelled_out(new.law)
+    return alike and [one.role for one in grid.axes] == [one.role for one in trial.walls.grid.axes]
+
+
+def _spelled_out(law: Law) -> object:
+    """The scheme and the terms of an equation, however they were grouped."""
+    return (law.scheme, [set(one.terms()) for one in law.equations.values()]) if law.closed_form else law

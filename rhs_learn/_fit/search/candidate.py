@@ -12,6 +12,7 @@ from rhs_learn._law.law import Law, Part
 
 _SAME_LENGTH = 0.5  # of a term
 _PASSED_OVER = 1e-3  # of the rate
+_STEPPED = 3e-3  # the same beside a simulator's steps, whose error of second order gathers in fast phases
 _SHARPER = 0.6  # the share of the unweighted misfit at which a scheme clearly fits the fronts better
 
 
@@ -75,7 +76,8 @@ class Candidate:
     def thorough(self) -> bool:
         """Whether the weights pass over nothing much, such as a front or a narrow source."""
         return all(
-            one.plain_misfit < _PASSED_OVER or not one.rows.systematic for one in self.estimates.values()
+            one.plain_misfit < (_PASSED_OVER if one.stepping is None else _STEPPED) or not one.rows.systematic
+            for one in self.estimates.values()
         )
 
     def settles(self, name: str) -> bool:

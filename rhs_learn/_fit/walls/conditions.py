@@ -26,13 +26,15 @@ Tried = tuple[Wall, float, float]  # a wall, its residual, and the floor
 
 
 def best_wall(probe: Probe, grid: Grid, key: WallKey, request: Request | None, run: Run | None) -> Wall:
+    least = probe.further_in(grid, key) / BETTER
+
     def best_of(walls: Iterable[Wall], best: Tried, gain: float = BETTER) -> Tried:
         start = best[1] * gain
         for wall in (
             request.imposed_on(one) if request else one for one in walls if not request or request.allows(one)
         ):
             for free in _freedoms(wall, request):
-                if best[1] > best[2]:
+                if best[1] > max(best[2], least):
                     tried = probe.tuned(grid, key, wall, free)
                     best = tried if tried[1] < min(BETTER * best[1], start) else best
         return best

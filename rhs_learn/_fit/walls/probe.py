@@ -11,6 +11,7 @@ from rhs_learn._budget import checkpoint
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.survey.boundaries import STILL, wall_scale
 from rhs_learn._fit.walls.evidence import Evidence
+from rhs_learn._grid.derivatives import reach_on
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._grid.walls import Wall, observed_value
@@ -64,6 +65,15 @@ class Probe:
         return _size(self._beside(residual, grid, key)), float(
             floor
         ) if self.sharp else 1.5 * self.evidence.noise
+
+    def further_in(self, grid: Grid, key: WallKey) -> float:
+        """The residual just beyond a wall's reach, as from a simulator's steps, which no wall can beat."""
+        if key[1] == COAST or not self.sharp:
+            return 0.0
+        reach = reach_on(grid.axes[key[1]], self.law.scheme)
+        if 2 * (2 * reach + _DEPTH) > grid.shape[key[1]]:
+            return 0.0
+        return _size(self._beside(self._residual(grid), grid, key, 2 * reach))
 
     def tuned(self, grid: Grid, key: WallKey, wall: Wall, free: Sequence[str]) -> tuple[Wall, float, float]:
         """The wall with its `free` numbers fitted, and `judge`'s figures.
@@ -142,7 +152,7 @@ class Probe:
         assert self.mask is not None
         return ndimage.binary_dilation(self.mask, iterations=_DEPTH - 1) & ~self.mask
 
-    def _beside(self, values: np.ndarray, grid: Grid, key: WallKey) -> np.ndarray:
+    def _beside(self, values: np.ndarray, grid: Grid, key: WallKey, start: int = 0) -> np.ndarray:
         """Values near a wall in the equations that it enters, over their spreads, (samples, *wall)."""
         name, axis, side = key
         axes = range(len(grid.axes)) if axis == COAST else [axis]
@@ -154,7 +164,7 @@ class Probe:
         scaled = (np.where(np.isnan(self.evidence.activity), 0.0, values) / self._spreads)[:, readers]
         if axis == COAST:
             return scaled[..., self._shore()].ravel()
-        layers = np.array([scaled[grid.edge(axis, side, depth)] for depth in range(_DEPTH)])
+        layers = np.array([scaled[grid.edge(axis, side, depth)] for depth in range(start, start + _DEPTH)])
         return layers.reshape(-1, *layers.shape[3:])
 
 
