@@ -23,6 +23,7 @@ BETTER = 0.6  # how much a less usual condition must lower the residual
 _DEPTH = 3  # layers of points in which a wall is judged
 _REMEMBERED = 8  # residuals
 _REACHED = 1e-4  # of the overall activity: less beside a wall says nothing about it
+_SLIGHT = 0.01  # of a wall's activity: what a sound law may leave further in
 POOR = 0.1  # of its activity: a wall that leaves more, beyond the floor, fails
 _FLOORS, _NOISES = 10.0, 2.0  # that allowance, in residuals of the interior or in sizes of the noise
 
@@ -67,13 +68,17 @@ class Probe:
         ) if self.sharp else 1.5 * self.evidence.noise
 
     def further_in(self, grid: Grid, key: WallKey) -> float:
-        """The residual just beyond a wall's reach, as from a simulator's steps, which no wall can beat."""
-        if key[1] == COAST or not self.sharp:
+        """The residual just beyond a wall's reach, as from a simulator's steps, which no wall can beat.
+
+        It is 0 where it says nothing: an integration carries a wall's error inwards, and a poor law hides it.
+        """
+        if key[1] == COAST or not self.sharp or self.survey.rare:
             return 0.0
         reach = reach_on(grid.axes[key[1]], self.law.scheme)
         if 2 * (2 * reach + _DEPTH) > grid.shape[key[1]]:
             return 0.0
-        return _size(self._beside(self._residual(grid), grid, key, 2 * reach))
+        size = _size(self._beside(self._residual(grid), grid, key, 2 * reach))
+        return size if size < _SLIGHT * self.activity(grid, key) else 0.0
 
     def tuned(self, grid: Grid, key: WallKey, wall: Wall, free: Sequence[str]) -> tuple[Wall, float, float]:
         """The wall with its `free` numbers fitted, and `judge`'s figures.
