@@ -112,8 +112,8 @@ def equal_error_row(name, tolerance, make, target):
     ]
 
 
-def batch_row(family, options, ensemble):
-    runs = trajectories(family, runs=MEMBERS, points=64, times=41, **options)
+def batch_row(family, ensemble):
+    runs = trajectories(family, runs=MEMBERS, points=64, times=41)
     training = runs.isel(run=slice(4))
     model = rl.fit(with_noise(training, 0.01) if ensemble else training)
     states = runs.isel(time=0)
@@ -145,13 +145,13 @@ def tables(options):
                 if one[side]
             },
         )
-    sets = {"Burgers, periodic": ("burgers", {}), "Allen–Cahn, walls": ("allen-cahn", {})}
+    sets = {"Burgers, periodic": "burgers", "Allen–Cahn, walls": "allen-cahn"}
     yield Table(
         "integration-batch",
         ["Law", "Members", "Method", "One", f"{MEMBERS}", "Ratio"],
         {
-            (name, kind): partial(batch_row, *one, kind == "Laws")
-            for name, one in sets.items()
+            (name, kind): partial(batch_row, family, kind == "Laws")
+            for name, family in sets.items()
             for kind in ("States", "Laws")
         },
     )

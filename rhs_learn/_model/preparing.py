@@ -8,9 +8,7 @@ from typing import Any
 from rhs_learn._errors import DataError
 from rhs_learn._grid.requests import Boundaries
 from rhs_learn._law.law import Law
-from rhs_learn._model.analysis.results import (
-    as_state,
-)
+from rhs_learn._model.analysis.results import as_state
 from rhs_learn._model.givens import Givens, find_givens
 from rhs_learn._model.global_law import GlobalLaw
 from rhs_learn._model.layout import Layout

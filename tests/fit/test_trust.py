@@ -52,7 +52,9 @@ def test_an_ensemble_band_holds_the_truth(draws, unseen):
     assert band.dims == ("quantile", "time", "x")
     assert band["quantile"].values.tolist() == [0.025, 0.5, 0.975]
     low, middle, high = band.values
-    np.testing.assert_allclose(middle, draws[0].simulate(unseen.isel(time=0), unseen.time).u, atol=1e-6)
+    np.testing.assert_allclose(
+        middle, draws[0].simulate(unseen.isel(time=0), unseen.time).u, atol=1e-10, rtol=0
+    )
     assert np.mean((low <= unseen.u) & (unseen.u <= high)) > 0.7
     assert (high - low)[0].max() == 0 < (high - low).max() < 0.02
 

@@ -97,10 +97,8 @@ def _promises(found: Shortlist, scouts: Sequence[Scout]) -> Promises:
     promises: Promises = {}
     for family in [one for one in found.waiting if not (found.laws.blocks[one] or one in later)]:
         promises[family] = found.promise(family)
-        if (
-            found.best.noisy and promises[family].decisive and not family.cost
-        ):  # it would leave nothing but noise
-            return promises
+        if found.best.noisy and promises[family].decisive and not family.cost:
+            return promises  # it would leave nothing but noise
     for scout in scouts:
         scout.score(promises)
     if not any(one.decisive for one in promises.values()):
