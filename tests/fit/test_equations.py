@@ -129,7 +129,9 @@ def test_upwind_advection_shows_its_numerical_diffusion(integrate, waves):
         np.linspace(0, 2, 61),
         "DOP853",
     )
-    assert rl.fit(data).terms == {"u": pytest.approx({"u_x": -1, "u_xx": x[1] / 2}, rel=1e-6)}
+    model = rl.fit(data)
+    assert model.terms == {"u": pytest.approx({"u_x": -1, "u_xx": x[1] / 2}, rel=1e-6)}
+    assert "first-order upwinding" in " ".join(model.summary()["notes"])
 
 
 def test_forward_euler_output_gives_the_law_behind_it(waves):

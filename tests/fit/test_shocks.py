@@ -65,6 +65,33 @@ def test_the_flux_is_found_and_the_diffusion_is_the_scheme(model):
     assert error(model, burgers(2.0)) < 1e-2 and not model.warnings
 
 
+def one_way(integrate, flux, viscosity):
+    def rate(_, u):
+        through = flux(u) - viscosity * (np.roll(u, -1) - u) * X.size
+        return (np.roll(through, 1) - through) * X.size
+
+    start = 2 + 0.6 * np.sin(2 * np.pi * X) + 0.2 * np.cos(4 * np.pi * X)
+    return integrate(rate, {"u": start}, {"x": X}, np.linspace(0, 0.25, 61), "DOP853")
+
+
+@pytest.mark.parametrize("viscosity", [0, 0.004])
+def test_upwinding_is_the_scheme_although_centred_terms_are_exact_too(integrate, viscosity):
+    model = rl.fit(one_way(integrate, lambda u: u**2 / 2, viscosity))
+    terms = {"u*u_x": -1} | ({"u_xx": viscosity} if viscosity else {})
+    assert model.terms == {"u": pytest.approx(terms, rel=1e-3)}
+    assert "first-order" in settings(model)
+
+
+def test_a_true_diffusion_near_that_of_upwinding_stays_a_term(integrate):
+    def rate(_, u):
+        ahead, behind = np.roll(u, -1) ** 2, np.roll(u, 1) ** 2
+        return (behind - ahead) * X.size / 4 + 0.0026 * (ahead - 2 * u**2 + behind) * X.size**2
+
+    start = 2 + 0.6 * np.sin(2 * np.pi * X) + 0.2 * np.cos(4 * np.pi * X)
+    model = rl.fit(integrate(rate, {"u": start}, {"x": X}, np.linspace(0, 0.25, 61), "DOP853"))
+    assert model.terms["u"]["u*u_xx"] == pytest.approx(0.0052, rel=1e-4)  # upwinding would give 0.005
+
+
 def test_the_integral_is_kept(model):
     run = burgers(1.0)
     assert np.ptp(model.simulate(run.isel(time=0), run.time).u.mean("x").values) < 1e-14

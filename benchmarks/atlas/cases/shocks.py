@@ -9,7 +9,7 @@ from spectral import Box
 
 from atlas.case import Kind
 from atlas.outcome import spread_error
-from atlas.solvers.conservation import Conserved, minmod, monotonised_central, unsplit
+from atlas.solvers.conservation import Conserved, downstream, minmod, monotonised_central, unsplit
 from atlas.solvers.labels import labelled
 
 kind = Kind("Shocks")
@@ -153,6 +153,35 @@ def minmod_burgers(seed):
     box = Box(256)
     start = 0.3 + box.random_state(1, seed, 3)
     return BURGERS.run(box.grid[0], np.linspace(0, 3, 101), limiter=minmod, periodic=True, u=start)
+
+
+def one_way(flux, mean, amplitude, end, seed, viscosity=0.0):
+    """Every speed is positive, so centred differences with a nonlinear diffusion are exact too."""
+    box = Box(192)
+    start = mean + box.random_state(amplitude, seed, 2)
+    return downstream([flux], box.coordinates, np.linspace(0, end, 71), viscosity, u=start)
+
+
+add_scalar("Inviscid Burgers, upwind one way", partial(one_way, BURGERS.flux, 3, 1, 1.5), terms=BURGERS_TERMS)
+add_scalar(
+    "Viscous Burgers, upwind one way",
+    partial(one_way, BURGERS.flux, 3, 1, 1.5, viscosity=0.03),
+    terms={"u": {"u*u_x": -1, "u_xx": 0.03}},
+)
+
+
+kind.add(
+    "Langmuir adsorption, upwind one way", partial(one_way, lambda u: [u / (1 + u)], 1, 0.6, 12), limit=2e-2
+)
+
+
+@kind.add("A supersonic gas, upwind one way", limit=3e-2)
+def supersonic(seed):
+    """Isothermal, at about three times the speed of sound."""
+    box = Box(192)
+    rho, speed = 1 + box.random_state(0.3, seed, 2), 3 + box.random_state(0.4, seed + 2, 2)
+    fluxes = [lambda rho, m: [m, m**2 / rho + rho]]
+    return downstream(fluxes, box.coordinates, np.linspace(0, 2, 81), rho=rho, m=rho * speed)
 
 
 @kind.add("Buckley–Leverett", limit=2e-2)

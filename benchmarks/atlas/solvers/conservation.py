@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
 from atlas.solvers.labels import labelled
 
@@ -85,6 +86,22 @@ def unsplit(laws, axes, times, limiter, periodic, **start):
             q = (q + guess + span / steps * rate(guess)) / 2
         states.append(q)
     return _labelled(times, axes, start, states)
+
+
+def downstream(fluxes, axes, times, viscosity=0.0, **start):
+    """Waves that all run one way on a ring: each face takes the flux from behind. Accurate in time."""
+    first = np.array(list(start.values()), float)
+
+    def rate(_, flat):
+        q, total = flat.reshape(first.shape), 0.0
+        for axis, (flux, x) in enumerate(zip(fluxes, axes.values(), strict=True), 1):
+            dx = x[1] - x[0]
+            through = np.array(flux(*q)) - viscosity * (np.roll(q, -1, axis) - q) / dx
+            total += (np.roll(through, 1, axis) - through) / dx
+        return total.ravel()
+
+    run = solve_ivp(rate, times[[0, -1]], first.ravel(), "DOP853", times, rtol=1e-9, atol=1e-9)
+    return _labelled(times, axes, start, run.y.T.reshape(-1, *first.shape))
 
 
 def _labelled(times, axes, names, states):

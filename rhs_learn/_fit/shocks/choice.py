@@ -11,28 +11,31 @@ from rhs_learn._fit.judge.trials import LOOSE
 from rhs_learn._fit.order import Problem
 from rhs_learn._fit.runs import Run
 from rhs_learn._fit.search import Candidate, Shortlist
+from rhs_learn._fit.shocks.diffusion import (
+    is_curved,
+    is_lax,
+    is_same_system,
+    may_show_a_scheme,
+    notes_on_diffusion,
+)
 from rhs_learn._fit.shocks.fluxes import (
     as_samples,
     beside_schemes,
     beside_trajectories,
     first_search,
     has_flux,
-    is_flux,
     is_viscous,
     plan_of,
 )
 from rhs_learn._fit.shocks.hearing import Hearing, is_promising, waves
 from rhs_learn._fit.shocks.schemes import LAX
 from rhs_learn._law.law import Law
-from rhs_learn._law.terms import Term
 
 Heard = tuple[Ruling, list[str]]  # with the notes on its boundaries
 
 _ROUNDS, _SAME = 4, 0.9  # and the ratio of two errors that are alike
 _PER_TERM = 0.78  # of the held-out error: what a further term must leave, as for any two laws
 _MIMICKED = 3.0  # terms granted to Lax's scheme, whose steps are mimicked less well than a viscosity
-_SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
-_LAX = 0.25  # how closely rows give a simulator's step
 _SHARP, _STEP = 0.5, 0.9  # the sharpness of a front of four cells, and of one with none
 _FLUXES = "sharpening the fluxes"
 _EXPLAINED = 0.02  # of the rate: what a law may leave beyond the errors of any scheme
@@ -59,13 +62,16 @@ def across_jumps(runs: Sequence[Run], problem: Problem, smooth: Callable[[], Hea
         return captured
     if (other := rival("a law for smooth data", smooth, captured)) is captured:
         return other
+    schemed = False
     with optional("a conservation law", JUDGING):
-        schemed = possible and _may_show_a_scheme(other[0])
+        schemed = possible and may_show_a_scheme(other[0])
         if possible and not early and (schemed or (survey.jumps and other[0].winner.poor)):
             found = _searched(problem)
         if found and not captured and (schemed or not _is_smooth_enough(other[0].winner)):
             captured = _heard(found, runs)
-    return captured if captured and _beats(captured[0], other[0]) else other
+    if captured and (_beats(captured[0], other[0]) or is_same_system(captured[0], other[0])):
+        return captured
+    return (other[0], [*other[1], *notes_on_diffusion(other[0])]) if schemed else other
 
 
 def _searched(problem: Problem) -> Shortlist | None:
@@ -96,7 +102,7 @@ def _reconsidered(hearing: Hearing, ruling: Ruling, found: Shortlist) -> Ruling:
         ruling = other if other.winner.within(LOOSE) else ruling
     elif any(map(is_viscous, found.best.parts)):  # a scheme's diffusion may be constant too
         diffusivity = waves(found.best.law, ruling.windows[0])[1]
-        stepped, inviscid = _is_lax(found.best, diffusivity), beside_schemes(found, inviscid=True)
+        stepped, inviscid = is_lax(found.best, diffusivity), beside_schemes(found, inviscid=True)
         if stepped or inviscid.best.explained:
             other = hearing.ruling(inviscid, diffusivity=diffusivity * stepped)
             ruling = other if _beats(other, ruling) else ruling
@@ -125,10 +131,7 @@ def _by_trajectories(hearing: Hearing, ruling: Ruling) -> Ruling:
 
 
 def _is_plainly_inviscid(candidate: Candidate) -> bool:
-    """At a constant speed, a scheme's diffusion looks just like a true one."""
-    fluxes = [part for part in candidate.parts if is_flux(part)]
-    curved = any(sum(bool(one.orders) for one in getattr(part, "factors", ())) != 1 for part in fluxes)
-    return curved and not any(map(is_viscous, candidate.parts))
+    return is_curved(candidate) and not any(map(is_viscous, candidate.parts))
 
 
 def _is_smooth_enough(trial: Trial) -> bool:
@@ -141,30 +144,6 @@ def _stands_alone(trial: Trial) -> bool:
     """So does a diffusion that is the same everywhere."""
     scheme = trial.candidate and trial.candidate.law.capturing
     return bool(scheme and scheme[:2] != LAX[:2] and trial.within(LOOSE))
-
-
-def _may_show_a_scheme(ruling: Ruling) -> bool:
-    """Whether an exact run's equation, in three-point differences, has the diffusion of a first-order one."""
-    candidate, survey = ruling.winner.candidate, ruling.survey
-    if not (candidate and candidate.law.scheme == 2 and survey.errors.pointwise):
-        return False
-    if survey.second_order or candidate.law.flow:
-        return False
-    speed, diffusivity = waves(candidate.law, ruling.windows[0])
-    if speed and _is_lax(candidate, diffusivity):
-        return True
-    varies = any(
-        is_viscous(part) and len(part.symbols) + bool(part.flux) > 1
-        for part in candidate.parts
-        if isinstance(part, Term)
-    )
-    return (_SHARPENED if varies else 1 - _UPWIND) * speed < diffusivity < _UPWIND * speed
-
-
-def _is_lax(candidate: Candidate, diffusivity: float) -> bool:
-    """Whether the data show steps in time, and the diffusivity at which each takes the neighbours' mean."""
-    step = max(one.stepping or 0.0 for one in candidate.estimates.values())
-    return abs(2 * candidate.dimensions * diffusivity * step - 1) < _LAX
 
 
 def _beats(one: Ruling, other: Ruling) -> bool:
