@@ -177,8 +177,7 @@ class _Course:
             ):
                 self.method = "Radau"
                 solver = self._solver(solver.t, solver.y)
-            # Near the limit of stability these methods interpolate badly, so they land on each time.
-            if lands := self.method in (*EXPLICIT, STRONG) and not watched:
+            if lands := self._lands and not watched:
                 solver.t_bound, solver.status = self._times[done], "running"
             try:
                 message = solver.step()
@@ -190,6 +189,15 @@ class _Course:
             done += due.size
             passed = solver.dense_output()(due).T if due.size and not lands else solver.y[None][: due.size]
             yield Progress(solver.t, solver.y, 1, passed)
+
+    @property
+    def _lands(self) -> bool:
+        """Whether a step ends at each time.
+
+        Near the limit of stability high orders interpolate badly, and a long step could miss a given pulse.
+        """
+        free = self.method == "RK23" and getattr(self._system, "autonomous", False)
+        return self.method in (*EXPLICIT, STRONG) and not free
 
     def _solver(self, time: float, state: np.ndarray) -> OdeSolver:
         make = solver_for(self.method, self._system, self._start, self._state, self._span)

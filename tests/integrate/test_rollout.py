@@ -70,3 +70,18 @@ def test_negative_diffusion_is_reported_as_a_blow_up(method):
     rollout, _ = decay(-0.5, 128, method=method)
     assert "blew up" in rollout.failure
     assert np.isfinite(rollout.states).all()
+
+
+def test_at_a_loose_tolerance_the_steps_pass_over_close_times():
+    steps, times = [], np.linspace(0, 1, 401)
+    rollout, error = decay(0.5, 16, periodic=False, times=times, tolerance=1e-4, on_step=steps.append)
+    assert (rollout.method, len(rollout.states)) == ("RK23", times.size)
+    assert len(steps) < 40
+    assert error < 1e-3
+
+
+@pytest.mark.parametrize("size", [48, 64, 96])
+def test_a_loose_tolerance_holds_between_steps_that_stability_sets(size):
+    rollout, error = decay(0.3, size, periodic=False, tolerance=1e-4)
+    assert rollout.method == "RK23"
+    assert error < 2e-3
