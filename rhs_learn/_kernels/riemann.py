@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhs_learn._kernels.compile import kernel
+from rhs_learn._kernels.compile import inner_kernel, kernel
 
 RUSANOV, HLL, UPWIND, LAX_FRIEDRICHS = range(4)
 SLOWEST, FASTEST, MEAN, SCATTER = range(4)  # the rows of `waves`
@@ -50,46 +50,70 @@ def tighten_speeds(slopes: np.ndarray, waves: np.ndarray) -> None:
     count = slopes.shape[0]
     shifted, powers = np.empty((count, count, _BLOCK)), np.empty((2, count, count, _BLOCK))
     series, work = np.empty((count + 1, _BLOCK)), np.empty((3, _BLOCK))
-    value, slope, bend = work[0], work[1], work[2]
     for start in range(0, waves.shape[1], _BLOCK):
-        size, mean = min(_BLOCK, waves.shape[1] - start), waves[MEAN, start:]
+        stop = min(start + _BLOCK, waves.shape[1])
+        mean = waves[MEAN, start:stop]
+        _characteristic(slopes, start, mean, shifted, powers, series)
+        for turn in range(2 * _ITERATIONS):
+            _nearer(waves[turn % 2, start:stop], 2.0 * (turn % 2) - 1.0, mean, series, work)
+
+
+@inner_kernel
+def _characteristic(
+    slopes: np.ndarray,
+    start: int,
+    mean: np.ndarray,
+    shifted: np.ndarray,
+    powers: np.ndarray,
+    series: np.ndarray,
+) -> None:
+    """Fill `series` with the polynomial's coefficients about the mean, by Faddeev and LeVerrier's rule."""
+    count = slopes.shape[0]
+    for row in range(count):
+        for column in range(count):
+            given, own, shift = slopes[row, column, start:], shifted[row, column], 1.0 * (row == column)
+            for i in range(mean.size):
+                own[i] = given[i] - shift * mean[i]
+    for degree in range(2, count + 1):
+        old, new, coefficient = (
+            powers[degree % 2] if degree > 2 else shifted,
+            powers[1 - degree % 2],
+            series[degree],
+        )
+        for i in range(mean.size):
+            coefficient[i] = 0.0
         for row in range(count):
             for column in range(count):
-                given, shift = slopes[row, column, start:], 1.0 * (row == column)
-                for i in range(size):
-                    powers[0, row, column, i] = shifted[row, column, i] = given[i] - shift * mean[i]
-        for degree in range(2, count + 1):  # Faddeev and LeVerrier's recurrence
-            old, new, coefficient = powers[degree % 2], powers[1 - degree % 2], series[degree]
-            for i in range(size):
-                coefficient[i] = 0.0
-            for row in range(count):
-                for column in range(count):
-                    if degree < count or row == column:
-                        for i in range(size):
-                            new[row, column, i] = 0.0
-                        for inner in range(count):
-                            for i in range(size):
-                                new[row, column, i] += shifted[row, inner, i] * old[inner, column, i]
-                for i in range(size):
-                    coefficient[i] -= new[row, row, i] * (1 / degree)
-            for row in range(count):
-                for i in range(size):
-                    new[row, row, i] += coefficient[i]
-        for turn in range(2 * _ITERATIONS):
-            root, way = waves[turn % 2, start:], 2.0 * (turn % 2) - 1.0
-            for i in range(size):
-                value[i], slope[i], bend[i] = root[i] - mean[i], 1.0, 0.0
-            for degree in range(2, count + 1):
-                for i in range(size):
-                    x = root[i] - mean[i]
-                    bend[i] = bend[i] * x + 2 * slope[i]
-                    slope[i] = slope[i] * x + value[i]
-                    value[i] = value[i] * x + series[degree, i]
-            for i in range(size):
-                square = (count - 1) * ((count - 1) * slope[i] ** 2 - count * value[i] * bend[i])
-                move = count * abs(value[i]) / (abs(slope[i]) + np.sqrt(abs(square)))
-                sound = (square >= 0) & (way * value[i] * slope[i] > 0) & (move < way * (root[i] - mean[i]))
-                root[i] -= way * move if sound else 0.0
+                total = new[row, column]
+                for inner in range(count if degree < count or row == column else 0):
+                    left, right = shifted[row, inner], old[inner, column]
+                    for i in range(mean.size):
+                        total[i] = left[i] * right[i] + (total[i] if inner else 0.0)
+            total = new[row, row]
+            for i in range(mean.size):
+                coefficient[i] -= total[i] * (1 / degree)
+        for row in range(count if degree < count else 0):
+            total = new[row, row]
+            for i in range(mean.size):
+                total[i] += coefficient[i]
+
+
+@inner_kernel
+def _nearer(root: np.ndarray, way: float, mean: np.ndarray, series: np.ndarray, work: np.ndarray) -> None:
+    """One step of Laguerre's method, from the side that the sign `way` gives."""
+    count, value, slope, bend = len(series) - 1, work[0], work[1], work[2]
+    for i in range(root.size):
+        value[i], slope[i], bend[i] = root[i] - mean[i], 1.0, 0.0
+    for degree in range(2, count + 1):
+        coefficient = series[degree]
+        for i in range(root.size):
+            x, a, b = root[i] - mean[i], value[i], slope[i]
+            value[i], slope[i], bend[i] = a * x + coefficient[i], b * x + a, bend[i] * x + 2 * b
+    for i in range(root.size):
+        square = (count - 1) * ((count - 1) * slope[i] ** 2 - count * value[i] * bend[i])
+        move = count * abs(value[i]) / (abs(slope[i]) + np.sqrt(abs(square)))
+        sound = (square >= 0) & (way * value[i] * slope[i] > 0) & (move < way * (root[i] - mean[i]))
+        root[i] -= way * move if sound else 0.0
 
 
 @kernel

@@ -57,9 +57,14 @@ def _apart(x: np.ndarray) -> np.ndarray:
 def _power(x: np.ndarray, a: Constant) -> np.ndarray:
     """Of the size of x, unless a is whole: a step that overshoots zero must not end a simulation."""
     if np.ndim(a) == 0 and a == -1:  # a quotient, which fluxes take at every step
-        return 1 / _apart(x)
+        return 1 / (x if np.min(x, initial=1.0) > _LEAST else _apart(x))
     sized = _exp(a * np.log(_size(x)))
     return np.where(np.mod(a, 2) == 1, np.copysign(sized, x), sized)
+
+
+def _power_slope(x: np.ndarray, a: Constant) -> np.ndarray:
+    power = _power(x, a)
+    return -power * power if np.ndim(a) == 0 and a == -1 else a * power / _apart(x)
 
 
 def _arrhenius(x: np.ndarray, a: Constant, c: Constant) -> np.ndarray:
@@ -80,7 +85,7 @@ SHAPES = {
     "cos": Shape(lambda x, a, c: np.cos(a * (x - c)), lambda x, a, c: -a * np.sin(a * (x - c))),
     "tanh": Shape(lambda x, a, c: np.tanh(a * (x - c)), lambda x, a, c: a - a * np.tanh(a * (x - c)) ** 2),
     "log": Shape(lambda x, a, c: np.log(_size(x - c)), lambda x, a, c: 1 / _apart(x - c)),
-    "power": Shape(lambda x, a, c: _power(x - c, a), lambda x, a, c: a * _power(x - c, a) / _apart(x - c)),
+    "power": Shape(lambda x, a, c: _power(x - c, a), lambda x, a, c: _power_slope(x - c, a)),
     "remainder": Shape(
         lambda x, a, c: _power(c - x, a), lambda x, a, c: a * _power(c - x, a) / _apart(x - c)
     ),

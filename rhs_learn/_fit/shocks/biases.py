@@ -24,7 +24,9 @@ from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
 
 TOLERANCE = 1e-6  # for a law so stiff that the usual solvers take it
+WORKING = 8  # values that a scheme's kernels work on, for each of a state
 _MOST_STEPS = 2000
+_IN_CACHE = 2**14  # values of the states whose rates are taken at once
 _MEMORY: WeakKeyDictionary[Segment, dict] = WeakKeyDictionary()
 
 
@@ -84,5 +86,7 @@ def _mean_rates(law: Law, segment: Segment) -> np.ndarray:
     values, grid = segment.values, Grid(segment.grid.axes)
     givens = {name: one[0] for name, one in values.items() if name not in law.equations}
     states = np.array([values[name] for name in law.equations])
-    rates = DiscreteLaw(law, grid, givens).sums(0.0, states.ravel()).reshape(*states.shape[:2], -1)
+    system, step = DiscreteLaw(law, grid, givens), 1 + _IN_CACHE // states[:, 0].size
+    batches = (states[:, first : first + step].ravel() for first in range(0, states.shape[1], step))
+    rates = np.hstack([system.sums(0.0, one) for one in batches]).reshape(*states.shape[:2], -1)
     return (segment.time.mean @ rates).reshape(len(states), -1, *grid.shape)

@@ -10,13 +10,14 @@ import numpy as np
 from rhs_learn._budget import SEARCHING, optional
 from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch, spread_evenly
-from rhs_learn._fit.shocks.biases import followed
+from rhs_learn._fit.shocks.biases import WORKING, followed
 from rhs_learn._fit.survey import Survey, read_boundaries
 from rhs_learn._fit.walls import WallFit, first_walls, replay_notes, unreached_note
 from rhs_learn._grid import driven
 from rhs_learn._grid.grid import Grid, WallKey
 from rhs_learn._grid.requests import Requests
 from rhs_learn._grid.walls import Wall
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.law import Law
 
 End = tuple[int, int]  # axis and side
@@ -76,11 +77,15 @@ class _Ends:
         windows = {end: self._busiest(end) for end in ends}
         grid = first.with_walls({key: wall for end in ends for key, wall in self._open(first, end).items()})
         reached, unexplained = [end for end in ends if windows[end]], []
+        found: Walls = {}
+        size = WORKING * first.size * len(self.survey.fields)
         with optional(_WALLS, SEARCHING):
-            for end in reached:
-                grid = grid.with_walls(self._best(first, grid, end, windows[end]))
-            for end in reached:
-                if self._error(grid, end, windows[end]) > _POOR + self._floor(windows[end], end):
+            in_threads(lambda end: found.update(self._best(first, grid, end, windows[end])), reached, size)
+        grid = grid.with_walls(found)
+        with optional(_WALLS, SEARCHING):
+            errors = in_threads(lambda end: self._error(grid, end, windows[end]), reached, size)
+            for end, error in zip(reached, errors, strict=True):
+                if error > _POOR + self._floor(windows[end], end):
                     unexplained += list(self._open(first, end))
         notes = replay_notes(grid)
         for end in (one for one in ends if one not in reached and self._is_free(one)):
@@ -99,7 +104,7 @@ class _Ends:
         for walls in self._fixed(first, end, windows):
             if least < enough:
                 break
-            if (error := self._error(grid.with_walls(walls), end, windows)) < _BETTER * least:
+            if (error := self._error(grid.with_walls(walls), end, windows, _BETTER * least)) < np.inf:
                 least, best = error, walls
         asked = [
             key for key in best if key in self.requests.walls and self.requests.walls[key].kind == "driven"
@@ -108,7 +113,7 @@ class _Ends:
         if asked or (
             self._is_free(end)
             and least > _FAR_BETTER
-            and self._error(grid.with_walls(replayed), end, windows) < _FAR_BETTER * least
+            and self._error(grid.with_walls(replayed), end, windows, _FAR_BETTER * least) < np.inf
         ):
             return best | replayed
         return best
@@ -182,12 +187,15 @@ class _Ends:
             for _, run, start in found[:_WINDOWS]
         ]
 
-    def _error(self, grid: Grid, end: End, windows: Sequence[Window]) -> float:
-        """Beside an end, as a share of the change there."""
-        spreads = np.array(list(self.survey.spreads.values()))[:, None]
-        misses = (followed(self.law, grid, one, self.survey) - one.states for one in windows)
-        missed = sum(np.nansum((_beside(one, end, len(grid.axes)) / spreads) ** 2) for one in misses)
-        return float(np.sqrt(missed / self._change(windows, end))) if windows else 0.0
+    def _error(self, grid: Grid, end: End, windows: Sequence[Window], most: float = np.inf) -> float:
+        """Beside an end, as a share of the change there; infinite as soon as it reaches `most`."""
+        spreads, missed = np.array(list(self.survey.spreads.values()))[:, None], 0.0
+        change = self._change(windows, end)
+        for one in windows:
+            misses = _beside(followed(self.law, grid, one, self.survey) - one.states, end, len(grid.axes))
+            if not (missed := missed + np.nansum((misses / spreads) ** 2) / change) < most**2:
+                return np.inf
+        return float(np.sqrt(missed))
 
     def _change(self, windows: Sequence[Window], end: End) -> float:
         spreads = np.array(list(self.survey.spreads.values()))[:, None]

@@ -12,7 +12,7 @@ from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.search import Shortlist
-from rhs_learn._fit.shocks.biases import TOLERANCE
+from rhs_learn._fit.shocks.biases import TOLERANCE, WORKING
 from rhs_learn._fit.shocks.ends import best_ends
 from rhs_learn._fit.shocks.fluxes import plan_of
 from rhs_learn._fit.shocks.schemes import Error, matching_scheme, sharpest_scheme
@@ -80,13 +80,15 @@ class Hearing:
         spacing = min(np.diff(axis.points).min() for axis in grid.axes)
         work = max(1.0, pace * float(np.median(np.diff(run.times)))) * len(grid.axes) ** 2  # of an interval
         brief, long = (max(1, int(cells / work)) for cells in (_BRIEF, _LONG))
+        size = WORKING * grid.size * len(law.equations)
         if sampled:
-            return sharpest_scheme(error_over(0, long))
+            return sharpest_scheme(error_over(0, long), size)
         return matching_scheme(
             error_over(max(0, min(3 * run.length // 5, run.length - brief - 1)), brief),
             error_over(0, long),
             1 / (pace * spacing) if pace else np.inf,
             float(f"{1 / (2 * diffusivity * spacing):.4g}") if diffusivity else 0.0,
+            size,
         )
 
 

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.capturing import RECONSTRUCTIONS, SOLVERS, Capturing
 
 Error = Callable[[Capturing], float]
@@ -17,13 +18,14 @@ _STEP_TRIALS = 5
 _SHARP = ("mc", "superbee", "weno"), ("rusanov", "upwind")
 
 
-def matching_scheme(brief: Error, long: Error, longest_step: float, lax_step: float) -> Capturing:
+def matching_scheme(brief: Error, long: Error, longest_step: float, lax_step: float, size: int) -> Capturing:
     """All schemes get the `brief` trial, and the best few the `long` one, in which smearing adds up.
 
     `longest_step` is the time per length in which the fastest wave crosses a cell. `lax_step`, if not
-    zero, is that of a Lax-Friedrichs scheme with the diffusion that the data show.
+    zero, is that of a Lax-Friedrichs scheme with the diffusion that the data show. A trial works on
+    `size` values.
     """
-    errors = {one: brief(one) for one in (Capturing(a, b) for a, b in product(RECONSTRUCTIONS, SOLVERS))}
+    errors = _errors(brief, [Capturing(a, b) for a, b in product(RECONSTRUCTIONS, SOLVERS)], size)
     if lax_step:
         errors[LAX._replace(step=lax_step)] = brief(LAX._replace(step=lax_step))
     first_order = [
@@ -39,12 +41,20 @@ def matching_scheme(brief: Error, long: Error, longest_step: float, lax_step: fl
     near += [
         one for one in errors if one.step and one not in near and errors[one] <= _NEAR**2 * errors[near[0]]
     ]
-    return min(near, key=long) if len(near) > 1 else leaders[0]
+    return _best(long, near, size) if len(near) > 1 else leaders[0]
 
 
-def sharpest_scheme(long: Error) -> Capturing:
+def sharpest_scheme(long: Error, size: int) -> Capturing:
     """For samples. In a brief trial their jumps' unknown places within the cells would favour smearing."""
-    return min((Capturing(a, b) for a, b in product(*_SHARP)), key=long)
+    return _best(long, [Capturing(a, b) for a, b in product(*_SHARP)], size)
+
+
+def _errors(error: Error, schemes: list[Capturing], size: int) -> dict[Capturing, float]:
+    return dict(zip(schemes, in_threads(error, schemes, size), strict=True))
+
+
+def _best(error: Error, schemes: list[Capturing], size: int) -> Capturing:
+    return min(schemes, key=_errors(error, schemes, size).__getitem__)
 
 
 def _with_steps(error: Error, schemes: list[Capturing], longest: float) -> tuple[Capturing, float]:
