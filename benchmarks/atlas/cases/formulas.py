@@ -48,6 +48,24 @@ def crystal(seed):
     return evolve(box, np.linspace(0, 6, 121), symbol, lambda _, u: box.derivative(u**3, 2), u=u)
 
 
+@kind.add(
+    "Creep on steep slopes, 48²",
+    terms={"z": {"1": 0.1, "z_xx": 0.2, "z_yy": 0.2, "z_x^2*z_xx": 0.45, "z_y^2*z_yy": 0.45}},
+)
+def creep(seed):
+    """The flux through each face is a cubic of the slope across it."""
+    box = Box(48, 2)
+    dx = box.coordinates["x"][1] - box.coordinates["x"][0]
+
+    def rate(_, z):
+        slopes = [(np.roll(z, -1, axis) - z) / dx for axis in (-2, -1)]
+        fluxes = [0.2 * one + 0.15 * one**3 for one in slopes]
+        return 0.1 + sum(one - np.roll(one, 1, axis) for axis, one in zip((-2, -1), fluxes, strict=True)) / dx
+
+    z = box.random_state((1, 0.8)[seed], seed, 2)
+    return evolve(box, np.linspace(0, 1, 51), 0 * box.laplacian, rate, tolerance=1e-5, z=z)
+
+
 @kind.add("Front that grows along its normal, 48²")
 def normal_growth(seed):
     box = Box(48, 2)

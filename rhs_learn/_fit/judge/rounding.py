@@ -1,6 +1,6 @@
 """The winner's inner constants: fitted to a sample of all the data, and rounded as far as those allow."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,14 @@ from rhs_learn._fit.refine import final_constants
 from rhs_learn._fit.runs import whole_runs
 from rhs_learn._fit.search import Candidate, LawSearch
 from rhs_learn._fit.search.constants import Constants, descend, linearised, reduced, under
+from rhs_learn._law.formulas import Diffusion, Formula
 from rhs_learn._law.law import Law
 from rhs_learn._least_squares.triangular import triangle
 
 _STEPS = 5  # of Gauss-Newton, from a start that the search has fitted already
 _WITHIN = 3.0  # standard deviations by which a constant may move to a round value
 _COINCIDENCE = 20.0  # standard deviations between such values, so that few are hit by chance
+_STRAIGHT = 0.25  # from an exponent of 1: halfway to the next exponent in common use
 _UNSEEN = 0.1  # of a standard deviation: what any rounding may change
 _FINEST = 1e-8  # of a constant: a bias below this leaves no trace in the residual
 
@@ -33,7 +35,7 @@ def settle_constants(ruling: Ruling) -> dict[str, np.ndarray]:
     if candidate.walls and (shot := _by_trajectories(ruling, candidate)):
         law, spread, effects = shot
         constants = Constants.of(law)
-        law = replace(law, functions=constants.at(rounded(constants.values, spread)))
+        law = replace(law, functions=constants.at(rounded(constants.values, spread, _exponents(constants))))
         final = replace(candidate, law=law)
     else:
         final, spread, effects = _by_rates(ruling.shortlist.laws, candidate)
@@ -56,7 +58,7 @@ def _by_rates(laws: LawSearch, candidate: Candidate) -> tuple[Candidate, np.ndar
     spread, following = _spreads(triangles, penalties, count, doubt)
     if steps:
         pilot = replace(candidate, estimates=dict(zip(law.equations, estimates, strict=True)))
-        candidate = under(laws, pilot, constants.at(rounded(values, spread)))
+        candidate = under(laws, pilot, constants.at(rounded(values, spread, _exponents(constants))))
     return candidate, spread, dict(zip(law.equations, following, strict=True))
 
 
@@ -91,13 +93,29 @@ def _spreads(
     return spread, following
 
 
-def rounded(values: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Each value as short as its uncertainty allows, given the earlier ones. S S^T is their covariance."""
+def _exponents(constants: Constants) -> set[int]:
+    """The places of those that are the exponents of powers."""
+    found = set()
+    for name, own in constants.places.items():
+        call = constants.functions[name].call
+        formula = call.diffusivity if isinstance(call, Diffusion) else call
+        if isinstance(formula, Formula) and formula.shape == "power" and formula.free.startswith("a"):
+            found.add(own.start)
+    return found
+
+
+def rounded(values: np.ndarray, spread: np.ndarray, exponents: Container[int] = ()) -> np.ndarray:
+    """Each value as short as its uncertainty allows, given the earlier ones. S S^T is their covariance.
+
+    An exponent that may be 1 is taken as 1, since the data then show no more than a straight line.
+    """
     values = values.copy()
     for index in range(values.size):
         own = spread[index]
         deviation = float(np.linalg.norm(own))
         short = _short(values[index], max(deviation, _FINEST * abs(values[index])))
+        if index in exponents and abs(values[index] - 1) < min(_WITHIN * deviation, _STRAIGHT):
+            short = 1.0
         if deviation:
             along = spread @ own / deviation**2
             values[index + 1 :] += along[index + 1 :] * (short - values[index])

@@ -9,7 +9,7 @@ from rhs_learn._fit.judge import Ruling
 from rhs_learn._fit.judge.held_out import Window
 from rhs_learn._fit.search import Candidate
 from rhs_learn._fit.shocks.fluxes import is_flux
-from rhs_learn._fit.shocks.hearing import waves
+from rhs_learn._fit.shocks.hearing import waves, waves_at_points
 from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled
 from rhs_learn._law.discrete import DiscreteLaw
@@ -38,9 +38,17 @@ def is_lax(candidate: Candidate, diffusivity: float) -> bool:
 
 
 def may_show_a_scheme(smooth: Ruling) -> bool:
-    """Whether it has the diffusion of a first-order one. If the speed varies too, a viscosity may add."""
-    (speed, diffusivity), candidate = _three_point_waves(smooth), smooth.winner.candidate
-    if not (candidate and speed):
+    """Whether an exact run's equation, in three-point differences, has the diffusion of a first-order one.
+
+    Where the speed and the diffusivity both vary, a viscosity may add to that.
+    """
+    candidate, survey = smooth.winner.candidate, smooth.survey
+    if not (candidate and candidate.law.scheme == 2 and survey.errors.pointwise):
+        return False
+    if survey.second_order or candidate.law.flow:
+        return False
+    speed, diffusivity = waves(candidate.law, smooth.windows[0])
+    if not speed:
         return False
     terms = [part for part in candidate.parts if isinstance(part, Term)]
     varying = {one.order for one in terms if len(one.symbols) + bool(one.flux) > 1}
@@ -49,8 +57,12 @@ def may_show_a_scheme(smooth: Ruling) -> bool:
 
 
 def notes_on_diffusion(smooth: Ruling) -> list[str]:
-    speed, diffusivity = _three_point_waves(smooth)
-    return [_LIKE_UPWINDING] * ((1 - _UPWIND) * speed < diffusivity < _UPWIND * speed)
+    """For a law that `may_show_a_scheme`, if it stands."""
+    law = smooth.winner.law
+    assert isinstance(law, Law)
+    speeds, diffusivities = waves_at_points(law, smooth.windows[0])
+    alike = np.linalg.norm(diffusivities - speeds / 2) < (_UPWIND - 0.5) * np.linalg.norm(speeds)
+    return [_LIKE_UPWINDING] * bool(alike)
 
 
 def is_same_system(captured: Ruling, smooth: Ruling) -> bool:
@@ -70,14 +82,6 @@ def is_same_system(captured: Ruling, smooth: Ruling) -> bool:
         _inner_rates(one, window) for one in (law, replace(law, capturing=None, scheme=2), other)
     )
     return bool(np.sum((rival - own) ** 2) < _ALIKE**2 * np.sum((centred - own) ** 2))
-
-
-def _three_point_waves(ruling: Ruling) -> tuple[float, float]:
-    """Its `waves`, if it is an exact run's equation in three-point differences; else zeros."""
-    candidate, survey, window = ruling.winner.candidate, ruling.survey, ruling.windows[0]
-    if not (candidate and candidate.law.scheme == 2 and survey.errors.pointwise and window.grid.axes):
-        return 0.0, 0.0
-    return (0.0, 0.0) if survey.second_order or candidate.law.flow else waves(candidate.law, window)
 
 
 def _inner_rates(law: Law, window: Window) -> np.ndarray:

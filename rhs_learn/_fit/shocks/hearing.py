@@ -94,21 +94,25 @@ class Hearing:
 
 def waves(law: Law, window: Window) -> tuple[float, float]:
     """At the end of a window, the greatest speed and diffusivity along any axis, in cells and time."""
+    speeds, diffusivities = waves_at_points(law, window)
+    return float(speeds.max()), float(diffusivities.max())
+
+
+def waves_at_points(law: Law, window: Window) -> np.ndarray:
+    """The same at a spread of the points, (2, axes, points)."""
     grid, count = Grid(window.grid.axes), len(law.equations)
     system = DiscreteLaw(replace(law, capturing=None), grid, window.givens(grid))
-    linear, every = (
-        system.linearisation(window.times[-1], filled(window.states[-1]).ravel()),
-        max(1, grid.size // _SPEED_SAMPLES),
-    )
-    found = np.zeros(2)
-    for index, axis in enumerate(grid.axes):
-        for order in (1, 2):
-            matrices = np.zeros((grid.size, count, count))
-            for (equation, name, orders), values in linear.items():
-                if orders[index] == sum(orders) == order:
-                    matrices[:, equation, name] = np.nan_to_num(values) / np.diff(axis.points).min() ** order
-            found[order - 1] = max(found[order - 1], np.abs(np.linalg.eigvals(matrices[::every]).real).max())
-    return float(found[0]), float(found[1])
+    linear = system.linearisation(window.times[-1], filled(window.states[-1]).ravel())
+    every = max(1, grid.size // _SPEED_SAMPLES)
+
+    def along(order: int, index: int) -> np.ndarray:
+        matrices, spacing = np.zeros((grid.size, count, count)), np.diff(grid.axes[index].points).min()
+        for (equation, name, orders), values in linear.items():
+            if orders[index] == sum(orders) == order:
+                matrices[:, equation, name] = np.nan_to_num(values) / spacing**order
+        return np.abs(np.linalg.eigvals(matrices[::every]).real).max(axis=1)
+
+    return np.array([[along(order, index) for index in range(len(grid.axes))] for order in (1, 2)])
 
 
 def _blurred(window: Window, share: float) -> Window:

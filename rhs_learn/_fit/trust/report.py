@@ -137,7 +137,10 @@ def data_text(fit: Fit, final: Refit) -> str:
         "a spread of the points"
     ] * final.thinned
     subsampled = f"subsampled to {' and '.join(parts)} (subsample=False, or --no-subsample, uses all)"
-    return "; ".join([size, *fit.survey.errors.describe(), *[subsampled] * bool(parts)])
+    errors = list(fit.survey.errors.describe())
+    if fit.winner.captured and any(fit.survey.errors.levels.values()):
+        errors.append("the roughness that a limiter leaves counts as noise too")
+    return "; ".join([size, *errors, *[subsampled] * bool(parts)])
 
 
 def _count(number: int, noun: str) -> str:

@@ -43,3 +43,10 @@ def test_a_constant_that_two_equations_share_is_fitted(staged, uptake, noisy, no
 )
 def test_a_constant_is_rounded_only_as_far_as_its_uncertainty_allows(value, deviation, short):
     assert rounded(np.array([value]), np.array([[deviation]])).tolist() == [short]
+
+
+@pytest.mark.parametrize(
+    ("value", "deviation", "short"), [(1.18, 0.08, 1), (1.18, 0.02, 1.18), (1.5, 0.3, 1.5)]
+)
+def test_an_exponent_that_may_be_one_is_one(value, deviation, short):
+    assert rounded(np.array([value]), np.array([[deviation]]), {0}).tolist() == [short]

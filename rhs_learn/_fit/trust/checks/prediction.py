@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rhs_learn._fit.judge.trials import LOOSE, SMALL
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._fit.walls import COAST
+from rhs_learn._grid.geometry import pole_wall
 from rhs_learn._law.clock import learns_time
 
 _LONGER = 10.0  # times the held-out error: what a whole run may gather
@@ -41,7 +42,13 @@ def unexplained_walls(fit: Fit) -> Iterator[str]:
             if axis == COAST
             else f"the {('low', 'high')[side]} end of {fit.axes[axis]}"
         )
-        yield f"No fixed value or slope explains {place}; the condition there may be of another kind."
+        if axis != COAST and pole_wall("neumann", fit.winner.walls.grid.axes[axis], side):
+            yield (
+                f"The law misses the rates beside the pole at {place}. No rows are fitted there, so a source "
+                "or a coefficient that depends on position is only extrapolated. Expect errors there."
+            )
+        else:
+            yield f"No fixed value or slope explains {place}; the condition there may be of another kind."
 
 
 def unrepeatable(fit: Fit) -> Iterator[str]:
