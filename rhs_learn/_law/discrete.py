@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import prod
-from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -18,24 +17,16 @@ from rhs_learn._domains.maps import AffineMap
 from rhs_learn._grid.cutoff import cutting
 from rhs_learn._grid.derivatives import Orders
 from rhs_learn._grid.grid import Grid
-from rhs_learn._law.conservative import as_fluxes, is_captured
 from rhs_learn._law.constraints import Constraints
 from rhs_learn._law.driving import Driving
 from rhs_learn._law.hyperbolic import Hyperbolic
-from rhs_learn._law.law import Block, Equation, Law
+from rhs_learn._law.law import Equation, Law
 from rhs_learn._law.matrix_free import Tangent, jacobian_of
-from rhs_learn._law.pointwise import Pointwise, Sum
+from rhs_learn._law.placing import Given, Placing, Time
 from rhs_learn._law.sites import DiscreteClosure
-from rhs_learn._law.terms import Term
-from rhs_learn._law.transforms import Multiplier, Transform
 from rhs_learn._law.velocities import second_order, with_velocity_walls
 
-# A parameter, coefficient field or forcing: values that broadcast to the grid, or such a function of time.
-Given = float | np.ndarray | Callable[[float], np.ndarray]
 Linearisation = dict[tuple[int, int, Orders], np.ndarray]
-Time = Any  # a number; or for a batch of states, times (k,) that repeat along it
-_Flux = tuple[int, int] | None
-_Points = tuple[int, bool] | None  # the grid's; or an axis, and whether its faces rather than its padding
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,35 +37,6 @@ class Gains:
 
 
 Stiffness = Mapping[tuple[int, int, Orders | Gains], np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    """Sums that are evaluated on the same points: the grid, or for fluxes one axis's padding or faces."""
-
-    pointwise: Pointwise
-    points: int
-    grid: Grid
-    staggered: bool
-    driving: Driving
-    targets: list[tuple[int, _Flux, AffineMap | None]]  # per sum: equation, outer derivative, its operator
-    from_state: list[tuple[int, int, AffineMap]]  # channel, field, map
-    from_time: list[tuple[int, Callable[[float], np.ndarray], Callable[[np.ndarray], np.ndarray]]]
-    fixed: list[tuple[int, np.ndarray]]
-
-    def channels(self, time: Time, fields: np.ndarray) -> np.ndarray:
-        channels = np.empty((self.pointwise.rows, self.points * (fields.shape[1] // self.grid.size)))
-        for row, index, operator in self.from_state:
-            operator.into(fields[index], channels[row])
-            for drive in operator.drives:
-                moved = drive(self.driving.at(drive.key, time)).ravel()
-                channels[row].reshape(-1, moved.size)[...] += moved
-        for row, values in self.fixed:
-            channels[row].reshape(-1, values.size)[...] = values
-        for row, given, apply in self.from_time:
-            values = apply(np.broadcast_to(given(time), (*np.shape(time), *self.grid.shape))).ravel()
-            channels[row].reshape(-1, values.size)[...] = values
-        return channels
 
 
 class DiscreteLaw:
@@ -100,40 +62,13 @@ class DiscreteLaw:
         self.fields = list(law.equations)
         self.domain = domain_of(grid, law.scheme)
         self._shape = (len(self.fields), grid.size)
-        sums: dict[_Points, dict[tuple[int, _Flux], Sum]] = defaultdict(lambda: defaultdict(Sum))
         self._cut = cutting(grid.axes)
         self._sums = self._outputs * (1 + bool(self._cut))
-        sums[None].update({(index, None): Sum() for index in range(self._sums)})
-
-        captured: dict[int, dict[int, Sum]] = defaultdict(lambda: defaultdict(Sum))
-        capturing = law.capturing and outputs is None
-
-        def place(index: int, part: Term | Block) -> Sum:
-            term, learned = (part.carrier, True) if isinstance(part, Block) else (part, False)
-            if capturing and term.flux and is_captured(part, law):
-                return captured[term.flux[0]][index]
-            own = term.flux and (term.staggered or self.domain.pads(term.flux[0]))
-            product = learned or sum(bool(factor.orders) for factor in term.factors) > 1
-            index += self._outputs * bool(self._cut and product)
-            return sums[(term.flux[0], term.staggered) if term.flux and own else None][index, term.flux]
-
-        functions = dict(law.functions)
-        for index, equation in enumerate(equations):
-            terms = as_fluxes(equation.terms(), law) if capturing else equation.terms()
-            for block, weights in equation.blocks():
-                if isinstance(block, Multiplier):
-                    name = f"\0{len(functions)}"
-                    term, functions[name] = block.fitted(name, weights)
-                    terms |= {piece: weight for weight, piece in term.pieces()}
-                else:
-                    place(index, block).blocks.append((block, weights))
-            for term, value in terms.items():
-                place(index, term).terms[term] = value
-        placed = [one for own in sums.values() for one in own.values()]
-        read = {symbol.name for one in placed for term in one.terms for symbol in term.symbols}
-        read |= {symbol.name for one in placed for block, _ in one.blocks for symbol in block.symbols}
-        transforms = {n: one for n, one in functions.items() if n in read and isinstance(one, Transform)}
-        self._names, self._constraints = [*self.fields, *transforms], Constraints(law, grid)
+        placing = Placing(
+            law, equations, self.domain, bool(self._cut), bool(law.capturing) and outputs is None
+        )
+        transforms, captured = placing.transforms(), placing.captured
+        self._constraints = Constraints(law, grid)
         self._transforms = [one.call.on(grid, law.scheme) for one in transforms.values()]
         sources = [Equation((one.source,), np.ones(1)) for one in transforms.values()]
         self._sources = DiscreteLaw(law, grid, givens, sources) if sources else None
@@ -148,7 +83,7 @@ class DiscreteLaw:
         closure = law.closure if outputs is None else None
         self.closure = closure and DiscreteClosure(closure, grid, self.fields, givens)
         self._bare = bool(closure) and not any(one.parts or one.known for one in equations)
-        self._stages = [self._stage(points, members, law, givens) for points, members in sums.items()]
+        self._stages = placing.stages(givens, self.driving)
         self._fluxes = [
             (number, output, equation, outer)
             for number, stage in enumerate(self._stages)
@@ -298,7 +233,7 @@ class DiscreteLaw:
                 for row, index, _ in stage.from_state:
                     values, orders = partials[output, row], stage.pointwise.symbols[row].orders
                     if outer is not None and flux is not None:
-                        values = self._at_points(stage, flux[0], values)
+                        values = stage.at_points(flux[0], values)
                         orders = tuple(n + flux[1] * (axis == flux[0]) for axis, n in enumerate(orders))
                     if values.any():
                         found[equation % self._outputs, index, orders] += values
@@ -349,44 +284,6 @@ class DiscreteLaw:
         batch = (steps.reshape(count, size, -1) * self._undriven[..., None]).swapaxes(1, 2)
         self._constraints.impose(changes := tangent(batch.reshape(count, -1)))
         return self._holding @ changes.reshape(batch.shape).swapaxes(1, 2).reshape(steps.shape)
-
-    def _at_points(self, stage: _Stage, axis: int, values: np.ndarray) -> np.ndarray:
-        if not stage.staggered:
-            return self.domain.unpadded(axis, values)
-        faces = values.reshape(-1, self.grid.shape[axis] + 1, prod(self.grid.shape[axis + 1 :]))
-        return (faces[:, 1:] + faces[:, :-1]).ravel() / 2
-
-    def _stage(
-        self, points: _Points, sums: dict[tuple[int, _Flux], Sum], law: Law, givens: Mapping[str, Given]
-    ) -> _Stage:
-        domain, (axis, staggered) = self.domain, points or (-1, False)
-        pointwise = Pointwise(list(sums.values()), law.functions)
-        targets = [
-            (
-                index,
-                flux,
-                (domain.of_faces(axis) if staggered else domain.of_padded(self.fields[0], *flux))
-                if flux
-                else None,
-            )
-            for index, flux in sums
-        ]
-        count = prod(outer.shape if (outer := targets[0][2]) else self.grid.shape)
-        stage = _Stage(pointwise, count, self.grid, staggered, self.driving, targets, [], [], [])
-        for row, (name, orders) in enumerate(pointwise.symbols):
-            if staggered:
-                operator = domain.on_faces(name, axis, sum(orders))
-            else:
-                operator = domain.padding(name, axis) if points else domain.of(name, orders)
-            of_given = partial(domain.given_on_faces, name, axis) if staggered else operator
-            if name in self._names:
-                stage.from_state.append((row, self._names.index(name), operator))
-            elif callable(given := givens[name]):
-                stage.from_time.append((row, given, of_given))
-            else:
-                shape = np.broadcast_shapes(np.shape(given), self.grid.shape)  # a batch's members may differ
-                stage.fixed.append((row, of_given(np.broadcast_to(given, shape)).ravel()))
-        return stage
 
     @cached_property
     def _undriven(self) -> np.ndarray:

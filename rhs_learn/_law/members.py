@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from rhs_learn._grid.grid import Grid
-from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
+from rhs_learn._law.placing import Given
 from rhs_learn._law.terms import Symbol
 
 

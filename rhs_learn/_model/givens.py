@@ -14,7 +14,7 @@ from rhs_learn._errors import DataError
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.transfer import filled
 from rhs_learn._law.clock import TIME, clock
-from rhs_learn._law.discrete import Given
+from rhs_learn._law.placing import Given
 from rhs_learn._law.terms import reciprocal
 from rhs_learn._model.layout import Layout
 from rhs_learn._model.quantities import given_values, in_time

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from rhs_learn._law.discrete import Given
+from rhs_learn._law.placing import Given
 
 
 def part_names(name: str, is_complex: bool) -> list[str]:

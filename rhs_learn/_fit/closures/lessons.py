@@ -12,8 +12,9 @@ from rhs_learn._fit.judge.held_out import Window, load_window
 from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.survey import Survey
 from rhs_learn._grid.grid import Grid
-from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
+from rhs_learn._law.placing import Given
 
 SHORTEST = 3  # snapshots, for Simpson's rule
 _INTERVALS = 16  # in a piece: long enough for an error in the rate to show what it leads to

@@ -144,6 +144,7 @@ class RateFit:
             own = sites.among(used)
             readers.append((own, [spreading[:, used + count * (field * slots + k)] for k in range(slots)]))
         step = 1 + _CHUNK // cells.size
+        everywhere = sum(one.width for one in closure.patches if one.stencil.side is None)
 
         def of_chunk(first: int) -> list[np.ndarray]:
             checkpoint()
@@ -160,7 +161,7 @@ class RateFit:
                 columns += [np.vstack([spreading @ one for one in means]) for spreading in spreadings]
             targets = triples.target[part][..., cells].swapaxes(0, 1).reshape(len(lessons.free), -1)
             design, targets = np.hstack(columns), targets / lessons.spreads[:, None]
-            return [design.T @ design, targets @ design, np.sum(targets**2, axis=1)]
+            return [_gram(design, everywhere), targets @ design, np.sum(targets**2, axis=1)]
 
         firsts, size = range(0, len(triples.states), step), _CHUNK * sum(one.width for one in closure.patches)
         return map_reduce([of_chunk] * len(firsts), firsts, lambda a, b: list(map(np.add, a, b)), None, size)
@@ -239,6 +240,16 @@ def by_patch(closure: Closure, weights: np.ndarray) -> list[np.ndarray]:
 def by_field(closure: Closure, fields: int) -> np.ndarray:
     """The reverse, for its own weights."""
     return np.hstack([one.weights.reshape(fields, -1) for one in closure.patches])
+
+
+def _gram(design: np.ndarray, everywhere: int) -> np.ndarray:
+    """The columns after the first so many belong to walls, and are zero in most rows."""
+    first, gram = design[:, :everywhere], np.empty((design.shape[1],) * 2)
+    near = design[design[:, everywhere:].any(axis=1)]
+    gram[:everywhere, :everywhere] = first.T @ first
+    gram[everywhere:] = near[:, everywhere:].T @ near
+    gram[:everywhere, everywhere:] = gram[everywhere:, :everywhere].T
+    return gram
 
 
 def _picked(

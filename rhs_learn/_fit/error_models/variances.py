@@ -13,7 +13,7 @@ from rhs_learn._law.terms import Term
 from rhs_learn._least_squares.triangular import rough_newton_step, rough_triangle
 
 _CHI_SQUARE_PER_TERM = 22.0  # the best of a few hundred spurious terms gains about half of this
-_LIKELY, _POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
+_LIKELY, POSSIBLE = 1.1, 1.3  # squares per row that noise may leave, as its variance is only estimated
 _CONVERGED, _NO_EVIDENCE = 0.02, 0.3  # gains in squares, as shares of a term's price
 _MOSTLY_NOISE = 0.6  # the share of noise in a mix of terms that makes it unidentifiable
 _DEAREST = 0.75  # such a share, beyond which it is too uncertain to raise a price further
@@ -85,7 +85,7 @@ class VarianceRows(Rows):
     def row_error(self, least_squares: float) -> float:
         """This also raises a term's price where more than noise is left at best, or the noise is very low."""
         excess = max(1.0, least_squares / self.independent)
-        beyond_noise = least_squares - _POSSIBLE * self.independent
+        beyond_noise = least_squares - POSSIBLE * self.independent
         self.unit = max(
             _CHI_SQUARE_PER_TERM * self._shared * excess, 0.3 * beyond_noise, (5e-4 * self.size) ** 2
         )
@@ -132,14 +132,14 @@ class VarianceRows(Rows):
         return np.divide(squares, self.unit)
 
     def left_over(self, residual: np.ndarray) -> float:
-        return float(np.sqrt(max(np.sum(residual**2) - _POSSIBLE * residual.size, 0.0)))
+        return float(np.sqrt(max(np.sum(residual**2) - POSSIBLE * residual.size, 0.0)))
 
     def unexplained(self, columns: Sequence[Column], coefficients: np.ndarray) -> float:
         """What is left in the rows with the most signal, if it is more than their noise could leave."""
         deviations = self.deviations(columns, coefficients)
         squares = (self.residual(columns, coefficients) / deviations) ** 2
         count, rest = int(self.strong.sum()), squares[~self.strong]
-        noise = count * max(_POSSIBLE, rest.mean() if rest.size else 0.0)
+        noise = count * max(POSSIBLE, rest.mean() if rest.size else 0.0)
         excess = squares[self.strong].sum() - noise
         if excess <= _STRUCTURE * noise * np.sqrt(2 * self._shared / max(count, 1)):
             return 0.0
@@ -158,7 +158,7 @@ class VarianceRows(Rows):
     def doubt(self, squares: float, all_squares: float, count: int) -> float:
         """Noise averages out over the rows; only what is left beyond it need not."""
         excess = max(1.0, squares / self.values.size)
-        return float(np.sqrt(self._shared * excess + max(0.0, excess - _POSSIBLE) * self.values.size / count))
+        return float(np.sqrt(self._shared * excess + max(0.0, excess - POSSIBLE) * self.values.size / count))
 
     def _noise_share(self, columns: Sequence[Column], weights: np.ndarray) -> float:
         """The greatest share of noise in any mix of the terms.

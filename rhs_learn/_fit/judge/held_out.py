@@ -14,7 +14,8 @@ from rhs_learn._grid.transfer import filled
 from rhs_learn._integrate.choice import System
 from rhs_learn._integrate.rollout import Rollout, roll_out
 from rhs_learn._kernels.threads import in_threads
-from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.placing import Given
 from rhs_learn._model.quantities import switches
 
 _CHEAPER = 5  # times as many steps for a single point, whose fast phases take hundreds

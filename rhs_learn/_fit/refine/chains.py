@@ -24,7 +24,7 @@ from rhs_learn._fit.runs import Run, Stretch
 from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.grid import WallKey
-from rhs_learn._law.discrete import Given
+from rhs_learn._law.placing import Given
 from rhs_learn._model.quantities import switches
 
 _AT_REST = 1e-6  # of the spread, from one snapshot to the next

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhs_learn._budget import SHARPENING, optional
+from rhs_learn._fit.error_models.variances import POSSIBLE
 from rhs_learn._fit.families import formulas
 from rhs_learn._fit.refine.chains import ChainMisfit, load_chain, misfit_of
 from rhs_learn._fit.refine.descent import CLOSE, Linear, Misfit, Shot
@@ -30,7 +31,8 @@ _WORK, _FINAL_WORK = 3e8, 3.5e8  # evaluations of a rate at a point; each some t
 _SEARCH_POINTS = 1536  # in the starts of all windows
 _REMOVABLE = 0.25  # the share of the squares that one step must leave, for rates to count as their cause
 _ROUNDS = 8
-_SECOND_START, _ONLY_NOISE = 0.6, 1.3  # of the work; and of the squares that noise should leave
+_NEAR_ENOUGH = 1e-3  # of the change: a short law that misses less is not doubted on its own training data
+_SECOND_START = 0.6  # of the work
 _EMPTY, _FULL = 0.02, 0.95  # shares of the change in bands that hold nothing, and all
 
 
@@ -129,12 +131,18 @@ class _Attempt:
             self.run()
         with suppress(OutOfWork):
             self.shorten()
-        if shooter.survey.rare and not (self.found and self.found.explained):
+        if shooter.survey.rare and not self._suffices():
             follow(shortlist)
             if shortlist.best is not self.origin and shortlist.best.left_over < CLOSE:
                 shooter.work += _WORK / 2
                 with suppress(OutOfWork):
                     self.run()
+
+    def _suffices(self) -> bool:
+        """With nothing held out, a learned function would take in the errors of the walls unseen."""
+        found = self.found
+        near = found and found.short and found.misfit < _NEAR_ENOUGH and not self.laws.sample.tested
+        return bool(found and (found.explained or near))
 
     def run(self) -> None:
         misfit, survey, self.origin = self.misfit, self.misfit.shooter.survey, self.shortlist.best
@@ -185,9 +193,7 @@ class _Attempt:
                 ):
                     return
                 shot = misfit.descend(shot)
-            with misfit.shooter.sparing(
-                0.0 if shot.squares < _ONLY_NOISE * misfit.standard.expected else kept
-            ):
+            with misfit.shooter.sparing(0.0 if shot.squares < POSSIBLE * misfit.standard.expected else kept):
                 self._search(shot)
 
     def _from_low_modes(self, guess: Guess) -> None:

@@ -13,7 +13,7 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.walls import givens_of
 from rhs_learn._grid.driven import followed
 from rhs_learn._grid.grid import Grid
-from rhs_learn._law.discrete import Given
+from rhs_learn._law.placing import Given
 
 _MOST_FREE = 200  # unknowns in a window's first state
 _LONGEST = 512  # intervals in a piece, which is filtered as a whole

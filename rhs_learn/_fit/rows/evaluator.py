@@ -24,7 +24,7 @@ from rhs_learn._kernels.means import product_means
 from rhs_learn._kernels.threads import in_threads
 from rhs_learn._law.functions import checked_call
 from rhs_learn._law.law import Block, Features, Function
-from rhs_learn._law.terms import Symbol, Term
+from rhs_learn._law.terms import Force, Symbol, Term
 from rhs_learn._law.transforms import Multiplier, Transform
 
 _VALUES_AT_ONCE = 2**20
@@ -88,11 +88,10 @@ class Evaluator:
         return out
 
     def _of_term(self, term: Term) -> np.ndarray:
-        if term.tied is not None:
-            return self._project(self._tied_means(term)[None], None)
         if term.staggered:
             return self._weigh(self._divergence(term), self.segment.time.mean)
-        return self._weigh(self._product(term), self.segment.time.mean, term.flux)
+        means = self._without_pressure(term.force) if term.force else self._means(term)
+        return self._project(means[None], term.flux)
 
     def _of_rate(self, rate: Rate) -> np.ndarray:
         time, accelerations = self.segment.time, self.segment.accelerations
@@ -106,13 +105,24 @@ class Evaluator:
         values = self.values[rate.field]
         return self._weigh(values - values[0], time.derivative(rate.order))
 
-    def _tied_means(self, term: Term) -> np.ndarray:
-        """A sum weighed in time. The pressure is linear in a force, so it is found after that."""
+    def _means(self, term: Term) -> np.ndarray:
+        """Weighed in time, (tests, *grid). A lone derivative is taken after that, of fewer values."""
+        if term.tied is not None:
+            zero = np.zeros((len(self.segment.time.mean), *self.segment.grid.shape))
+            return sum((weight * self._means(piece) for weight, piece in term.tied), zero)
+        if len(term.factors) == 1 and (symbol := term.factors[0]).order:
+            plain = Term.of(symbol._replace(orders=(0,) * len(symbol.orders)))
+            return self.domain.of("", symbol.orders)(self._means(plain))
+        return self._in_time(self._product(term))
+
+    def _in_time(self, values: np.ndarray) -> np.ndarray:
         time = self.segment.time.mean
-        if not (force := term.force):
-            return np.tensordot(time, self._whole(term), 1)
+        return (time @ values.reshape(time.shape[1], -1)).reshape(-1, *self.segment.grid.shape)
+
+    def _without_pressure(self, force: Force) -> np.ndarray:
+        """The pressure is linear in a force, so it too is found after weighing in time."""
         if force.vector not in self.forces:
-            vector = np.array([np.tensordot(time, self._whole(one), 1) for one in force.vector])
+            vector = np.array(list(map(self._means, force.vector)))
             self.forces[force.vector] = _projection(self.domain, force.flow.ends)(vector)
         return self.forces[force.vector][force.axis]
 
@@ -153,8 +163,8 @@ class Evaluator:
 
         in_threads(fill_cosines, range(0, features.phases.size, step), step * carriers[0].size)
 
-    def _weigh(self, values: np.ndarray, time: np.ndarray, flux: tuple[int, int] | None = None) -> np.ndarray:
-        return self._project(time @ values.reshape(1, time.shape[1], -1), flux)
+    def _weigh(self, values: np.ndarray, time: np.ndarray) -> np.ndarray:
+        return self._project(time @ values.reshape(1, time.shape[1], -1), None)
 
     def _project(self, means: np.ndarray, flux: tuple[int, int] | None) -> np.ndarray:
         checkpoint()
@@ -220,5 +230,5 @@ class Change(Evaluator):
     def _product(self, term: Term) -> np.ndarray:
         return self._moved._product(term) - self._base._product(term)
 
-    def _weigh(self, values: np.ndarray, time: np.ndarray, flux: tuple[int, int] | None = None) -> np.ndarray:
-        return self._project(values[None], flux)
+    def _in_time(self, values: np.ndarray) -> np.ndarray:
+        return values

@@ -106,12 +106,15 @@ class LawSearch:
         Among many terms a greedy search may lose its way, so an `old` law's equations compete too. With
         many fields that is the best law of the usual terms, and if it explains all, no others are tried.
         """
+        # A law that leaves nothing but noise has shown what there is to see of the scheme.
+        schemes = [old.law.scheme] if old and old.noisy and not old.left_over else self.schemes
+        found: list[Candidate] = []
         if len(self.targets) > FEW_FIELDS and not old:
             usual = {one.field: [term for term in terms if is_usual(term, one.field)] for one in self.targets}
             narrow = list(dict.fromkeys(chain(*usual.values())))
             old = self._chosen(narrow, self.leading[0], among=lambda rows, _: usual[rows.target.field])
-            terms = narrow if old.explained and old.thorough else terms
-        found = [self._chosen(terms, self.leading[0], old=old)]
+            terms, found = (narrow, [old]) if old.explained and old.thorough else (terms, [])
+        found = found or [self._chosen(terms, self.leading[0], old=old)]
         with optional(_SCHEMES, SEARCHING):
             # Along a line a second search is cheap, and gives a greedy choice another chance.
             if _may_owe_to_scheme(found[0]) or (found[0].dimensions < 2 and not found[0].left_over):
@@ -125,7 +128,7 @@ class LawSearch:
         with optional(_SCHEMES, SEARCHING):
             found += [
                 self._chosen(few, scheme, best, among=lambda rows, _: list(own[rows.target.field]))
-                for scheme in self.schemes
+                for scheme in schemes
                 if few and scheme not in tried
             ]
         # On data with few modes, extra terms can cancel a coarse stencil's error exactly.

@@ -17,6 +17,7 @@ from rhs_learn._law.law import Law
 from rhs_learn._law.terms import Term
 
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
+_ABOUT = 0.05  # in the same measure: how near a half it must be at every point, for a note
 _LAX = 0.25  # how closely rows give a simulator's step
 _ALIKE = 0.01  # of what a scheme adds to the rate: no true diffusion follows the speeds so closely
 _LIKE_UPWINDING = (
@@ -61,7 +62,7 @@ def notes_on_diffusion(smooth: Ruling) -> list[str]:
     law = smooth.winner.law
     assert isinstance(law, Law)
     speeds, diffusivities = waves_at_points(law, smooth.windows[0])
-    alike = np.linalg.norm(diffusivities - speeds / 2) < (_UPWIND - 0.5) * np.linalg.norm(speeds)
+    alike = np.linalg.norm(diffusivities - speeds / 2) < _ABOUT * np.linalg.norm(speeds)
     return [_LIKE_UPWINDING] * bool(alike)
 
 

@@ -15,8 +15,9 @@ from rhs_learn._grid.grid import Grid
 from rhs_learn._grid.transfer import filled, mask_of
 from rhs_learn._integrate.rollout import Rollout, roll_out
 from rhs_learn._law.clock import TIME, clock
-from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.discrete import DiscreteLaw
 from rhs_learn._law.law import Law
+from rhs_learn._law.placing import Given
 from rhs_learn._model.quantities import in_time
 
 _VALUES = 2**18  # of each field in the windows of rates; an integration may have four times as many

@@ -13,7 +13,8 @@ from rhs_learn._fit.survey import Survey
 from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._grid.grid import Grid
 from rhs_learn._law.clock import TIME
-from rhs_learn._law.discrete import DiscreteLaw, Given
+from rhs_learn._law.discrete import DiscreteLaw
+from rhs_learn._law.placing import Given
 from rhs_learn._law.terms import Term, reciprocal
 from rhs_learn._law.text import expanded_terms
 from rhs_learn._law.transforms import Multiplier
