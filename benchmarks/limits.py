@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -118,17 +119,21 @@ def watched(data, options, limit=None):
     return model, silences.sum(), silences.max(), reports[silences.argmax()][1]
 
 
-def warm_fit(data, options):
+def warm_fit(data, options, copies):
+    """The report and the seconds for each, where so many whole fits run at once in a thread each."""
     warm_kernels()
-    start = time.perf_counter()
-    return rl.fit(data, **options).summary(), time.perf_counter() - start
+    start, fit = time.perf_counter(), partial(rl.fit, data, **options)
+    with ThreadPoolExecutor() as pool:
+        others = [pool.submit(fit) for _ in range(copies - 1)]
+        model, *_ = fit(), *(one.result() for one in others)
+    return model.summary(), (time.perf_counter() - start) / copies
 
 
-def on_threads(count, data, options):
+def on_threads(count, data, options, copies=1):
     with patch.dict(
         os.environ, {f"{one}_NUM_THREADS": str(count) for one in ("OPENBLAS", "MKL", "OMP", "NUMBA")}
     ):
-        return isolated(warm_fit, data, options)[0]
+        return isolated(warm_fit, data, options, copies)[0]
 
 
 def tables(options):
@@ -173,6 +178,7 @@ def tables(options):
                 number(one, "s"),
                 number(two, "s"),
                 gain,
+                number(one / on_threads(1, *given(kind), copies=2)[1]),
                 Check("yes" if same else "no", "in every digit", same),
             ]
 
@@ -184,6 +190,6 @@ def tables(options):
         )
         yield Table(
             "limits-threads",
-            ["Kind", "Data", "One thread", "Two", "Gain", "Same report"],
+            ["Kind", "Data", "One thread", "Two", "Gain", "Gain for two whole fits", "Same report"],
             {label: partial(threaded, label[0]) for label in FITS.items()},
         )
