@@ -180,3 +180,11 @@ def test_noise_beside_a_cramped_mask_is_not_blamed_on_a_missing_field(fitted, no
     fenced = labelled(lambda t, x: np.where(np.arange(x.size) % 12 == 0, np.nan, decaying(t, x)), x)
     (cause,) = closure.unexplained(fitted(noisy(fenced, 0.05)))
     assert "the mask leaves no open box" in cause
+
+
+def test_position_is_doubted_if_a_law_without_it_predicts_better(cases, sound, monkeypatch):
+    monkeypatch.setattr(closure, "_CLOSE", np.inf)
+    fit = cases["memorised"]()
+    assert list(closure.memorised(replace(fit, trials=[fit.winner]))) == []
+    (cause,) = closure.memorised(replace(fit, trials=[fit.winner, sound[0].winner]))
+    assert "predicts the held-out snapshots better" in cause
