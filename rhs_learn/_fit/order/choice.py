@@ -23,6 +23,7 @@ from rhs_learn._law.velocities import second_order
 _CLEAR = 0.1  # a `Sign.ratio` that leaves no doubt
 _PLAIN = 0.4  # one that is worth a trial where a first-order law comes near
 _FAINT = 0.75  # and where none does
+_MOSTLY = 0.2  # of the rate: a short law of first order that leaves less is tried first
 _SECOND = "second order in time"
 _RESTORING = 0.2  # of the acceleration; lesser terms may be spurious
 _EXACT = 1e-6  # a held-out error below which a law with fewer terms is as good
@@ -40,7 +41,7 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     signs, second = first.signs(), None
     if not first.runs[0].grid.axes:
         return _of_series(first, signs, finish)
-    if wavelike := any(one.wavelike for one in signs.values()) and not _is_non_local(first):
+    if wavelike := any(one.wavelike for one in signs.values()) and not _is_deceptive(first):
         second = _tried(_raised(first, signs, lambda one: one.wavelike), finish, widely=True)
         if second and _is_wave(second):
             return second
@@ -56,10 +57,16 @@ def in_best_order(first: Problem, finish: Callable[[Problem], Ruling]) -> Ruling
     return second if second and second.winner.error < _CLEARLY_BETTER * ruling.winner.error else ruling
 
 
-def _is_non_local(problem: Problem) -> bool:
-    """Plain terms explain as little of a vorticity as of a wave, but its stream function explains all."""
-    found = problem.plain
-    return bool(found and any(found.promise(one).decisive for one in (flows.VORTICITY, wavenumber.NAMED)))
+def _is_deceptive(problem: Problem) -> bool:
+    """Simple terms explain as little of nonlinear advection as of a wave.
+
+    But a few products explain most of it; or for a vorticity, its stream function does.
+    """
+    if not (found := problem.plain):
+        return False
+    if found.best.parts and found.best.short and found.best.left_over < _MOSTLY:
+        return True
+    return any(found.promise(one).decisive for one in (flows.VORTICITY, wavenumber.NAMED))
 
 
 def _tried(problem: Problem, finish: Callable[[Problem], Ruling], widely: bool) -> Ruling | None:
