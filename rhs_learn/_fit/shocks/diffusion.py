@@ -76,7 +76,7 @@ def is_same_system(captured: Ruling, smooth: Ruling) -> bool:
         trial.candidate and is_curved(trial.candidate) and trial.within(_ALIKE) and isinstance(other, Law)
     ):
         return False
-    law, window = trial.candidate.law, captured.windows[0]
+    law, window = trial.candidate.law, smooth.windows[0]
     if other.equations.keys() != law.equations.keys() or other.closure:
         return False
     own, centred, rival = (
