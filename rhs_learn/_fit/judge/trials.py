@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _PER_E_FOLD = 4.0  # terms that an e-fold of the held-out error is worth
 _RIVAL = 3.0  # terms behind the winner within which a law may still cast doubt on it
 _UNCONFIRMED = 1.5  # terms, for being longer than noisy data can confirm
 _OPAQUE, _ILL_POSED = 4.4, 8.0  # what having no equation adds to the score, and being ill-posed
+_IMITATING = 1e3  # for a law that reads position in vain: more than any fit to its rows can make up
 _BRIEF = 2  # snapshots that are integrated where there is no time for the windows
 HEARING, _FIRST_HEARING = "testing the other candidates", "the held-out test, down to one interval"
 _CLOSURE = 2.8  # less than that, as a closure carries over to other states: it must halve the error
@@ -64,6 +66,11 @@ class Trial:
         """Whether it is a conservation law with a shock-capturing scheme."""
         return isinstance(self.law, Law) and self.law.capturing is not None
 
+    @cached_property
+    def positional(self) -> bool:
+        names = self.walls.grid.names
+        return isinstance(self.law, Law) and any(one.name in names for one in self.law.symbols())
+
     @property
     def settled(self) -> bool:
         """Whether no other kind of law is worth a trial. An explained one may miss by a simulator's steps."""
@@ -79,8 +86,9 @@ def scores(trials: Sequence[Trial]) -> list[float]:
     """How badly each law predicts what it was not fitted to, plus its length. Lower is better.
 
     A global law or a closure has no terms to count, so it is taken as somewhat longer than the shortest
-    that has.
+    that has. Under noise, position can take in a forcing along a run, so such a law must also predict better.
     """
+    uniform = min((one.error for one in trials if one.candidate and not one.positional), default=np.inf)
     candidates = [trial.candidate for trial in trials if trial.candidate]
     lengths = {one: one.length(strictest(candidates)) for one in candidates}
     shortest, found = min(lengths.values(), default=0.0), []
@@ -89,7 +97,9 @@ def scores(trials: Sequence[Trial]) -> list[float]:
         opaque = _CLOSURE if isinstance(trial.law, Law) else _OPAQUE
         length = lengths[trial.candidate] if trial.candidate else shortest + opaque
         length += _UNCONFIRMED * bool(trial.verdict.floor and trial.candidate and not trial.candidate.short)
-        found.append(_PER_E_FOLD * np.log(error) + length + _ILL_POSED * trial.ill_posed)
+        imitates = trial.positional and trial.verdict.floor > 0 and trial.error > uniform
+        length += _ILL_POSED * trial.ill_posed + _IMITATING * imitates
+        found.append(_PER_E_FOLD * np.log(error) + length)
     return found
 
 

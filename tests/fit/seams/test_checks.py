@@ -9,6 +9,7 @@ import xarray as xr
 
 from rhs_learn._fit.families.position import TRUNK
 from rhs_learn._fit.judge import judge
+from rhs_learn._fit.judge.trials import scores
 from rhs_learn._fit.search import plain_search
 from rhs_learn._fit.search.promise import promise
 from rhs_learn._fit.trust.checks import CHECKS, Fit, closure
@@ -182,9 +183,10 @@ def test_noise_beside_a_cramped_mask_is_not_blamed_on_a_missing_field(fitted, no
     assert "the mask leaves no open box" in cause
 
 
-def test_position_is_doubted_if_a_law_without_it_predicts_better(cases, sound, monkeypatch):
-    monkeypatch.setattr(closure, "_CLOSE", np.inf)
-    fit = cases["memorised"]()
-    assert list(closure.memorised(replace(fit, trials=[fit.winner]))) == []
-    (cause,) = closure.memorised(replace(fit, trials=[fit.winner, sound[0].winner]))
-    assert "predicts the held-out snapshots better" in cause
+@pytest.mark.parametrize(("error", "wins"), [(1.1e-3, False), (0.9e-3, True)])
+def test_under_noise_a_law_with_position_must_predict_better(cases, error, wins):
+    trials = cases["memorised"]().trials
+    own, plain = (next(one for one in trials if one.positional == kind) for kind in (True, False))
+    plain = replace(plain, verdict=replace(plain.verdict, error=1e-3, floor=5e-4))
+    own = replace(own, verdict=replace(plain.verdict, error=error))
+    assert np.argmin(scores([plain, own])) == wins

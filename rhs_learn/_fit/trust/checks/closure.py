@@ -7,7 +7,7 @@ from rhs_learn._fit.judge.trials import USELESS
 from rhs_learn._fit.order import is_second_order
 from rhs_learn._fit.search import Estimate
 from rhs_learn._fit.trust.checks.contract import Fit
-from rhs_learn._law.law import Block, Law, Part
+from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier, Transform
 
@@ -126,23 +126,8 @@ def memorised(fit: Fit) -> Iterator[str]:
             f"The law is a learned function of {', '.join(sorted(most))} together, and a run "
             "tests that only along its own path. Add runs from other states."
         )
-
-    def positional(law: Law) -> bool:
-        return any(symbol.name in fit.axes for symbol in law.symbols())
-
-    if not positional(candidate.law):
-        return
-    if candidate.left_over > _CLOSE or not candidate.short:
+    if fit.winner.positional and (candidate.left_over > _CLOSE or not candidate.short):
         yield (
             "The law varies with position, and is long or does not fit closely, so it may only imitate a "
             "missing field or a non-local term along these runs. Add runs from other states."
-        )
-    elif any(
-        one.error < fit.winner.error and not positional(one.candidate.law)
-        for one in fit.trials
-        if one.candidate
-    ):
-        yield (
-            "The law varies with position, yet one that does not predicts the held-out snapshots better. "
-            "It may only imitate a forcing along these runs. Add runs from other states."
         )
