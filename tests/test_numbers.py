@@ -108,7 +108,9 @@ def test_what_is_no_axis_or_count_of_points_is_refused(name, value):
 
 
 def test_known_terms(typed):
-    terms = rl.fit(RUN, "sparse", known={"u": typed(-0.5)}).terms["u"]
+    with pytest.warns(rl.TrustWarning, match="suggest about -0.7, not -0.5"):
+        terms = rl.fit(RUN, "sparse", known={"u": typed(-0.5)}).terms["u"]
     assert terms["u"] == -0.5
+    assert not any(value == pytest.approx(-0.2) for value in terms.values())  # the rest of it, in disguise
     with pytest.raises(rl.DataError, match="known"):
         rl.fit(RUN, known={"u": np.array([1.0, 2.0])})

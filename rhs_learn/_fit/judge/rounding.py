@@ -19,6 +19,7 @@ _STEPS = 5  # of Gauss-Newton, from a start that the search has fitted already
 _WITHIN = 3.0  # standard deviations by which a constant may move to a round value
 _COINCIDENCE = 20.0  # standard deviations between such values, so that few are hit by chance
 _STRAIGHT = 0.25  # from an exponent of 1: halfway to the next exponent in common use
+_AS_CLOSE = 2.0  # times what is left over: a needless bend takes in some of a simulator's errors
 _UNSEEN = 0.1  # of a standard deviation: what any rounding may change
 _FINEST = 1e-8  # of a constant: a bias below this leaves no trace in the residual
 
@@ -35,7 +36,7 @@ def settle_constants(ruling: Ruling) -> dict[str, np.ndarray]:
     if candidate.walls and (shot := _by_trajectories(ruling, candidate)):
         law, spread, effects = shot
         constants = Constants.of(law)
-        law = replace(law, functions=constants.at(rounded(constants.values, spread, _exponents(constants))))
+        law = replace(law, functions=constants.at(rounded(constants.values, spread)))
         final = replace(candidate, law=law)
     else:
         final, spread, effects = _by_rates(ruling.shortlist.laws, candidate)
@@ -58,7 +59,11 @@ def _by_rates(laws: LawSearch, candidate: Candidate) -> tuple[Candidate, np.ndar
     spread, following = _spreads(triangles, penalties, count, doubt)
     if steps:
         pilot = replace(candidate, estimates=dict(zip(law.equations, estimates, strict=True)))
-        candidate = under(laws, pilot, constants.at(rounded(values, spread, _exponents(constants))))
+        short, straight = rounded(values, spread), rounded(values, spread, _exponents(constants))
+        candidate = under(laws, pilot, constants.at(short))
+        if (straight != short).any():  # beside a linear term, the least bend may be all that the power is for
+            other = under(laws, pilot, constants.at(straight))
+            candidate = other if other.left_over <= _AS_CLOSE * candidate.left_over else candidate
     return candidate, spread, dict(zip(law.equations, following, strict=True))
 
 

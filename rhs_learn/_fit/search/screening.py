@@ -173,11 +173,11 @@ class Screen:
         others = [column for column in estimate.columns if not isinstance(column, Term)]
         self._old = [column for column in others if replaceable(laws, column)]
         self._kept = [column for column in others if column not in self._old]
-        groups: list[Sequence[Column]] = [terms, self._kept, self._old]
+        groups: list[Sequence[Column]] = [terms, list(rows.target.known), self._kept, self._old]
         pieces = [*map(rows.design.of, groups), *slots.values(), rows.values[:, None]]
         factor = triangle(np.hstack(pieces) * rows.weights[:, None])
         rows.row_error(factor[-1, -1] ** 2)
-        self._columns, kept, self._replaced, *series, self._target = np.split(
+        self._columns, self._known, kept, self._replaced, *series, self._target = np.split(
             factor, np.cumsum([one.shape[1] for one in pieces[:-1]]), axis=1
         )
         self._fixed, self._series = _basis(kept), dict(zip(slots, series, strict=True))
@@ -221,8 +221,9 @@ class Screen:
         return max(found, key=lambda one: one.gain, default=None)
 
     def _is_plain(self, column: np.ndarray) -> bool:
-        """Whether a formula has only turned into one of the terms, as u^a does where a is 1."""
-        left = without(column, unit(self._columns[:, self._columns.any(axis=0)]))
+        """Whether a formula has only turned into a term, known or on offer, as u^a does where a is 1."""
+        terms = np.hstack([self._columns, self._known])
+        left = without(column, unit(terms[:, terms.any(axis=0)]))
         return bool(np.linalg.norm(left, axis=0).min(initial=1.0) < _WITHIN)
 
     def _free(self, slot: Slot) -> np.ndarray:

@@ -128,6 +128,9 @@ def cases(search, fitted, periodic, sound, noisy):
         found.grow(TRUNK, promise(found.laws, TRUNK, found.grown, found.best).blocks)
         return found
 
+    def with_wrong_diffusion(sample, seen, wishes):
+        return plain_search(sample, seen, replace(wishes, known={"u_xx": 0.2}))
+
     walked = cache(lambda: fitted(labelled(walk), search=search))
     made = {
         "cut_short": lambda: replace(sound[0], cuts=lambda: ["fitting trajectories"]),
@@ -136,6 +139,7 @@ def cases(search, fitted, periodic, sound, noisy):
         "drowned_fields": lambda: fitted(labelled(decaying).assign(v=labelled(lambda t, x: RANDOM).u)),
         "few_runs": lambda: fitted(labelled(decaying, X[::4]), "global"),
         "few_values": lambda: fitted(labelled(decaying).isel(x=0, time=[0, 9, 18], drop=True), search=search),
+        "contradicted": lambda: fitted(labelled(decaying), search=with_wrong_diffusion),
         "unexplained": walked,
         "unconserved": by_velocity,
         "uncoupled": lambda: fitted(noisy(periodic(lambda d, t, x, u: u - u**3), 0.01)),

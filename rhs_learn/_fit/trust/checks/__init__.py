@@ -10,6 +10,7 @@ CHECKS: tuple[Check, ...] = (
     data.drowned_fields,
     data.few_runs,
     data.few_values,
+    closure.contradicted,
     closure.unexplained,
     closure.unconserved,
     closure.uncoupled,

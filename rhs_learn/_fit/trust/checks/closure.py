@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from rhs_learn._fit.families import cost
 from rhs_learn._fit.families.position import SEVERAL_RUNS
 from rhs_learn._fit.judge.trials import USELESS
 from rhs_learn._fit.order import is_second_order
@@ -10,9 +13,12 @@ from rhs_learn._fit.trust.checks.contract import Fit
 from rhs_learn._law.law import Block, Part
 from rhs_learn._law.terms import Term
 from rhs_learn._law.transforms import Multiplier, Transform
+from rhs_learn._least_squares.subsets import SubsetSearch
+from rhs_learn._least_squares.triangular import ridge_solve, triangle
 
 # Shares of the rate left over: by a law that fails, by a rough one, and by one that imitation cannot reach.
 _FAILING, _ROUGH, _CLOSE = 0.2, 0.015, 2e-3
+_OTHER = 0.05  # of a known coefficient: a smaller change may be that of another difference scheme
 _NEEDED = 3.0  # in terms: what an equation must lose with any of its own
 
 
@@ -56,6 +62,35 @@ def unexplained(fit: Fit) -> Iterator[str]:
                 "unexplained, and may fail from other states; "
                 f"{remedy if candidate.law.closed_form else 'a field or forcing may be missing'}."
             )
+
+
+def contradicted(fit: Fit) -> Iterator[str]:
+    """Whether an equation would be clearly shorter or closer with another value for a known coefficient."""
+    for one in fit.estimates.values():
+        for term, value in (
+            one.rows.target.known.items() if not any(isinstance(p, Block) for p in one.parts) else ()
+        ):
+            if abs(change := _correction(one, term)) > _OTHER * abs(value):
+                yield (
+                    f"The data contradict the known coefficient of {fit.notation.term(term)}: they suggest "
+                    f"about {value + change:.2g}, not {value:.3g}, and other terms may only make up for "
+                    "that. Check its value and units, or leave it out of known=."
+                )
+
+
+def _correction(estimate: Estimate, term: Term) -> float:
+    """Its coefficient if it joins the equation, which may then lose terms; 0 unless that clearly pays."""
+    rows, count = estimate.rows, len(estimate.columns)
+    columns = [*estimate.columns, term]
+    factor = triangle(np.column_stack([rows.design.of(columns), rows.values]) * rows.weights[:, None])
+    costs = np.array([cost(one) if isinstance(one, Term) else 0.0 for one in columns])
+    search = SubsetSearch(
+        factor[:, :-1], factor[:, -1], costs, rows.loss, np.linalg.norm(factor[:, :-1], axis=0)
+    )
+    best = search.climb(tuple(range(count + 1)))
+    if count not in best or search.score(best) + 1 > search.score(tuple(range(count))):
+        return 0.0
+    return float(ridge_solve(factor[:, [*best, -1]], np.zeros(len(best)))[best.index(count)])
 
 
 def unconserved(fit: Fit) -> Iterator[str]:
