@@ -82,14 +82,27 @@ def test_upwinding_is_the_scheme_although_centred_terms_are_exact_too(integrate,
     assert "first-order" in settings(model)
 
 
+@pytest.mark.parametrize("steps", [3, 10])
+def test_midpoint_steps_and_single_precision_do_not_hide_upwinding(steps):
+    def rate(u):
+        return (np.roll(u**2 / 2, 1) - u**2 / 2) * X.size
+
+    u, step, states = 4 + 0.6 * np.sin(2 * np.pi * X) + 0.2 * np.cos(4 * np.pi * X), 0.002 / steps, []
+    for index in range(60 * steps + 1):
+        states += [u.astype("f4")] * (index % steps == 0)
+        u = u + step * rate(u + step / 2 * rate(u))
+    model = rl.fit(labelled(0.002 * np.arange(61), u=states))
+    assert model.terms == {"u": pytest.approx({"u*u_x": -1}, rel=1e-3)}
+
+
 def test_a_true_diffusion_near_that_of_upwinding_stays_a_term(integrate):
     def rate(_, u):
         ahead, behind = np.roll(u, -1) ** 2, np.roll(u, 1) ** 2
-        return (behind - ahead) * X.size / 4 + 0.0026 * (ahead - 2 * u**2 + behind) * X.size**2
+        return (behind - ahead) * X.size / 4 + 0.00275 * (ahead - 2 * u**2 + behind) * X.size**2
 
     start = 2 + 0.6 * np.sin(2 * np.pi * X) + 0.2 * np.cos(4 * np.pi * X)
     model = rl.fit(integrate(rate, {"u": start}, {"x": X}, np.linspace(0, 0.25, 61), "DOP853"))
-    assert model.terms["u"]["u*u_xx"] == pytest.approx(0.0052, rel=1e-4)  # upwinding would give 0.005
+    assert model.terms["u"]["u*u_xx"] == pytest.approx(0.0055, rel=1e-4)  # upwinding would give 0.005
 
 
 def test_the_integral_is_kept(model):

@@ -19,7 +19,7 @@ from rhs_learn._law.terms import Term
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _ABOUT = 0.05  # in the same measure: how near a half it must be at every point, for a note
 _LAX = 0.25  # how closely rows give a simulator's step
-_ALIKE = 0.01  # of what a scheme adds to the rate: no true diffusion follows the speeds so closely
+_ALIKE = 0.03  # of what a scheme adds to the rate: no true diffusion follows the speeds so closely
 _LIKE_UPWINDING = (
     "The diffusion is about what first-order upwinding adds on this grid: half the speed times the spacing. "
     "If the simulator is of that kind, the diffusion is its own and not the law's."
@@ -39,22 +39,26 @@ def is_lax(candidate: Candidate, diffusivity: float) -> bool:
 
 
 def may_show_a_scheme(smooth: Ruling) -> bool:
-    """Whether an exact run's equation, in three-point differences, has the diffusion of a first-order one.
+    """Whether an exact run's equation has the diffusion of a first-order scheme.
 
-    Where the speed and the diffusivity both vary, a viscosity may add to that.
+    That is plain in three-point differences. Where the speed varies, so does the diffusivity: a viscosity may
+    add to it, or steps in time be blamed for its changes, and other terms make up for a wider stencil.
     """
     candidate, survey = smooth.winner.candidate, smooth.survey
-    if not (candidate and candidate.law.scheme == 2 and survey.errors.pointwise):
-        return False
-    if survey.second_order or candidate.law.flow:
-        return False
-    speed, diffusivity = waves(candidate.law, smooth.windows[0])
-    if not speed:
+    if not (candidate and survey.errors.pointwise) or survey.second_order or candidate.law.flow:
         return False
     terms = [part for part in candidate.parts if isinstance(part, Term)]
     varying = {one.order for one in terms if len(one.symbols) + bool(one.flux) > 1}
-    low, high = (_SHARPENED, np.inf if 1 in varying else _UPWIND) if 2 in varying else (1 - _UPWIND, _UPWIND)
-    return low * speed < diffusivity < high * speed or is_lax(candidate, diffusivity)
+    stepped = any(one.stepping for one in candidate.estimates.values())
+    uneven = 1 in varying and (2 in varying or stepped)
+    if not (uneven or candidate.law.scheme == 2):
+        return False
+    speed, diffusivity = waves(candidate.law, smooth.windows[0])
+    low, high = (
+        _SHARPENED if uneven or 2 in varying else 1 - _UPWIND,
+        np.inf if {1, 2} <= varying else _UPWIND,
+    )
+    return bool(speed) and (low * speed < diffusivity < high * speed or is_lax(candidate, diffusivity))
 
 
 def notes_on_diffusion(smooth: Ruling) -> list[str]:
