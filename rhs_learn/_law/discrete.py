@@ -67,7 +67,7 @@ class DiscreteLaw:
         placing = Placing(
             law, equations, self.domain, bool(self._cut), bool(law.capturing) and outputs is None
         )
-        transforms, captured = placing.transforms(), placing.captured
+        transforms, captured = placing.transforms, placing.captured
         self._constraints = Constraints(law, grid)
         self._transforms = [one.call.on(grid, law.scheme) for one in transforms.values()]
         sources = [Equation((one.source,), np.ones(1)) for one in transforms.values()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 
@@ -81,6 +81,7 @@ class Placing:
         for index, equation in enumerate(equations):
             self._add(index, equation)
 
+    @cached_property
     def transforms(self) -> dict[str, Transform]:
         """Those that the sums read."""
         placed = [one for own in self._sums.values() for one in own.values()]
@@ -120,7 +121,7 @@ class Placing:
         driving: Driving,
     ) -> Stage:
         domain, (axis, staggered) = self._domain, points or (-1, False)
-        names = [*self._law.equations, *self.transforms()]
+        names = [*self._law.equations, *self.transforms]
         pointwise = Pointwise(list(sums.values()), self._law.functions)
         targets = [
             (
@@ -143,8 +144,7 @@ class Placing:
             elif callable(given := givens[name]):
                 stage.from_time.append((row, given, of_given))
             else:
-                shape = np.broadcast_shapes(
-                    np.shape(given), domain.grid.shape
-                )  # a batch's members may differ
+                # A batch's members may differ.
+                shape = np.broadcast_shapes(np.shape(given), domain.grid.shape)
                 stage.fixed.append((row, of_given(np.broadcast_to(given, shape)).ravel()))
         return stage

@@ -19,8 +19,8 @@ def terms(inventory: Inventory) -> Iterator[Term]:
     for field in inventory.plain(inventory.fields) if axes and count * len(axes) <= 2 else ():
         for power in range(1, _MOBILITY + 1):
             yield from (_divergence([field] * power, field, order) for order in (0, 2))
-        for axis, slope in ((one.orders.index(1), one) for one in inventory.derivatives(1, 1, [field.name])):
-            yield Term.of(slope, slope, slope, flux=(axis, 1))
+        for slope in inventory.derivatives(1, 1, [field.name]):
+            yield Term.of(slope, slope, slope, flux=(slope.orders.index(1), 1))
         if len(axes) == 1:
             slope, bend = inventory.derivatives(1, 2, [field.name])
             yield from (Term.of(*[field] * power, flux=(0, order)) for power in (2, 3) for order in (3, 4))

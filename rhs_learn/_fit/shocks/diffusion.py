@@ -19,7 +19,7 @@ from rhs_learn._law.terms import Term
 _SHARPENED, _UPWIND = 0.05, 0.55  # diffusivities over speed times spacing: upwinding gives up to a half
 _ABOUT = 0.05  # in the same measure: how near a half it must be at every point, for a note
 _LAX = 0.25  # how closely rows give a simulator's step
-_ALIKE = 0.03  # of what a scheme adds to the rate: no true diffusion follows the speeds so closely
+_ALIKE = 0.03  # of what a scheme adds to the rate, and of the change: long steps in time leave as much
 _LIKE_UPWINDING = (
     "The diffusion is about what first-order upwinding adds on this grid: half the speed times the spacing. "
     "If the simulator is of that kind, the diffusion is its own and not the law's."
